@@ -1,0 +1,3 @@
+//! Syntax tree to typed tree: names, types and purity.
+
+pub mod typed;
