@@ -115,7 +115,9 @@ pub struct Item {
 pub enum ItemKind {
     Param(Param),
     /// A constant parameter of a page. The default is evaluated inside the new instance.
-    Argument { default: Option<Expr> },
+    Argument {
+        default: Option<Expr>,
+    },
     /// A parameter of a page whose type is a place, a variable or a list of places.
     Port,
     Const(Expr),
@@ -151,7 +153,10 @@ pub enum Order {
     Fifo,
     Lifo,
     /// `key` is an int, real, bool or enum that depends on `token`, the place's indices and constants only.
-    By { token: LocalId, key: Expr },
+    By {
+        token: LocalId,
+        key: Expr,
+    },
 }
 
 #[derive(Clone, Debug)]
@@ -210,9 +215,16 @@ pub struct Inhibitor {
 #[derive(Clone, Debug)]
 pub enum Effect {
     /// Without a count, one token. The value is always there, as the default or `unit` where none was written.
-    Out { place: Expr, count: Option<Expr>, value: Expr },
+    Out {
+        place: Expr,
+        count: Option<Expr>,
+        value: Expr,
+    },
     /// The target is a [`Type::Var`].
-    Set { target: Expr, value: Expr },
+    Set {
+        target: Expr,
+        value: Expr,
+    },
     /// Inside a block; in scope for the rest of it.
     Let(LocalId, Expr),
     If(Expr, Vec<Effect>, Vec<Effect>),
