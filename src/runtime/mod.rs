@@ -3,3 +3,4 @@
 //! This folder is compiled twice: into `sdes`, and as a crate of its own in every generated project.
 
 pub mod dist;
+pub mod output;

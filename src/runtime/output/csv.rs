@@ -1,0 +1,28 @@
+//! Results as CSV: a row for each number, with an empty field where one does not exist.
+
+use super::{Estimate, Outcome, Results, inert};
+
+pub fn render(results: &Results) -> String {
+    let mut writer = csv::Writer::from_writer(Vec::new());
+    let mut write = |row: &[String]| writer.write_record(row).expect("rows are equally long and go to memory");
+    write(&["name", "value", "low", "high", "status", "at", "from", "to"].map(String::from));
+    for reward in &results.rewards {
+        let mut row = |estimate: &Estimate, position: [Option<f64>; 3]| {
+            let [value, low, high] = [estimate.value, estimate.low, estimate.high].map(field);
+            let [at, from, to] = position.map(field);
+            write(&[inert(&reward.name), value, low, high, reward.status.name().into(), at, from, to]);
+        };
+        match &reward.outcome {
+            Outcome::Scalar(estimate) => row(estimate, [None; 3]),
+            Outcome::Curve(points) => points.iter().for_each(|(at, estimate)| row(estimate, [Some(*at), None, None])),
+            Outcome::Histogram(bins) => {
+                bins.iter().for_each(|([from, to], estimate)| row(estimate, [None, Some(*from), Some(*to)]))
+            }
+        }
+    }
+    String::from_utf8_lossy(&writer.into_inner().expect("memory needs no flushing")).into_owned()
+}
+
+fn field(number: Option<f64>) -> String {
+    number.map_or_else(String::new, |number| format!("{number:?}"))
+}

@@ -1,0 +1,82 @@
+//! Results as one JSON object. Scripts rely on its keys.
+
+use serde::ser::{Serialize, SerializeMap, Serializer};
+
+use super::{Estimate, Outcome, Results, RewardResult};
+
+/// Changes only if a key changes its meaning.
+const FORMAT: u32 = 1;
+
+pub fn render(results: &Results) -> String {
+    serde_json::to_string_pretty(results).expect("every key is a string") + "\n"
+}
+
+impl Serialize for Results {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let mut map = serializer.serialize_map(None)?;
+        map.serialize_entry("format", &FORMAT)?;
+        map.serialize_entry("method", &self.method)?;
+        entry_if_present(&mut map, "engine", &self.engine)?;
+        entry_if_present(&mut map, "seed", &self.seed)?;
+        map.serialize_entry("params", &InOrder(&self.params))?;
+        entry_if_present(&mut map, "events", &self.events)?;
+        entry_if_present(&mut map, "states", &self.states)?;
+        map.serialize_entry("seconds", &((self.seconds * 1e6).round() / 1e6))?;
+        map.serialize_entry("rewards", &self.rewards)?;
+        map.end()
+    }
+}
+
+impl Serialize for RewardResult {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let mut map = serializer.serialize_map(None)?;
+        map.serialize_entry("name", &self.name)?;
+        if let Outcome::Scalar(estimate) = &self.outcome {
+            estimate_entries(&mut map, estimate)?;
+        }
+        map.serialize_entry("status", self.status.name())?;
+        match &self.outcome {
+            Outcome::Scalar(_) => {}
+            Outcome::Curve(points) => {
+                let points: Vec<_> = points.iter().map(|&(at, estimate)| Entry([("at", at)], estimate)).collect();
+                map.serialize_entry("points", &points)?;
+            }
+            Outcome::Histogram(bins) => {
+                let bins: Vec<_> =
+                    bins.iter().map(|&([from, to], estimate)| Entry([("from", from), ("to", to)], estimate)).collect();
+                map.serialize_entry("bins", &bins)?;
+            }
+        }
+        map.end()
+    }
+}
+
+/// A point of a curve or a bin of a histogram.
+struct Entry<const N: usize>([(&'static str, f64); N], Estimate);
+
+impl<const N: usize> Serialize for Entry<N> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let mut map = serializer.serialize_map(None)?;
+        self.0.iter().try_for_each(|(key, position)| map.serialize_entry(key, position))?;
+        estimate_entries(&mut map, &self.1)?;
+        map.end()
+    }
+}
+
+struct InOrder<'a>(&'a [(String, serde_json::Value)]);
+
+impl Serialize for InOrder<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_map(self.0.iter().map(|(name, value)| (name, value)))
+    }
+}
+
+fn estimate_entries<M: SerializeMap>(map: &mut M, estimate: &Estimate) -> Result<(), M::Error> {
+    map.serialize_entry("value", &estimate.value)?;
+    map.serialize_entry("low", &estimate.low)?;
+    map.serialize_entry("high", &estimate.high)
+}
+
+fn entry_if_present<M: SerializeMap>(map: &mut M, key: &str, value: &Option<impl Serialize>) -> Result<(), M::Error> {
+    value.as_ref().map_or(Ok(()), |value| map.serialize_entry(key, value))
+}

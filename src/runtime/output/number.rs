@@ -1,0 +1,47 @@
+//! Numbers for people to read.
+
+use super::Estimate;
+
+const MOST_DIGITS: i32 = 10;
+
+/// Rounded to so many significant digits, without trailing zeros.
+pub fn significant(x: f64, digits: usize) -> String {
+    let rounded: f64 = format!("{x:.*e}", digits.saturating_sub(1)).parse().unwrap_or(x);
+    if is_plain(rounded) { format!("{rounded}") } else { format!("{rounded:e}") }
+}
+
+/// With commas between thousands.
+pub fn grouped(count: u64) -> String {
+    if count < 1000 { count.to_string() } else { format!("{},{:03}", grouped(count / 1000), count % 1000) }
+}
+
+impl Estimate {
+    /// The value and the two ends, down to the second digit of the half-width. The ends are rounded outwards.
+    pub(crate) fn texts(&self) -> [Option<String>; 3] {
+        let (Some(value), Some(low), Some(high)) = (self.value, self.low, self.high) else {
+            return [self.value, self.low, self.high].map(|x| x.map(|x| significant(x, 4)));
+        };
+        let size = if value == 0.0 { high.abs().max(low.abs()) } else { value.abs() };
+        if low == high || size < 1e-290 {
+            return [value, low, high].map(|x| Some(significant(x, MOST_DIGITS as usize)));
+        }
+        let magnitude = |x: f64| x.log10().floor() as i32;
+        let last = (magnitude((high - low) / 2.0) - 1).clamp(magnitude(size) - MOST_DIGITS + 1, magnitude(size));
+        let exponent = if is_plain(size) { 0 } else { magnitude(size) };
+        let last = last.min(exponent);
+        let units = |x: f64| x / 10f64.powi(last);
+        // The margin keeps an end that is already round, such as 1, from moving by a rounding error.
+        [units(value).round(), (units(low) + 1e-5).floor(), (units(high) - 1e-5).ceil()].map(|units| {
+            let digits = format!("{:.*}", (exponent - last) as usize, units * 10f64.powi(last - exponent) + 0.0);
+            Some(match exponent {
+                _ if units == 0.0 => "0".into(),
+                0 => digits,
+                _ => format!("{digits}e{exponent}"),
+            })
+        })
+    }
+}
+
+fn is_plain(x: f64) -> bool {
+    x == 0.0 || (1e-4..1e10).contains(&x.abs())
+}

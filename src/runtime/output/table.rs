@@ -1,0 +1,98 @@
+//! Results as a table for people.
+
+use super::{Estimate, Outcome, Results, Runs, Status, grouped, significant};
+
+type Row = [String; 6];
+
+pub fn render(results: &Results) -> String {
+    let interval = match results.confidence {
+        Some(level) => format!("{}% interval", significant(100.0 * level, 8)),
+        None => "numerical error".into(),
+    };
+    let mut rows: Vec<Row> = vec![["reward", "value", &interval, "", "", ""].map(String::from)];
+    for reward in &results.rewards {
+        let status = if reward.status == Status::Ok { "" } else { reward.status.name() };
+        let [value, interval, precision] = reward.scalar().map(cells).unwrap_or_default();
+        let doc = reward.doc.as_deref().map(one_line).unwrap_or_default();
+        rows.push([reward.name.clone(), value, interval, precision, status.into(), doc]);
+        let mut entry = |label: String, estimate: Estimate| {
+            let [value, interval, precision] = cells(estimate);
+            rows.push([label, value, interval, precision, String::new(), String::new()]);
+        };
+        match &reward.outcome {
+            Outcome::Scalar(_) => {}
+            Outcome::Curve(points) => {
+                points.iter().for_each(|&(at, estimate)| entry(format!("  at {}", significant(at, 10)), estimate))
+            }
+            Outcome::Histogram(bins) => bins.iter().for_each(|&([from, to], estimate)| {
+                entry(format!("  {} to {}", significant(from, 10), significant(to, 10)), estimate)
+            }),
+        }
+    }
+    aligned(&rows) + "\n" + &footer(results)
+}
+
+fn cells(estimate: Estimate) -> [String; 3] {
+    let [value, low, high] = estimate.texts();
+    let interval = match (low, high) {
+        (None, None) => "-".into(),
+        _ if estimate.low == estimate.high => "exact".into(),
+        (low, high) => format!("[{}, {}]", low.as_deref().unwrap_or("-"), high.as_deref().unwrap_or("-")),
+    };
+    let precision = match (estimate.half_width(), estimate.value) {
+        (Some(half_width), Some(value)) if half_width > 1e-6 * value.abs() && value != 0.0 => {
+            format!("±{}%", significant(100.0 * half_width / value.abs(), 2))
+        }
+        _ => String::new(),
+    };
+    [value.unwrap_or_else(|| "-".into()), interval, precision]
+}
+
+/// The first paragraph, with nothing in it that a terminal would obey.
+fn one_line(doc: &str) -> String {
+    let lines: Vec<&str> = doc.trim().lines().map(str::trim).take_while(|line| !line.is_empty()).collect();
+    lines.join(" ").replace(char::is_control, " ")
+}
+
+fn aligned(rows: &[Row]) -> String {
+    let widths: [usize; 6] = std::array::from_fn(|c| rows.iter().map(|row| row[c].chars().count()).max().unwrap_or(0));
+    let mut text = String::new();
+    for row in rows {
+        let mut line = String::new();
+        for (cell, width) in row.iter().zip(widths).filter(|(_, width)| *width > 0) {
+            line += cell;
+            line += &" ".repeat(width - cell.chars().count() + 2);
+        }
+        text += line.trim_end();
+        text.push('\n');
+    }
+    text
+}
+
+fn footer(results: &Results) -> String {
+    let mut facts = Vec::new();
+    facts.extend(results.events.map(|events| counted(events, "firing")));
+    facts.extend(results.states.map(|states| counted(states, "state")));
+    facts.push(match &results.engine {
+        Some(engine) => format!("engine {engine}"),
+        None => format!("method {}", results.method),
+    });
+    facts.extend(results.seed.map(|seed| format!("seed {seed}")));
+    facts.push(format!("{:.2} s", results.seconds));
+    results.runs.iter().map(describe).chain([facts.join(", ")]).map(|line| line + "\n").collect()
+}
+
+fn describe(runs: &Runs) -> String {
+    let mut text = counted(runs.replications, "replication");
+    if let Some(horizon) = runs.horizon {
+        text += &format!(" of length {}", significant(horizon, 4));
+    }
+    if let Some(warmup) = runs.warmup {
+        text += &format!(", warm-up {}", significant(warmup, 3));
+    }
+    text
+}
+
+fn counted(count: u64, noun: &str) -> String {
+    format!("{} {noun}{}", grouped(count), if count == 1 { "" } else { "s" })
+}
