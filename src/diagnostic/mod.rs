@@ -1,9 +1,13 @@
 //! Source files, spans and diagnostics.
 
 mod code;
+mod decode;
+mod render;
 mod sources;
 
 pub use code::Code;
+pub use decode::{MAX_SOURCE_BYTES, decode, read_source};
+pub use render::{Format, render};
 pub use sources::{FileId, Sources, Span};
 
 /// One fault in a model. Messages and labels start in lower case and have no full stop.

@@ -65,6 +65,13 @@ impl Sources {
         Position { line, column: source.text[before].chars().count() + 1 }
     }
 
+    /// The line that holds an offset, with its line end.
+    pub fn line_around(&self, file: FileId, offset: u32) -> &str {
+        let SourceFile { text, line_starts, .. } = &self.files[file.0 as usize];
+        let next = line_starts.partition_point(|&start| start <= offset);
+        &text[line_starts[next - 1] as usize..line_starts.get(next).map_or(text.len(), |&start| start as usize)]
+    }
+
     /// `path:line:column` of the start of a span.
     pub fn locate(&self, span: Span) -> String {
         let Position { line, column } = self.position(span.file, span.start);

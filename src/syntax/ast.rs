@@ -9,7 +9,7 @@ pub struct File {
     pub declarations: Vec<Declaration>,
 }
 
-/// An identifier. The text is empty only after a `.` that nothing follows, which has been reported.
+/// An identifier. The text is empty where one is missing, as after a lone `.`; that has been reported.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Name {
     pub text: String,
@@ -281,7 +281,7 @@ pub enum ClauseKind {
     Error(Vec<Name>),
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Block {
     pub clauses: Vec<Clause>,
     pub span: Span,
@@ -311,6 +311,8 @@ pub struct Let {
 pub struct Expr {
     pub kind: ExprKind,
     pub span: Span,
+    /// The number of expressions on the longest path down from this one, itself included.
+    pub(super) height: u32,
 }
 
 #[derive(Clone, Debug)]
@@ -430,6 +432,22 @@ impl Declaration {
 }
 
 impl BinaryOp {
+    /// Higher binds tighter.
+    pub fn precedence(self) -> u8 {
+        match self {
+            Self::Or => 1,
+            Self::And => 2,
+            Self::Equal | Self::NotEqual => 3,
+            Self::Less | Self::LessOrEqual | Self::Greater | Self::GreaterOrEqual => 4,
+            Self::Add | Self::Subtract => 5,
+            Self::Multiply | Self::Divide | Self::Remainder => 6,
+        }
+    }
+
+    pub fn is_comparison(self) -> bool {
+        matches!(self.precedence(), 3 | 4)
+    }
+
     pub fn symbol(self) -> &'static str {
         match self {
             Self::Add => "+",
