@@ -2,6 +2,7 @@
 
 pub mod ast;
 mod codes;
+mod format;
 mod lexer;
 mod mistakes;
 mod nodes;
@@ -16,6 +17,7 @@ pub mod token;
 mod walk;
 
 pub use codes::CODES;
+pub use format::format;
 pub use parser::{parse, parse_expression};
 
 use crate::diagnostic::{Diagnostic, Span};

@@ -40,13 +40,15 @@ impl Nodes<'_> {
         Text { value, span }
     }
 
-    /// The `///` lines among the comments that come just before a node.
+    /// The `///` lines among the comments that come just before a node, on either side of a comma.
     pub fn doc(&self, node: Span) -> Option<String> {
         let mut start = node.start as usize;
         let mut lines = Vec::new();
         for comment in self.comments[..self.comments.partition_point(|comment| comment.end <= node.start)].iter().rev()
         {
-            if self.source[..start].trim_end().len() > comment.end as usize {
+            if self.source[..start].trim_end_matches(|c: char| c.is_whitespace() || c == ',').len()
+                > comment.end as usize
+            {
                 break;
             }
             if let Some(line) = self.source[comment.range()].strip_prefix("///").filter(|line| !line.starts_with('/')) {

@@ -267,7 +267,12 @@ impl<'a> Parser<'a> {
         };
         self.position = outcome.next.max(start + 1).min(self.input.tokens.len() - 1);
         for (offset, token) in draft.feed().take(self.position - start).enumerate() {
-            if let (Kind::Word(word), Kind::Name) = (token.kind, self.input.token(start + offset).kind) {
+            // Only the head of a page has types that start with `place` or `var`.
+            if let (Kind::Word(word), Kind::Name) = (token.kind, self.input.token(start + offset).kind)
+                && (offset == 0
+                    || !matches!(word, Word::Place | Word::Var)
+                    || self.input.word(first) == Some(Word::Page))
+            {
                 self.words.push((start + offset, word));
             }
         }

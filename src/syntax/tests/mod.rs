@@ -1,3 +1,4 @@
+mod format;
 mod limits;
 mod mistakes;
 mod trees;
