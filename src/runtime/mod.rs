@@ -2,5 +2,13 @@
 //!
 //! This folder is compiled twice: into `sdes`, and as a crate of its own in every generated project.
 
+pub mod arithmetic;
+pub mod blueprint;
+pub mod code;
 pub mod dist;
+pub mod engine;
+pub mod fault;
+pub mod net;
 pub mod output;
+pub mod state;
+pub mod word;

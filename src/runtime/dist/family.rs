@@ -6,7 +6,7 @@ use super::Dist;
 use super::log_concave::{LogConcave, Shape};
 
 /// A distribution with numeric parameters, one for each way of writing it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub enum Family {
     /// `(rate)`
     ExponentialRate,

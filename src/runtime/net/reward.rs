@@ -1,6 +1,7 @@
 //! The rewards of an elaborated net: formulas over measures, which are read off gauges and counters.
 
 use super::Call;
+use crate::runtime::word::Run;
 
 /// A function of the state, with its integral over time. Its position in [`Rewards::gauges`].
 pub type GaugeId = usize;
@@ -57,17 +58,46 @@ pub struct Measure {
 /// Times are finite and not negative, and a window is not empty. A condition is a gauge that is 0 or 1.
 #[derive(Clone, Debug, PartialEq)]
 pub enum MeasureKind {
-    TimeAverage { gauge: GaugeId, window: Option<Window> },
-    Integral { gauge: GaugeId, window: Window },
+    TimeAverage {
+        gauge: GaugeId,
+        window: Option<Window>,
+    },
+    Integral {
+        gauge: GaugeId,
+        window: Window,
+    },
     /// `times` is [`Axis::Times`] for a curve and holds one time otherwise.
-    At { gauge: GaugeId, times: Vec<f64> },
-    Reach { condition: GaugeId, times: Vec<f64> },
-    IntegralUntil { gauge: GaugeId, condition: GaugeId },
-    Throughput { counter: CounterId, window: Option<Window> },
-    FiringTotal { counter: CounterId, window: Window },
-    FiringAverage { counter: CounterId },
-    Quantile { counter: CounterId, level: f64 },
-    Histogram { counter: CounterId, edges: Vec<f64> },
+    At {
+        gauge: GaugeId,
+        times: Vec<f64>,
+    },
+    Reach {
+        condition: GaugeId,
+        times: Vec<f64>,
+    },
+    IntegralUntil {
+        gauge: GaugeId,
+        condition: GaugeId,
+    },
+    Throughput {
+        counter: CounterId,
+        window: Option<Window>,
+    },
+    FiringTotal {
+        counter: CounterId,
+        window: Window,
+    },
+    FiringAverage {
+        counter: CounterId,
+    },
+    Quantile {
+        counter: CounterId,
+        level: f64,
+    },
+    Histogram {
+        counter: CounterId,
+        edges: Vec<f64>,
+    },
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -78,7 +108,8 @@ pub struct Window {
 
 #[derive(Clone, Debug)]
 pub struct Gauge {
-    pub value: Call,
+    /// It is the sum of these. There is just one unless it stems from a `sum` of measures.
+    pub meters: Run,
 }
 
 #[derive(Clone, Debug)]

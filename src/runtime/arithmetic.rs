@@ -1,0 +1,147 @@
+//! The language's operations on numbers. Both engines call these, so they fail alike and in the same words.
+
+use super::blueprint::SiteId;
+use super::fault::Fault;
+
+type Checked<T> = Result<T, Fault>;
+
+#[cold]
+#[inline(never)]
+fn overflow(a: i64, operator: &str, b: i64, site: SiteId) -> Fault {
+    Fault::new(site, format!("integer overflow: {a} {operator} {b} does not fit in 64 bits"))
+}
+
+#[cold]
+#[inline(never)]
+fn division_by_zero(site: SiteId) -> Fault {
+    Fault::new(site, "division by zero")
+}
+
+#[inline(always)]
+pub fn add(a: i64, b: i64, site: SiteId) -> Checked<i64> {
+    a.checked_add(b).ok_or_else(|| overflow(a, "+", b, site))
+}
+
+#[inline(always)]
+pub fn subtract(a: i64, b: i64, site: SiteId) -> Checked<i64> {
+    a.checked_sub(b).ok_or_else(|| overflow(a, "-", b, site))
+}
+
+#[inline(always)]
+pub fn multiply(a: i64, b: i64, site: SiteId) -> Checked<i64> {
+    a.checked_mul(b).ok_or_else(|| overflow(a, "*", b, site))
+}
+
+#[inline(always)]
+pub fn abs(a: i64, site: SiteId) -> Checked<i64> {
+    a.checked_abs().ok_or_else(|| overflow(0, "-", a, site))
+}
+
+/// Rounds so that the remainder is not negative.
+#[inline(always)]
+pub fn quotient(a: i64, b: i64, site: SiteId) -> Checked<i64> {
+    a.checked_div_euclid(b).ok_or_else(|| if b == 0 { division_by_zero(site) } else { overflow(a, "div", b, site) })
+}
+
+#[inline(always)]
+pub fn remainder(a: i64, b: i64, site: SiteId) -> Checked<i64> {
+    if b == 0 { Err(division_by_zero(site)) } else { Ok(a.wrapping_rem_euclid(b)) }
+}
+
+#[inline(always)]
+pub fn number(value: f64, site: SiteId) -> Checked<f64> {
+    if value.is_nan() { Err(Fault::new(site, "the result is not a number (NaN)")) } else { Ok(value) }
+}
+
+#[inline(always)]
+pub fn divide(a: f64, b: f64, site: SiteId) -> Checked<f64> {
+    if b == 0.0 { Err(division_by_zero(site)) } else { number(a / b, site) }
+}
+
+/// For a value that has already been rounded.
+#[inline(always)]
+pub fn to_int(value: f64, site: SiteId) -> Checked<i64> {
+    const LIMIT: f64 = -(i64::MIN as f64);
+    if (-LIMIT..LIMIT).contains(&value) {
+        Ok(value as i64)
+    } else {
+        Err(Fault::new(site, format!("integer overflow: {value:e} does not fit in 64 bits")))
+    }
+}
+
+/// Unlike `f64::min`, settles which zero comes back.
+#[inline(always)]
+pub fn min<T: PartialOrd>(a: T, b: T) -> T {
+    if b < a { b } else { a }
+}
+
+#[inline(always)]
+pub fn max<T: PartialOrd>(a: T, b: T) -> T {
+    if b > a { b } else { a }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum Function {
+    Sqrt,
+    Exp,
+    Ln,
+    Log10,
+    Sin,
+    Cos,
+}
+
+/// Out of line, so that the optimiser cannot fold a call in generated code to other bits than the library's.
+#[inline(never)]
+pub fn apply(function: Function, x: f64, site: SiteId) -> Checked<f64> {
+    let value = match function {
+        Function::Sqrt => x.sqrt(),
+        Function::Exp => x.exp(),
+        Function::Ln => x.ln(),
+        Function::Log10 => x.log10(),
+        Function::Sin => x.sin(),
+        Function::Cos => x.cos(),
+    };
+    if value.is_nan() {
+        let name = format!("{function:?}").to_lowercase();
+        return Err(Fault::new(site, format!("{name}({x}) is not a number (NaN)")));
+    }
+    Ok(value)
+}
+
+#[inline(never)]
+pub fn pow(base: f64, exponent: f64, site: SiteId) -> Checked<f64> {
+    if base == 0.0 && exponent < 0.0 { Err(division_by_zero(site)) } else { number(base.powf(exponent), site) }
+}
+
+#[inline(always)]
+pub fn position(index: i64, len: usize, site: SiteId) -> Checked<usize> {
+    #[cold]
+    #[inline(never)]
+    fn outside(index: i64, len: usize, site: SiteId) -> Fault {
+        Fault::new(site, format!("index {index} is out of range for an array of length {len}"))
+    }
+    if (index as u64) < len as u64 { Ok(index as usize) } else { Err(outside(index, len, site)) }
+}
+
+/// A number of tokens or elements.
+#[inline(always)]
+pub fn count(value: i64, site: SiteId) -> Checked<i64> {
+    if value < 0 {
+        Err(Fault::new(site, format!("a count cannot be negative, but this one is {value}")))
+    } else {
+        Ok(value)
+    }
+}
+
+pub fn same_length(found: usize, expected: usize, site: SiteId) -> Checked<()> {
+    if found == expected {
+        return Ok(());
+    }
+    Err(Fault::new(site, format!("this array has {found} elements, but its type asks for {expected}")))
+}
+
+/// The result of `min`, `max`, `argmin` or `argmax` over a domain.
+#[inline(always)]
+pub fn best<T>(found: Option<T>, site: SiteId) -> Checked<T> {
+    found.ok_or_else(|| Fault::new(site, "there is no smallest or largest value, because nothing is ranged over"))
+}

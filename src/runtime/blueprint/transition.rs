@@ -1,0 +1,102 @@
+//! The blueprint of a transition.
+
+use super::{Footprint, Layout, Operand, SiteId};
+use crate::runtime::code::Routine;
+use serde::{Deserialize, Serialize};
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Transition {
+    pub arcs: Vec<InputArc>,
+    pub inhibitors: Vec<InputArc>,
+    /// The named tokens, in the order of their arcs. A binding has one token for each.
+    pub slots: Vec<Slot>,
+    pub variables: Vec<Variable>,
+    /// The leading guards that are constant.
+    pub conditions: Vec<Operand>,
+    /// The guards that can be read before any token is bound.
+    pub guard: Option<Routine>,
+    pub delay: Delay,
+    pub servers: Operand,
+    pub priority: Operand,
+    pub weight: Amount,
+    pub age_memory: bool,
+    /// The values whose change draws a new delay, and their width.
+    pub restart: Option<(Routine, u32)>,
+    /// The outputs that every firing makes to a constant place in a constant number.
+    pub outputs: Vec<Output>,
+    /// All effects except those of `outputs` that are black.
+    pub effects: Option<Routine>,
+    /// Puts the most tokens that the other outputs can make, and the places where it may.
+    pub room: Option<(Routine, Vec<Footprint>)>,
+    /// Outputs that hang on a draw or on `now`, and so must not reach a place with a capacity.
+    pub unforeseeable: Vec<(Footprint, SiteId)>,
+    /// What the enabling depends on, beyond constant arcs.
+    pub reads: Vec<Footprint>,
+    pub room_reads: Vec<Footprint>,
+    /// What a rate that follows the state, or `restart`, depends on.
+    pub delay_reads: Vec<Footprint>,
+    pub writes: Vec<Footprint>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub enum Amount {
+    Constant(Operand),
+    Varying(Routine),
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct InputArc {
+    pub site: SiteId,
+    pub takes: bool,
+    pub named: bool,
+    pub place: Amount,
+    pub count: Amount,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Slot {
+    pub arc: usize,
+    /// The guards that can be read once this token and those before it are bound.
+    pub guard: Option<Routine>,
+    pub key: Option<Key>,
+}
+
+/// A guard demands that a word of the token equal something known before the token is chosen.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Key {
+    pub offset: u32,
+    pub value: Routine,
+    /// The value is this word of the first slot's token.
+    pub partner: Option<u32>,
+}
+
+/// An arc variable, for showing a binding.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Variable {
+    pub name: String,
+    pub token: Layout,
+    /// The length, if it names an array of tokens.
+    pub several: Option<usize>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub enum Delay {
+    Immediate,
+    Constant(Operand, SiteId),
+    /// Exponential in every state; the routine gives the rate.
+    Rate(Routine, SiteId),
+    /// The routine gives a distribution. If that is exponential and `follows` is set, its rate follows the state.
+    Varying {
+        routine: Routine,
+        site: SiteId,
+        follows: bool,
+        may_tie: bool,
+    },
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Output {
+    pub site: SiteId,
+    pub place: Operand,
+    pub count: Operand,
+}

@@ -1,0 +1,275 @@
+//! The search for tokens to bind (rules 1 and 3). Each function here presumes a degree above zero.
+
+use super::Machine;
+use super::claims::Claims;
+use crate::runtime::blueprint::Order;
+use crate::runtime::fault::Fault;
+use crate::runtime::net::{Plan, Rule, Slot};
+use crate::runtime::state::{NO_TOKEN, Token};
+use crate::runtime::word::{NONE, Place};
+
+/// The tokens that one search may look at: some seconds' worth.
+const MOST_TRIES: u64 = 200_000_000;
+/// Drawing a token and keeping it if it fits is uniform over those that fit. After this many misses, all are looked at.
+const BLIND_DRAWS: usize = 3;
+
+struct Search<'s> {
+    transition: u32,
+    rule: &'s Rule,
+    slots: &'s [Slot],
+    claims: Option<&'s Claims>,
+}
+
+/// Where the next candidate for a slot comes from.
+#[derive(Clone, Copy)]
+enum Cursor {
+    Linked(Token),
+    Keyed(u32, Token),
+    /// A position and an end in an array of candidates.
+    Array(Array, usize, usize),
+}
+
+#[derive(Clone, Copy)]
+enum Array {
+    Loose(u32),
+    Unclaimed,
+    Gathered,
+}
+
+impl Machine<'_> {
+    #[inline(always)]
+    pub fn has_binding(&mut self, plan: &Plan, transition: u32) -> Result<bool, Fault> {
+        if plan.rules[transition as usize].free { Ok(true) } else { self.search(transition, None, false) }
+    }
+
+    /// Chooses a binding, and leaves it in the context.
+    #[inline(always)]
+    pub fn bind(&mut self, plan: &Plan, transition: u32) -> Result<bool, Fault> {
+        let rule = &plan.rules[transition as usize];
+        if !rule.free {
+            return self.search(transition, None, true);
+        }
+        for (position, slot) in rule.slots.of(plan.slots).iter().enumerate() {
+            let bag = &self.context.marking.bags[slot.place.bag as usize];
+            self.context.binding[position] = match bag.order {
+                Order::Unordered => bag.loose[self.context.chance.uniform(bag.loose.len())],
+                _ => self.context.marking.first(slot.place.bag),
+            };
+        }
+        Ok(true)
+    }
+
+    /// Whether the binding in the context, whose tokens are all there, is enabled.
+    pub fn binding_holds(&mut self, transition: u32) -> Result<bool, Fault> {
+        let tables = &self.net.tables;
+        let rule = &tables.rules[transition as usize];
+        let mut holds = || {
+            for slot in rule.slots.of(&tables.slots).iter().filter(|slot| slot.guard != NONE) {
+                if self.code.call(slot.guard, &mut self.context, rule.scope)? == 0 {
+                    return Ok(false);
+                }
+            }
+            self.accepts(rule)
+        };
+        holds().map_err(|fault| self.blame(fault, transition, usize::MAX))
+    }
+
+    pub fn place_of(&self, slot: &Slot) -> Place {
+        if slot.varying { self.arcs[slot.arc as usize].0 } else { slot.place }
+    }
+
+    /// Without `choose`, only tells whether there is a binding, and draws nothing.
+    pub(super) fn search(&mut self, transition: u32, claims: Option<&Claims>, choose: bool) -> Result<bool, Fault> {
+        let tables = &self.net.tables;
+        let rule = &tables.rules[transition as usize];
+        let slots = rule.slots.of(&tables.slots);
+        let any_tokens = tables.extras(rule).is_none_or(|extras| extras.room.is_none())
+            && slots.iter().all(|slot| slot.guard == NONE && (slot.takes || claims.is_none()));
+        self.candidates.clear();
+        if !any_tokens {
+            self.tries_left = MOST_TRIES;
+            return self.descend(&Search { transition, rule, slots, claims }, 0, choose);
+        }
+        if !self.accepts(rule)? {
+            return Ok(false);
+        }
+        if choose {
+            for arc in slots.chunk_by(|a, b| a.arc == b.arc) {
+                if !self.pick_tokens(self.place_of(&arc[0]), arc.len(), claims) {
+                    return Ok(false);
+                }
+            }
+            self.context.binding[..slots.len()].copy_from_slice(&self.candidates);
+        }
+        Ok(true)
+    }
+
+    /// Appends to the candidates the first `count` tokens of a place, or as many drawn uniformly, leaving out those that
+    /// are candidates already.
+    pub(super) fn pick_tokens(&mut self, place: Place, count: usize, claims: Option<&Claims>) -> bool {
+        let start = self.candidates.len();
+        let mut cursor = self.whole_place(place, claims);
+        let ordered = self.context.marking.bags[place.bag as usize].order != Order::Unordered;
+        let scanned = claims.filter(|claims| !claims.lists(place.bag));
+        if let Cursor::Array(array, _, len) = cursor
+            && !ordered
+            && scanned.is_none()
+            && (count == 1 && start == 0 && len > 0
+                || self.context.chance.script.is_none() && len > 2 * (start + count))
+        {
+            while self.candidates.len() < start + count {
+                let position = self.context.chance.uniform(len);
+                let token = self.element(array, position, claims);
+                if !self.candidates.contains(&token) {
+                    self.candidates.push(token);
+                }
+            }
+            return true;
+        }
+        while !(ordered && self.candidates.len() == start + count)
+            && let Some(token) = self.next(&mut cursor, claims)
+        {
+            if !self.candidates[..start].contains(&token)
+                && !scanned.is_some_and(|claims| claims.holder(token).is_some())
+            {
+                self.candidates.push(token);
+            }
+        }
+        let end = self.candidates.len();
+        if end < start + count {
+            return false;
+        }
+        for position in (start..start + count).filter(|_| !ordered) {
+            let drawn = position + self.context.chance.uniform(end - position);
+            self.candidates.swap(position, drawn);
+        }
+        self.candidates.truncate(start + count);
+        true
+    }
+
+    fn descend(&mut self, search: &Search, depth: usize, choose: bool) -> Result<bool, Fault> {
+        let Some(slot) = search.slots.get(depth) else {
+            return self.accepts(search.rule).map_err(|fault| self.blame(fault, search.transition, depth));
+        };
+        let mark = self.candidates.len();
+        let place = self.place_of(slot);
+        let order = self.context.marking.bags[place.bag as usize].order;
+        let mut cursor = self.narrowed(search, slot, place, choose);
+        let mut found = false;
+        if choose && order == Order::Unordered {
+            found = self.draw(search, depth, cursor)?;
+        } else {
+            while !found && let Some(token) = self.next(&mut cursor, search.claims) {
+                found = self.fits(search, depth, token)? && self.descend(search, depth + 1, choose)?;
+            }
+        }
+        self.candidates.truncate(mark);
+        Ok(found)
+    }
+
+    /// Binds a token drawn uniformly from those for which an enabled binding exists.
+    fn draw(&mut self, search: &Search, depth: usize, mut cursor: Cursor) -> Result<bool, Fault> {
+        if let (Cursor::Array(array, start, end), None) = (cursor, &self.context.chance.script) {
+            for _ in (0..BLIND_DRAWS).filter(|_| end - start > BLIND_DRAWS) {
+                let position = start + self.context.chance.uniform(end - start);
+                let token = self.element(array, position, search.claims);
+                if self.fits(search, depth, token)? && self.descend(search, depth + 1, true)? {
+                    return Ok(true);
+                }
+            }
+        }
+        let start = self.candidates.len();
+        while let Some(token) = self.next(&mut cursor, search.claims) {
+            if self.fits(search, depth, token)? && self.descend(search, depth + 1, false)? {
+                self.candidates.push(token);
+            }
+        }
+        if self.candidates.len() == start {
+            return Ok(false);
+        }
+        self.context.binding[depth] =
+            self.candidates[start + self.context.chance.uniform(self.candidates.len() - start)];
+        self.descend(search, depth + 1, true)
+    }
+
+    fn fits(&mut self, search: &Search, depth: usize, token: Token) -> Result<bool, Fault> {
+        let slot = &search.slots[depth];
+        self.tries_left = self.tries_left.checked_sub(1).ok_or_else(|| {
+            Fault::limit(
+                None,
+                "there are too many combinations of tokens to try; put conditions on single tokens in `where`",
+            )
+        })?;
+        let claimed = slot.takes && search.claims.is_some_and(|claims| claims.holder(token).is_some());
+        if claimed || self.context.binding[..depth].contains(&token) {
+            return Ok(false);
+        }
+        self.context.binding[depth] = token;
+        if slot.guard == NONE {
+            return Ok(true);
+        }
+        let holds = self.code.call(slot.guard, &mut self.context, search.rule.scope);
+        Ok(holds.map_err(|fault| self.blame(fault, search.transition, depth + 1))? != 0)
+    }
+
+    /// The candidates for a slot, through an index where there is one. With `in_order`, in the place's order.
+    fn narrowed(&mut self, search: &Search, slot: &Slot, place: Place, in_order: bool) -> Cursor {
+        let start = self.candidates.len();
+        let order = self.context.marking.bags[place.bag as usize].order;
+        // If the key cannot be evaluated, an earlier guard may be there to prevent just that: scan.
+        if slot.key != NONE
+            && let Ok(key) = self.code.call(slot.key, &mut self.context, search.rule.scope)
+        {
+            let mut cursor = Cursor::Keyed(slot.index, self.context.marking.oldest_with(slot.index, key));
+            if !in_order || matches!(order, Order::Fifo | Order::Unordered) {
+                return cursor;
+            }
+            while let Some(token) = self.next(&mut cursor, None) {
+                self.candidates.push(token);
+            }
+        } else if slot.join != NONE
+            && 4 * self.context.marking.shared_keys(slot.join) as i64 <= self.context.marking.count(place)
+        {
+            self.candidates.extend(self.context.marking.partnered(slot.join));
+        } else {
+            return self.whole_place(place, search.claims.filter(|_| slot.takes));
+        }
+        if in_order && order != Order::Unordered {
+            self.candidates[start..].sort_unstable_by_key(|&token| self.context.marking.rank(place.bag, token));
+        }
+        Cursor::Array(Array::Gathered, start, self.candidates.len())
+    }
+
+    fn whole_place(&self, place: Place, claims: Option<&Claims>) -> Cursor {
+        let bag = &self.context.marking.bags[place.bag as usize];
+        match claims {
+            Some(claims) if claims.lists(place.bag) => Cursor::Array(Array::Unclaimed, 0, claims.unclaimed_count()),
+            _ if bag.order == Order::Unordered => Cursor::Array(Array::Loose(place.bag), 0, bag.loose.len()),
+            _ => Cursor::Linked(self.context.marking.first(place.bag)),
+        }
+    }
+
+    #[inline]
+    fn element(&self, array: Array, position: usize, claims: Option<&Claims>) -> Token {
+        match array {
+            Array::Loose(bag) => self.context.marking.bags[bag as usize].loose[position],
+            Array::Unclaimed => claims.map_or(NO_TOKEN, |claims| claims.unclaimed(position)),
+            Array::Gathered => self.candidates[position],
+        }
+    }
+
+    #[inline]
+    fn next(&self, cursor: &mut Cursor, claims: Option<&Claims>) -> Option<Token> {
+        let marking = &self.context.marking;
+        match cursor {
+            Cursor::Linked(NO_TOKEN) | Cursor::Keyed(_, NO_TOKEN) => None,
+            Cursor::Linked(token) => Some(std::mem::replace(token, marking.after(*token))),
+            Cursor::Keyed(index, token) => Some(std::mem::replace(token, marking.next_with_key(*index, *token))),
+            Cursor::Array(_, position, end) if position == end => None,
+            Cursor::Array(array, position, _) => {
+                *position += 1;
+                Some(self.element(*array, *position - 1, claims))
+            }
+        }
+    }
+}

@@ -1,0 +1,167 @@
+//! What a firing does to the marking (rule 2).
+
+use super::Machine;
+use super::claims::Rank;
+use crate::runtime::blueprint::Order;
+use crate::runtime::code::Code;
+use crate::runtime::fault::Fault;
+use crate::runtime::net::{Plan, Rule, Slot};
+use crate::runtime::state::{Change, Token};
+use crate::runtime::word::{NONE, Place};
+
+/// A token that has entered or left a bag that transitions with several servers keep track of.
+#[derive(Clone, Copy, Debug)]
+pub struct Move {
+    pub bag: u32,
+    pub token: Token,
+    /// The rank that it had, if it has left.
+    pub left: Option<Rank>,
+}
+
+impl Machine<'_> {
+    /// Fires a transition with the binding in the context.
+    #[inline(always)]
+    pub fn fire<C: Code + ?Sized>(&mut self, code: &C, plan: &Plan, rule: &Rule) -> Result<(), Fault> {
+        let slots = rule.slots.of(plan.slots);
+        let unusual = rule.extras != NONE || slots.iter().any(|slot| slot.overtaken);
+        if unusual {
+            self.find_leaving(rule, slots)?;
+        }
+        if rule.effects != NONE {
+            code.call(rule.effects, &mut self.context, rule.scope)?;
+        }
+        if unusual {
+            self.take_leaving(rule);
+        } else {
+            for (position, slot) in slots.iter().enumerate() {
+                if slot.takes {
+                    self.remove(slot.place, self.context.binding[position]);
+                }
+            }
+        }
+        for shift in rule.shifts.of(plan.shifts) {
+            self.add(shift.cell, shift.by)?;
+        }
+        if rule.effects != NONE {
+            self.commit(rule.wide)?;
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn add(&mut self, cell: u32, tokens: i64) -> Result<(), Fault> {
+        let count = &mut self.context.marking.cells[cell as usize];
+        *count = count
+            .checked_add(tokens)
+            .ok_or_else(|| Fault::new(None, "integer overflow in the number of tokens of a place"))?;
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn commit(&mut self, wide: bool) -> Result<(), Fault> {
+        self.context.pending.refuse_double_set()?;
+        let mut position = 0;
+        while let Some(&change) = self.context.pending.changes.get(position) {
+            position += 1;
+            let cell = match change {
+                Change::Add { place, count } => self.add(place.cell, count).map(|()| place.cell)?,
+                Change::Insert { place, token } => self.insert(place, token).map(|()| place.cell)?,
+                Change::Set { cell, value, .. } => {
+                    self.context.marking.cells[cell as usize] = value;
+                    cell
+                }
+            };
+            if wide {
+                self.touched.push(cell);
+            }
+        }
+        self.context.pending.clear();
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn insert(&mut self, place: Place, token: Token) -> Result<(), Fault> {
+        if self.context.marking.bags[place.bag as usize].upkeep.is_some() {
+            return self.insert_with_upkeep(place, token);
+        }
+        self.context.marking.insert(place, token, 0);
+        Ok(())
+    }
+
+    #[inline(never)]
+    fn insert_with_upkeep(&mut self, place: Place, token: Token) -> Result<(), Fault> {
+        if self.has_claimants(place.bag) {
+            self.moves.push(Move { bag: place.bag, token, left: None });
+        }
+        self.context.insert(self.code, place, token)
+    }
+
+    #[inline(always)]
+    fn remove(&mut self, place: Place, token: Token) {
+        if self.context.marking.bags[place.bag as usize].upkeep.is_some() {
+            return self.remove_with_upkeep(place, token);
+        }
+        self.context.marking.remove(place, token);
+    }
+
+    #[inline(never)]
+    fn remove_with_upkeep(&mut self, place: Place, token: Token) {
+        if self.has_claimants(place.bag) {
+            self.moves.push(Move { bag: place.bag, token, left: Some(self.context.marking.rank(place.bag, token)) });
+        }
+        self.context.remove(self.code, place, token);
+    }
+
+    fn has_claimants(&self, bag: u32) -> bool {
+        self.context.marking.bags[bag as usize].upkeep.as_ref().is_some_and(|upkeep| !upkeep.claimants.is_empty())
+    }
+
+    /// Settles which coloured tokens go, in the state before the firing.
+    fn find_leaving(&mut self, rule: &Rule, slots: &[Slot]) -> Result<(), Fault> {
+        self.degree_of_varying_arcs(rule)?;
+        self.leaving.clear();
+        self.candidates.clear();
+        self.candidates.extend(&self.context.binding[..slots.len()]);
+        for (position, slot) in slots.iter().enumerate().filter(|(_, slot)| slot.takes) {
+            let (place, marking) = (self.place_of(slot), &self.context.marking);
+            let own = self.candidates[position];
+            if slot.overtaken {
+                let spare = |token: &Token| *token == own || !self.candidates.contains(token);
+                let first = match marking.bags[place.bag as usize].order {
+                    Order::Unordered => None,
+                    Order::Lifo => {
+                        marking.tokens(place.bag).filter(|&token| marking.are_equal(place.bag, own, token)).find(spare)
+                    }
+                    Order::Fifo | Order::By { .. } => marking.equals(place.bag, own).find(spare),
+                };
+                self.candidates[position] = first.unwrap_or(own);
+            }
+            self.leaving.push((place, self.candidates[position]));
+        }
+        for (position, arc) in self.net.tables.extras(rule).iter().flat_map(|extras| extras.arcs.iter().enumerate()) {
+            let (place, count) = self.arcs[position];
+            if arc.takes && !arc.named && place.is_coloured() {
+                let start = self.candidates.len();
+                self.pick_tokens(place, count as usize, None);
+                self.leaving.extend(self.candidates[start..].iter().map(|&token| (place, token)));
+            }
+        }
+        Ok(())
+    }
+
+    fn take_leaving(&mut self, rule: &Rule) {
+        for position in 0..self.leaving.len() {
+            let (place, token) = self.leaving[position];
+            self.remove(place, token);
+        }
+        let Some(extras) = self.net.tables.extras(rule) else { return };
+        for (_, &(place, count)) in
+            extras.arcs.iter().zip(&self.arcs).filter(|(arc, resolved)| arc.takes && resolved.1 > 0)
+        {
+            if !place.is_coloured() {
+                self.context.marking.cells[place.cell as usize] -= count;
+            }
+            self.touched.extend(rule.wide.then_some(place.cell));
+        }
+    }
+}

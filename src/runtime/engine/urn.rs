@@ -1,0 +1,146 @@
+//! Draws one of a pool's enabled transitions by weight: the next immediate one (rule 4), or the exponential one that
+//! wins the race (Gillespie's direct method).
+
+use crate::runtime::net::{CHUNK, Leaf, Pool, Seating};
+use crate::runtime::state::{Chance, reusable};
+use crate::runtime::word::NONE;
+
+reusable! {
+    /// The current weights of a pool.
+    #[derive(Debug)]
+    pub struct Urn {
+        mask: u32,
+        /// The root is at 1 and the leaves fill the second half. Each sum is computed afresh, so none drifts.
+        tree: Vec<f64>,
+    }
+}
+
+reusable! {
+    #[derive(Debug, Default)]
+    pub struct Group {
+        /// Those whose own conditions hold.
+        members: Vec<u32>,
+        pub closed: bool,
+    }
+}
+
+impl Group {
+    /// `positions` holds each transition's position in its group. Tells whether anything changed.
+    #[inline]
+    pub fn seat(&mut self, transition: u32, present: bool, positions: &mut [u32]) -> bool {
+        let position = positions[transition as usize];
+        if present == (position != NONE) {
+            return false;
+        }
+        if present {
+            positions[transition as usize] = self.members.len() as u32;
+            self.members.push(transition);
+        } else {
+            positions[self.members[self.members.len() - 1] as usize] = position;
+            positions[transition as usize] = NONE;
+            self.members.swap_remove(position as usize);
+        }
+        true
+    }
+
+    #[inline]
+    pub fn enabled(&self) -> f64 {
+        if self.closed { 0.0 } else { self.members.len() as f64 }
+    }
+}
+
+impl Urn {
+    pub fn new(pool: &Pool) -> Self {
+        Urn { mask: 0, tree: vec![0.0; 2 * pool.leaves.len()] }
+    }
+
+    #[inline(always)]
+    pub fn is_empty(&self) -> bool {
+        self.mask == 0 && self.tree.get(1).is_none_or(|&total| total == 0.0)
+    }
+
+    #[inline(always)]
+    pub fn set_bit(&mut self, bit: u32, enabled: bool) {
+        self.mask = self.mask & !(1 << bit) | (enabled as u32) << bit;
+    }
+
+    #[inline]
+    pub fn set_leaf(&mut self, leaf: u32, mut weight: f64) {
+        let mut node = self.tree.len() / 2 + leaf as usize;
+        if self.tree[node] == weight {
+            return;
+        }
+        self.tree[node] = weight;
+        while node > 1 {
+            weight += self.tree[node ^ 1];
+            node /= 2;
+            self.tree[node] = weight;
+        }
+    }
+
+    #[inline(always)]
+    fn row<'p>(&self, pool: &'p Pool, chunk: usize) -> &'p [f64; CHUNK] {
+        &pool.rows[(chunk << CHUNK) + (self.mask >> (chunk * CHUNK)) as u8 as usize]
+    }
+
+    #[inline(always)]
+    pub fn total(&self, pool: &Pool, seating: Seating) -> f64 {
+        let mut total = -0.0;
+        for chunk in 0..seating.bits.len().div_ceil(CHUNK) {
+            total += self.row(pool, chunk)[CHUNK - 1];
+        }
+        if seating.has_leaves { total + self.tree[1] } else { total }
+    }
+
+    /// The one enabled transition, if that is plain to see.
+    #[inline(always)]
+    pub fn only(&self, seating: Seating) -> Option<u32> {
+        let alone = self.mask.is_power_of_two() && (!seating.has_leaves || self.tree[1] == 0.0);
+        alone.then(|| seating.bits[self.mask.trailing_zeros() as usize])
+    }
+
+    /// `total` is above zero.
+    #[inline(always)]
+    pub fn draw(&self, pool: &Pool, seating: Seating, total: f64, groups: &[Group], chance: &mut Chance) -> u32 {
+        match seating.bits {
+            [only] if !seating.has_leaves => return *only,
+            [] if pool.leaves.len() == 1 => return self.draw_leaf(pool, 0.0, groups, chance),
+            _ => {}
+        }
+        let mut target = chance.unit() * total;
+        let mut bit = 0;
+        for (chunk, members) in seating.bits.chunks(CHUNK).enumerate() {
+            let row = self.row(pool, chunk);
+            for &sum in &row[..members.len()] {
+                bit += (sum <= target) as usize;
+            }
+            target -= row[CHUNK - 1];
+        }
+        if bit < seating.bits.len() {
+            return seating.bits[bit];
+        }
+        if seating.has_leaves && self.tree[1] > 0.0 {
+            return self.draw_leaf(pool, target, groups, chance);
+        }
+        // Rounding has carried the target past the end.
+        seating.bits[self.mask.ilog2() as usize]
+    }
+
+    #[inline(never)]
+    fn draw_leaf(&self, pool: &Pool, mut target: f64, groups: &[Group], chance: &mut Chance) -> u32 {
+        let mut node = 1;
+        while node < pool.leaves.len() {
+            let (left, right) = (self.tree[2 * node], self.tree[2 * node + 1]);
+            let go_right = ((target >= left) | (left == 0.0)) & (right > 0.0);
+            target -= std::hint::select_unpredictable(go_right, left, 0.0);
+            node = 2 * node + go_right as usize;
+        }
+        match pool.leaves[node - pool.leaves.len()] {
+            Leaf::Transition(transition) => transition,
+            Leaf::Group(group, _) => {
+                let members = &groups[group as usize].members;
+                members[chance.uniform(members.len())]
+            }
+        }
+    }
+}

@@ -1,0 +1,42 @@
+//! Errors that a model raises while it is elaborated or run.
+
+use super::blueprint::SiteId;
+
+/// Boxed, so that a result with a word in it is returned in registers.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Fault(pub Box<Cause>);
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Cause {
+    pub message: String,
+    pub site: Option<SiteId>,
+    /// What was being evaluated, such as "transition `line[3].Work`".
+    pub subject: Option<String>,
+    pub binding: Option<String>,
+    pub time: Option<f64>,
+    /// A limit of the tool was reached; the model itself may be right.
+    pub limit: bool,
+}
+
+impl Fault {
+    #[cold]
+    #[inline(never)]
+    pub fn new(site: impl Into<Option<SiteId>>, message: impl Into<String>) -> Self {
+        Fault(Box::new(Cause { message: message.into(), site: site.into(), ..Cause::default() }))
+    }
+
+    #[cold]
+    pub fn limit(site: impl Into<Option<SiteId>>, message: impl Into<String>) -> Self {
+        let mut fault = Fault::new(site, message);
+        fault.0.limit = true;
+        fault
+    }
+
+    /// Names what was being evaluated and where it is declared, unless something more precise is known.
+    #[cold]
+    pub fn within(mut self, site: SiteId, subject: impl FnOnce() -> String) -> Self {
+        self.0.site.get_or_insert(site);
+        self.0.subject.get_or_insert_with(subject);
+        self
+    }
+}

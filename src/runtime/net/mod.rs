@@ -1,0 +1,125 @@
+//! A blueprint elaborated for given parameters: every instance, place and transition, and the tables that drive them.
+
+mod elaborate;
+mod footprint;
+mod measures;
+mod names;
+mod operand;
+mod params;
+mod plan;
+mod pools;
+mod reward;
+mod rules;
+mod signals;
+
+pub use super::blueprint::Blueprint;
+pub use super::code::{Call, Code};
+pub use super::fault::Fault;
+pub use names::closest;
+pub use plan::*;
+pub use reward::*;
+pub use rules::{SMALL_NET, checked_weight};
+
+use super::blueprint::{self, Item, ItemKind};
+use super::code::Scope;
+use super::state::Context;
+use super::word::Place;
+use elaborate::Builder;
+use std::sync::Arc;
+
+#[derive(Debug)]
+pub struct Net {
+    pub blueprint: Arc<Blueprint>,
+    /// The constants and the initial marking.
+    pub initial: Context,
+    pub params: Vec<(String, serde_json::Value)>,
+    pub rewards: Rewards,
+    /// Each comes after its parent, and the prime page's first.
+    pub instances: Vec<Instance>,
+    pub places: Vec<PlaceDeclaration>,
+    pub transitions: Vec<Origin>,
+    pub tables: Tables,
+}
+
+/// The declaration that something stems from.
+#[derive(Clone, Copy, Debug)]
+pub struct Origin {
+    pub instance: u32,
+    pub item: u32,
+    /// The address of its indices, if it is a member of an array.
+    pub indices: u32,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Instance {
+    /// Nothing for the prime page.
+    pub origin: Option<Origin>,
+    pub page: u32,
+    pub frame: u32,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct PlaceDeclaration {
+    pub origin: Origin,
+    pub place: Place,
+}
+
+#[derive(Clone, Debug)]
+pub struct Settings {
+    /// Names and values as given to `--set`.
+    pub params: Vec<(String, String)>,
+    /// The rewards to report; all of the prime page's if empty.
+    pub rewards: Vec<String>,
+    /// The most instances, places and transitions, together.
+    pub most_elements: usize,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Settings { params: Vec::new(), rewards: Vec::new(), most_elements: 4_000_000 }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub enum BuildError {
+    /// A parameter or reward that was asked for is wrong.
+    Usage(String),
+    Model(Fault),
+}
+
+impl From<Fault> for BuildError {
+    fn from(fault: Fault) -> Self {
+        BuildError::Model(fault)
+    }
+}
+
+impl Net {
+    pub fn build(blueprint: Arc<Blueprint>, code: &dyn Code, settings: &Settings) -> Result<Net, BuildError> {
+        let mut builder = Builder::new(&blueprint, code, settings);
+        builder.check_param_names()?;
+        builder.instantiate(0, None, &[])?;
+        builder.connect_ports()?;
+        builder.add_transitions()?;
+        builder.add_aggregates()?;
+        builder.add_rules()?;
+        builder.add_rewards()?;
+        builder.route_signals();
+        builder.fill_places()?;
+        Ok(builder.net)
+    }
+
+    pub fn item(&self, origin: Origin) -> &Item {
+        &self.blueprint.pages[self.instances[origin.instance as usize].page as usize].items[origin.item as usize]
+    }
+
+    pub fn scope(&self, origin: Origin) -> Scope {
+        Scope { frame: self.instances[origin.instance as usize].frame, indices: origin.indices }
+    }
+
+    pub fn template(&self, transition: u32) -> &blueprint::Transition {
+        match &self.item(self.transitions[transition as usize]).kind {
+            ItemKind::Transition(template) => template,
+            _ => unreachable!("a transition stems from a transition's declaration"),
+        }
+    }
+}

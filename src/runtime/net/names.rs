@@ -1,0 +1,107 @@
+//! Names of the net's parts, and error messages in the model's own terms.
+
+use super::{Blueprint, Net, Origin};
+use crate::runtime::blueprint::ItemKind;
+use crate::runtime::fault::Fault;
+use std::fmt::Write;
+
+impl Net {
+    /// Such as `line[3].Work`.
+    pub fn name(&self, origin: Origin) -> String {
+        let mut name = self.array_name(origin);
+        if let Some(indices) = &self.item(origin).indices {
+            let heap = &self.initial.heap;
+            let values = self.blueprint.split(indices.layouts.iter(), &heap.words[origin.indices as usize..]);
+            let values: Vec<_> = values.map(|(layout, words)| heap.show(layout, words)).collect();
+            let _ = write!(name, "[{}]", values.join(", "));
+        }
+        name
+    }
+
+    /// The name without the declaration's own indices.
+    fn array_name(&self, origin: Origin) -> String {
+        match self.instances[origin.instance as usize].origin {
+            Some(instance) => format!("{}.{}", self.name(instance), self.item(origin).name),
+            None => self.item(origin).name.clone(),
+        }
+    }
+
+    pub fn place_name(&self, place: usize) -> String {
+        self.name(self.places[place].origin)
+    }
+
+    pub fn transition_name(&self, transition: usize) -> String {
+        self.name(self.transitions[transition])
+    }
+
+    /// Notes that a fault arose in this place, transition or the like.
+    #[cold]
+    pub fn blame(&self, fault: Fault, origin: Origin) -> Fault {
+        fault.within(self.item(origin).site, || format!("{} `{}`", self.noun(origin), self.name(origin)))
+    }
+
+    /// The same for a declaration as a whole.
+    pub(super) fn blame_whole(&self, fault: Fault, origin: Origin) -> Fault {
+        fault.within(self.item(origin).site, || format!("{} `{}`", self.noun(origin), self.array_name(origin)))
+    }
+
+    fn noun(&self, origin: Origin) -> &'static str {
+        match self.item(origin).kind {
+            ItemKind::Param(_) => "parameter",
+            ItemKind::Argument { .. } | ItemKind::Port => "argument",
+            ItemKind::Const(_) => "constant",
+            ItemKind::Place(_) => "place",
+            ItemKind::Var(_) => "variable",
+            ItemKind::Instance { .. } => "instance",
+            ItemKind::Transition(_) => "transition",
+            ItemKind::Reward(_) => "reward",
+        }
+    }
+
+    pub fn describe(&self, fault: &Fault) -> String {
+        self.blueprint.describe(fault)
+    }
+}
+
+impl Blueprint {
+    /// The whole message, without a leading "error:": the cause, the source line, and what was going on.
+    pub fn describe(&self, fault: &Fault) -> String {
+        let cause = &fault.0;
+        let mut text = cause.message.clone();
+        if let Some(site) = cause.site.and_then(|site| self.sites.get(site as usize)) {
+            let line = &self.lines[site.line as usize];
+            let margin = " ".repeat(line.number.to_string().len());
+            let _ = write!(
+                text,
+                "\n{margin}--> {}:{}:{}\n{} | {}",
+                line.file, line.number, site.column, line.number, line.text
+            );
+            let shown = line.text.chars().count() as u32;
+            if site.column <= shown {
+                let width = site.width.clamp(1, shown + 1 - site.column) as usize;
+                let _ = write!(text, "\n{margin} | {}{}", " ".repeat(site.column as usize - 1), "^".repeat(width));
+            }
+        }
+        let circumstances = [
+            cause.subject.as_ref().map(|subject| format!("in {subject}")),
+            cause.time.map(|time| format!("at time {time}")),
+            cause.binding.as_ref().map(|binding| format!("with {binding}")),
+        ];
+        let circumstances: Vec<String> = circumstances.into_iter().flatten().collect();
+        if !circumstances.is_empty() {
+            let _ = write!(text, "\n{}", circumstances.join(", "));
+        }
+        text
+    }
+}
+
+/// The candidate that a misspelt name most likely means.
+pub fn closest<'a>(name: &str, candidates: impl Iterator<Item = &'a str>) -> Option<&'a str> {
+    let name = name.to_lowercase();
+    let distances =
+        candidates.map(|candidate| (strsim::damerau_levenshtein(&name, &candidate.to_lowercase()), candidate));
+    distances
+        .min()
+        .filter(|(distance, _)| *distance <= name.chars().count().div_ceil(3))
+        .map(|(_, candidate)| candidate)
+}

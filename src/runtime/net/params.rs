@@ -1,0 +1,171 @@
+//! Gives each parameter its default, or the value of a `--set`.
+
+use super::elaborate::Builder;
+use super::{BuildError, Origin, closest};
+use crate::runtime::blueprint::{ItemKind, Layout, Param};
+use crate::runtime::fault::Fault;
+use crate::runtime::word::{Word, from_real};
+use std::sync::Arc;
+
+impl Builder<'_> {
+    pub fn check_param_names(&self) -> Result<(), BuildError> {
+        let items = &self.blueprint.pages[0].items;
+        let params =
+            || items.iter().filter(|item| matches!(item.kind, ItemKind::Param(_))).map(|item| item.name.as_str());
+        for (name, _) in &self.settings.params {
+            if params().any(|param| param == name) {
+                continue;
+            }
+            let hint = if items.iter().any(|item| item.name == *name && matches!(item.kind, ItemKind::Const(_))) {
+                "it is a `const`; declare it with `param` to set it".to_string()
+            } else if let Some(similar) = closest(name, params()) {
+                format!("did you mean `{similar}`?")
+            } else if params().next().is_none() {
+                "it declares no `param`".to_string()
+            } else {
+                format!("its parameters are {}", params().collect::<Vec<_>>().join(", "))
+            };
+            return Err(BuildError::Usage(format!("the model has no parameter `{name}`: {hint}")));
+        }
+        Ok(())
+    }
+
+    pub fn set_param(&mut self, origin: Origin, param: &Param) -> Result<(), BuildError> {
+        let (item, scope) = (self.item(origin), self.net.scope(origin));
+        let (name, width) = (&item.name, self.blueprint.width(&item.layout));
+        let given = self.settings.params.iter().rev().find(|(given, _)| given == name).map(|(_, text)| text);
+        let refuse = |reason: String| match given {
+            Some(text) => BuildError::Usage(format!("cannot set `{name}` to `{text}`: {reason}")),
+            None => Fault::new(item.site, reason).into(),
+        };
+        let value = match given {
+            Some(text) => self.parse(&item.layout, text, name).map_err(refuse)?,
+            None => self.words(&param.default, scope, width)?,
+        };
+        if param.fixes_type {
+            let fixed = self.words(&param.default, scope, width)?;
+            if fixed != value {
+                let fixed = self.heap().show(&item.layout, &fixed);
+                return Err(refuse(format!(
+                    "it fixes the length of an array type, and this simulator was built with {fixed}; build it again with this `--set`"
+                )));
+            }
+        }
+        if let Some((low, high, inclusive)) = &param.range {
+            let (low, high) = (self.word(low, scope)?, self.word(high, scope)?);
+            let heap = self.heap();
+            let above = heap.compare(&item.layout, &value, &[high]);
+            if heap.compare(&item.layout, &value, &[low]).is_lt() || above.is_gt() || (above.is_eq() && !inclusive) {
+                let [value, low, high] = [value[0], low, high].map(|word| heap.show(&item.layout, &[word]));
+                let dots = if *inclusive { "..=" } else { ".." };
+                return Err(refuse(format!("{value} is outside the declared range {low}{dots}{high}")));
+            }
+        }
+        self.slot(origin)[..width].copy_from_slice(&value);
+        let json = self.heap().to_json(&item.layout, &value);
+        self.net.params.push((name.clone(), json));
+        Ok(())
+    }
+
+    fn parse(&mut self, layout: &Layout, text: &str, name: &str) -> Result<Vec<Word>, String> {
+        let text = text.trim();
+        Ok(match layout {
+            Layout::Int => vec![parse_int(text, name)?],
+            Layout::Real => vec![from_real(parse_real(text)?)],
+            Layout::Bool => vec![text.to_lowercase().parse::<bool>().map_err(|_| "write `true` or `false`")? as Word],
+            Layout::Enum(id) => {
+                let variants = &self.blueprint.enums[*id];
+                let variant = text.rsplit('.').next().unwrap_or(text);
+                let position = variants.iter().position(|known| known == variant);
+                vec![position.ok_or_else(|| format!("write one of {}", variants.join(", ")))? as Word]
+            }
+            Layout::Str => {
+                let text = text.strip_prefix(['"', '“']).and_then(|text| text.strip_suffix(['"', '”'])).unwrap_or(text);
+                let strings = Arc::make_mut(&mut self.heap().strings);
+                let position = strings.iter().position(|known| known == text).unwrap_or_else(|| {
+                    strings.push(text.to_string());
+                    strings.len() - 1
+                });
+                vec![position as Word]
+            }
+            Layout::Array(element, _) | Layout::List(element) => {
+                let parts = split(text, '[', ']').ok_or("write an array as in the model, such as `[1, 2]`")?;
+                let words =
+                    parts.iter().map(|part| self.parse(element, part, name)).collect::<Result<Vec<_>, _>>()?.concat();
+                match layout {
+                    Layout::Array(_, len) if *len == parts.len() => words,
+                    Layout::Array(_, len) => return Err(format!("it must have {len} elements")),
+                    _ => vec![self.heap().list_of(&words, parts.len(), 0).map_err(|fault| fault.0.message)?.word()],
+                }
+            }
+            Layout::Record(id) => {
+                let record = &self.blueprint.records[*id];
+                let usage = || {
+                    let fields: Vec<_> = record.fields.iter().map(|(field, _)| format!("{field}: ...")).collect();
+                    format!("write every field, as in `{}({})`", record.name, fields.join(", "))
+                };
+                let parts = text.strip_prefix(record.name.as_str()).and_then(|rest| split(rest.trim(), '(', ')'));
+                let parts = parts.filter(|parts| parts.len() == record.fields.len()).ok_or_else(usage)?;
+                let mut words = Vec::new();
+                for (field, layout) in &record.fields {
+                    let given =
+                        parts.iter().filter_map(|part| part.split_once(':')).find(|(key, _)| key.trim() == field);
+                    words.extend(self.parse(layout, given.ok_or_else(usage)?.1, name)?);
+                }
+                words
+            }
+            Layout::Unit | Layout::Dist | Layout::Reference => {
+                return Err(
+                    "a value of its type cannot be given on the command line; make its numbers parameters".into()
+                );
+            }
+        })
+    }
+}
+
+/// The comma-separated parts between two brackets.
+fn split(text: &str, open: char, close: char) -> Option<Vec<&str>> {
+    let (mut depth, mut quoted) = (0, false);
+    let outer_comma = |c: char| {
+        match c {
+            '"' => quoted = !quoted,
+            '[' | '(' if !quoted => depth += 1,
+            ']' | ')' if !quoted => depth -= 1,
+            _ => {}
+        }
+        c == ',' && depth == 0 && !quoted
+    };
+    let mut parts: Vec<&str> = text.strip_prefix(open)?.strip_suffix(close)?.split(outer_comma).collect();
+    parts.pop_if(|last| last.trim().is_empty());
+    Some(parts)
+}
+
+/// A number as Rust reads it. A minus sign pasted from a document is accepted.
+fn plain(text: &str) -> String {
+    text.replace('_', "").replace(['−', '–'], "-")
+}
+
+fn parse_real(text: &str) -> Result<f64, String> {
+    match plain(text).parse::<f64>() {
+        Ok(value) if value.is_finite() => Ok(value),
+        _ if text == "infinite" => Ok(i64::MAX as f64),
+        _ if plain(text).replace(',', ".").parse::<f64>().is_ok_and(f64::is_finite) => {
+            Err("`,` is not part of a number: write `.` for a decimal point, and `_` or nothing between thousands"
+                .into())
+        }
+        _ => Err("that is not a finite number".into()),
+    }
+}
+
+fn parse_int(text: &str, name: &str) -> Result<i64, String> {
+    if text == "infinite" {
+        return Ok(i64::MAX);
+    }
+    plain(text).parse().or_else(|_| match parse_real(text)? {
+        value if value.fract() != 0.0 => {
+            Err(format!("it is an `int`; to allow fractions, declare it with a real, as in `param {name} = 1.0;`"))
+        }
+        value if value.abs() < (1u64 << f64::MANTISSA_DIGITS) as f64 => Ok(value as i64),
+        _ => Err("that is too large for an `int`".into()),
+    })
+}

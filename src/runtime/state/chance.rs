@@ -1,0 +1,117 @@
+//! Where a simulation draws one outcome, a script takes them all in turn.
+
+use crate::runtime::blueprint::SiteId;
+use crate::runtime::dist::{Dist, Rng};
+use crate::runtime::fault::Fault;
+use rand::RngExt;
+
+#[derive(Clone, Debug)]
+pub struct Chance {
+    pub rng: Rng,
+    /// While there is one, it decides and nothing is drawn.
+    pub script: Option<Script>,
+}
+
+/// Walks the tree of outcomes of some computation depth first, one run of the computation for each leaf.
+#[derive(Clone, Debug, Default)]
+pub struct Script {
+    /// The option taken at each choice, and the number of options.
+    choices: Vec<(u64, u64)>,
+    depth: usize,
+}
+
+impl Script {
+    fn pick(&mut self, options: u64) -> u64 {
+        if self.depth == self.choices.len() {
+            self.choices.push((0, options));
+        }
+        self.depth += 1;
+        self.choices[self.depth - 1].0
+    }
+
+    /// Moves on to the next outcome, if there is one; if not, the script starts afresh.
+    pub fn advance(&mut self) -> bool {
+        self.depth = 0;
+        while let Some((taken, options)) = self.choices.pop() {
+            if taken + 1 < options {
+                self.choices.push((taken + 1, options));
+                return true;
+            }
+        }
+        false
+    }
+}
+
+impl Chance {
+    /// In `0.0..1.0`.
+    #[inline(always)]
+    pub fn unit(&mut self) -> f64 {
+        self.rng.random()
+    }
+
+    /// One of `options` equally likely ones.
+    #[inline]
+    pub fn uniform(&mut self, options: usize) -> usize {
+        match &mut self.script {
+            _ if options == 1 => 0,
+            None => self.rng.random_range(0..options as u64) as usize,
+            Some(script) => script.pick(options as u64) as usize,
+        }
+    }
+
+    #[inline]
+    pub fn weighted(&mut self, weights: &[f64], site: SiteId) -> Result<usize, Fault> {
+        let total = total_weight(weights, site)?;
+        let options = weights.iter().filter(|&&weight| weight > 0.0).count();
+        let mut possible = (0..weights.len()).filter(|&arm| weights[arm] > 0.0);
+        if options == 1 || self.script.is_some() {
+            let option = self.script.as_mut().filter(|_| options > 1).map_or(0, |script| script.pick(options as u64));
+            return Ok(possible.nth(option as usize).unwrap_or_default());
+        }
+        let target = self.unit() * total;
+        let (mut below, mut arm) = (0.0, 0);
+        for weight in weights {
+            below += weight;
+            arm += (below <= target) as usize;
+        }
+        Ok(if arm < weights.len() { arm } else { possible.next_back().unwrap_or_default() })
+    }
+
+    #[inline]
+    pub fn integer(&mut self, low: i64, high: i64, site: SiteId) -> Result<i64, Fault> {
+        if low > high {
+            return Err(Fault::new(site, format!("`random_int({low}, {high})` has nothing to draw from")));
+        }
+        Ok(match &mut self.script {
+            _ if low == high => low,
+            None => self.rng.random_range(low..=high),
+            Some(script) => low.wrapping_add_unsigned(script.pick(high.abs_diff(low).saturating_add(1))),
+        })
+    }
+
+    pub fn sample(&mut self, dist: &Dist) -> f64 {
+        dist.sample(&mut self.rng)
+    }
+
+    /// Checks the weights of a `choose` whose arms are all going to be looked at.
+    pub fn check(weights: &[f64], site: SiteId) -> Result<(), Fault> {
+        total_weight(weights, site).map(drop)
+    }
+}
+
+#[inline]
+fn total_weight(weights: &[f64], site: SiteId) -> Result<f64, Fault> {
+    #[cold]
+    fn refusal(weights: &[f64], site: SiteId) -> Fault {
+        match weights.iter().find(|&&weight| weight != 0.0 && !(weight > 0.0 && weight.is_finite())) {
+            Some(weight) => Fault::new(site, format!("a weight must be finite and not negative, but one is {weight}")),
+            None => Fault::new(site, "the weights of this `choose` do not add up to a positive number"),
+        }
+    }
+    let total: f64 = weights.iter().sum();
+    if total > 0.0 && total.is_finite() && weights.iter().all(|&weight| weight >= 0.0) {
+        Ok(total)
+    } else {
+        Err(refusal(weights, site))
+    }
+}

@@ -1,0 +1,154 @@
+//! What a routine is given to work with.
+
+use super::pending::Pending;
+use super::{Aggregates, Chance, Change, Heap, Marking, NO_TOKEN, Token};
+use crate::runtime::arithmetic;
+use crate::runtime::blueprint::{Layout, Order, SiteId};
+use crate::runtime::code::{Call, Code, Scope};
+use crate::runtime::dist::Rng;
+use crate::runtime::fault::Fault;
+use crate::runtime::word::{Place, Run, Word, to_real};
+use rand::SeedableRng;
+use std::sync::Arc;
+
+#[derive(Clone, Debug)]
+pub struct Context {
+    pub heap: Heap,
+    pub marking: Marking,
+    pub aggregates: Aggregates,
+    pub chance: Chance,
+    pub now: f64,
+    /// The token in each slot of the transition at hand.
+    pub binding: Vec<Token>,
+    /// The address of the firing transition's indices, for a per-firing measure.
+    pub fired: u32,
+    /// The estimates that a reward's arithmetic is applied to.
+    pub inputs: Vec<f64>,
+    pub pending: Pending,
+    pub registers: Vec<Word>,
+    /// For each bag, the page and item that declare it, and the scope of its order.
+    pub bags: Arc<Vec<(u32, u32, Scope)>>,
+}
+
+impl Context {
+    pub fn new(heap: Heap) -> Self {
+        Context {
+            registers: vec![0; heap.blueprint.registers],
+            heap,
+            marking: Marking::default(),
+            aggregates: Aggregates::default(),
+            chance: Chance { rng: Rng::seed_from_u64(0), script: None },
+            now: 0.0,
+            binding: vec![NO_TOKEN],
+            fired: 0,
+            inputs: Vec::new(),
+            pending: Pending::default(),
+            bags: Arc::default(),
+        }
+    }
+
+    /// Takes over the state of another context of the same net.
+    pub fn adopt(&mut self, other: &Context) {
+        self.marking.clone_from(&other.marking);
+        self.aggregates.clone_from(&other.aggregates);
+        self.chance.clone_from(&other.chance);
+        self.now = other.now;
+        self.pending.clear();
+    }
+
+    /// The value of the token in a slot.
+    #[inline(always)]
+    pub fn bound(&self, slot: usize, width: usize) -> &[Word] {
+        self.marking.value(self.binding[slot], width)
+    }
+
+    /// Calls a routine that sees one token, in the first slot.
+    pub fn call_on_token(&mut self, code: &dyn Code, call: Call, token: Token) -> Result<Word, Fault> {
+        let bound = std::mem::replace(&mut self.binding[0], token);
+        let result = code.call(call.routine, self, call.scope);
+        self.binding[0] = bound;
+        result
+    }
+
+    /// The tokens of a place as a list. With `in_order`, those of an unordered place come out ascending.
+    pub fn tokens(&mut self, place: Place, in_order: bool, site: SiteId) -> Result<Run, Fault> {
+        let count = self.marking.count(place);
+        self.heap.charge(count, site)?;
+        if !place.is_coloured() {
+            return Ok(Run { start: 0, len: count as u32 });
+        }
+        let bag = &self.marking.bags[place.bag as usize];
+        let width = bag.width as usize;
+        let start = self.heap.allocate(count as usize * width, site)?;
+        let copy = |heap: &mut Heap, (position, token): (usize, Token)| {
+            heap.words[start + position * width..][..width].copy_from_slice(self.marking.value(token, width));
+        };
+        if in_order && bag.order == Order::Unordered {
+            let (mut tokens, layout) = (bag.loose.clone(), self.token_layout(place.bag));
+            tokens.sort_by(|&a, &b| {
+                self.heap.compare(layout, self.marking.value(a, width), self.marking.value(b, width))
+            });
+            tokens.into_iter().enumerate().for_each(|token| copy(&mut self.heap, token));
+        } else {
+            self.marking.tokens(place.bag).enumerate().for_each(|token| copy(&mut self.heap, token));
+        }
+        Ok(Run { start: start as u32, len: count as u32 })
+    }
+
+    pub fn token_layout(&self, bag: u32) -> &Layout {
+        let (page, item, _) = self.bags[bag as usize];
+        &self.heap.blueprint.pages[page as usize].items[item as usize].layout
+    }
+
+    /// An output of black tokens.
+    #[inline(always)]
+    pub fn put(&mut self, place: Place, count: i64, site: SiteId) -> Result<(), Fault> {
+        self.pending.changes.push(Change::Add { place, count: arithmetic::count(count, site)? });
+        Ok(())
+    }
+
+    /// An output of one coloured token, whose value the caller fills in.
+    #[inline(always)]
+    pub fn put_token(&mut self, place: Place, width: usize, site: SiteId) -> Result<&mut [Word], Fault> {
+        let token = self.marking.make(place.bag, site)?;
+        self.pending.changes.push(Change::Insert { place, token });
+        Ok(self.marking.value_mut(token, width))
+    }
+
+    #[inline(always)]
+    pub fn set(&mut self, cell: usize, value: &[Word], site: SiteId) {
+        self.pending.sets += 1;
+        for (offset, &value) in value.iter().enumerate() {
+            self.pending.changes.push(Change::Set { cell: (cell + offset) as u32, value, site });
+        }
+    }
+
+    /// Lets a token that has been made enter its place.
+    pub fn insert(&mut self, code: &dyn Code, place: Place, token: Token) -> Result<(), Fault> {
+        let mut key = 0;
+        if let Order::By { key: routine, real } = self.marking.bags[place.bag as usize].order {
+            key = self.call_on_token(code, Call { routine, scope: self.bags[place.bag as usize].2 }, token)?;
+            if real {
+                // The integer with the same order as the real, as in `f64::total_cmp`.
+                key = (to_real(key) + 0.0).to_bits() as Word;
+                key ^= ((key >> 63) as u64 >> 1) as Word;
+            }
+        }
+        self.marking.insert(place, token, key);
+        self.count_in_aggregates(code, place, token, 1);
+        Ok(())
+    }
+
+    pub fn remove(&mut self, code: &dyn Code, place: Place, token: Token) {
+        self.count_in_aggregates(code, place, token, -1);
+        self.marking.remove(place, token);
+    }
+
+    fn count_in_aggregates(&mut self, code: &dyn Code, place: Place, token: Token, sign: i64) {
+        for position in 0.. {
+            let upkeep = self.marking.bags[place.bag as usize].upkeep.as_ref();
+            let Some(&aggregate) = upkeep.and_then(|upkeep| upkeep.aggregates.get(position)) else { break };
+            self.count_token(code, aggregate, token, sign);
+        }
+    }
+}

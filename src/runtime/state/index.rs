@@ -1,0 +1,166 @@
+//! Hash indices on the tokens of a place, so that a guard on equal fields need not scan it.
+
+use super::marking::{Marking, NO_TOKEN, Token, link, unlink};
+use super::reusable;
+use crate::runtime::word::{Word, unpack};
+use rustc_hash::{FxBuildHasher, FxHashMap};
+use std::collections::hash_map::Entry;
+use std::hash::BuildHasher;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum IndexKey {
+    /// The word at this offset in the value.
+    Field(u32),
+    /// A hash of the whole value, for finding interchangeable tokens.
+    Whole,
+}
+
+reusable! {
+    #[derive(Debug)]
+    pub struct Index {
+        key: IndexKey,
+        /// Where a record holds its links to the other tokens with its key.
+        offset: usize,
+        /// The oldest and the newest token with each key.
+        buckets: FxHashMap<Word, (Token, Token)>,
+        joins: Vec<u32>,
+    }
+}
+
+reusable! {
+    /// The keys that two indices have in common.
+    #[derive(Debug)]
+    pub struct Join {
+        sides: [u32; 2],
+        shared: Vec<Word>,
+        positions: FxHashMap<Word, u32>,
+    }
+}
+
+impl Marking {
+    pub fn add_index(&mut self, bag: u32, key: IndexKey) -> u32 {
+        self.index_with(bag, key).unwrap_or_else(|| {
+            let index = self.indices.len() as u32;
+            let size = &mut self.bags[bag as usize].size;
+            self.indices.push(Index { key, offset: *size as usize, buckets: FxHashMap::default(), joins: Vec::new() });
+            *size += 1;
+            self.upkeep(bag).indices.push(index);
+            index
+        })
+    }
+
+    pub fn add_join(&mut self, left: u32, right: u32) -> u32 {
+        let sides = [left, right];
+        let existing = self.indices[left as usize].joins.iter().find(|&&join| self.joins[join as usize].sides == sides);
+        existing.copied().unwrap_or_else(|| {
+            let join = self.joins.len() as u32;
+            self.joins.push(Join { sides, shared: Vec::new(), positions: FxHashMap::default() });
+            for side in sides {
+                self.indices[side as usize].joins.push(join);
+            }
+            join
+        })
+    }
+
+    fn index_with(&self, bag: u32, key: IndexKey) -> Option<u32> {
+        let upkeep = self.bags[bag as usize].upkeep.as_ref()?;
+        upkeep.indices.iter().copied().find(|&index| self.indices[index as usize].key == key)
+    }
+
+    /// The oldest token with this key.
+    pub fn oldest_with(&self, index: u32, key: Word) -> Token {
+        self.indices[index as usize].buckets.get(&key).map_or(NO_TOKEN, |bucket| bucket.0)
+    }
+
+    /// The next oldest token with the same key.
+    pub fn next_with_key(&self, index: u32, token: Token) -> Token {
+        unpack(self.records[token as usize + self.indices[index as usize].offset]).1
+    }
+
+    fn bucket(&self, index: u32, key: Word) -> impl Iterator<Item = Token> {
+        let present = |token| Some(token).filter(|&token| token != NO_TOKEN);
+        std::iter::successors(present(self.oldest_with(index, key)), move |&token| {
+            present(self.next_with_key(index, token))
+        })
+    }
+
+    pub fn shared_keys(&self, join: u32) -> usize {
+        self.joins[join as usize].shared.len()
+    }
+
+    /// The tokens on the left of a join that have a partner on the right.
+    pub fn partnered(&self, join: u32) -> impl Iterator<Item = Token> {
+        let join = &self.joins[join as usize];
+        join.shared.iter().flat_map(|&key| self.bucket(join.sides[0], key))
+    }
+
+    /// The tokens of `bag` with the value of `token`: oldest first through an index, or else in the bag's order.
+    pub fn equals(&self, bag: u32, token: Token) -> impl Iterator<Item = Token> {
+        let index = self.index_with(bag, IndexKey::Whole);
+        let indexed = index.map(|index| self.bucket(index, self.key_of(bag, IndexKey::Whole, token)));
+        let scanned = index.is_none().then(|| self.tokens(bag));
+        let candidates = indexed.into_iter().flatten().chain(scanned.into_iter().flatten());
+        candidates.filter(move |&other| self.are_equal(bag, token, other))
+    }
+
+    fn key_of(&self, bag: u32, key: IndexKey, token: Token) -> Word {
+        let value = self.value(token, self.bags[bag as usize].width as usize);
+        match key {
+            IndexKey::Field(offset) => value[offset as usize],
+            IndexKey::Whole => FxBuildHasher.hash_one(value) as Word,
+        }
+    }
+
+    fn nth_index(&self, bag: u32, position: usize) -> Option<usize> {
+        self.bags[bag as usize].upkeep.as_ref()?.indices.get(position).map(|&index| index as usize)
+    }
+
+    pub(super) fn index_token(&mut self, bag: u32, token: Token) {
+        let mut position = 0;
+        while let Some(id) = self.nth_index(bag, position) {
+            position += 1;
+            let key = self.key_of(bag, self.indices[id].key, token);
+            let index = &mut self.indices[id];
+            let (first, last) = index.buckets.entry(key).or_insert((NO_TOKEN, NO_TOKEN));
+            let before = *last;
+            link(&mut self.records, index.offset, [before, token, NO_TOKEN], (first, last));
+            if before != NO_TOKEN {
+                continue;
+            }
+            for &join in &self.indices[id].joins {
+                let join = &mut self.joins[join as usize];
+                let other = join.sides[(join.sides[0] as usize == id) as usize];
+                if self.indices[other as usize].buckets.contains_key(&key)
+                    && let Entry::Vacant(entry) = join.positions.entry(key)
+                {
+                    entry.insert(join.shared.len() as u32);
+                    join.shared.push(key);
+                }
+            }
+        }
+    }
+
+    pub(super) fn unindex_token(&mut self, bag: u32, token: Token) {
+        let mut position = 0;
+        while let Some(id) = self.nth_index(bag, position) {
+            position += 1;
+            let key = self.key_of(bag, self.indices[id].key, token);
+            let index = &mut self.indices[id];
+            let Entry::Occupied(mut bucket) = index.buckets.entry(key) else { continue };
+            let (first, last) = bucket.get_mut();
+            unlink(&mut self.records, index.offset, token, (first, last));
+            if *first != NO_TOKEN {
+                continue;
+            }
+            bucket.remove();
+            for &join in &index.joins {
+                let join = &mut self.joins[join as usize];
+                let Some(hole) = join.positions.remove(&key) else { continue };
+                join.shared.swap_remove(hole as usize);
+                if let Some(&moved) = join.shared.get(hole as usize) {
+                    join.positions.insert(moved, hole);
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,36 @@
+//! Everything that a routine can read or change.
+
+mod aggregate;
+mod chance;
+mod context;
+mod heap;
+mod index;
+mod marking;
+mod pending;
+
+pub use aggregate::Aggregates;
+pub use chance::{Chance, Script};
+pub use context::Context;
+pub use heap::Heap;
+pub use index::IndexKey;
+pub use marking::{Marking, NO_TOKEN, Token};
+pub use pending::Change;
+
+/// Declares a struct whose `clone_from` reuses the buffers of its fields, which the derived one does not.
+macro_rules! reusable {
+    ($(#[$meta:meta])* $visibility:vis struct $name:ident { $($(#[$doc:meta])* $access:vis $field:ident: $type:ty,)* }) => {
+        $(#[$meta])*
+        $visibility struct $name { $($(#[$doc])* $access $field: $type,)* }
+
+        impl Clone for $name {
+            fn clone(&self) -> Self {
+                Self { $($field: Clone::clone(&self.$field),)* }
+            }
+
+            fn clone_from(&mut self, source: &Self) {
+                $(Clone::clone_from(&mut self.$field, &source.$field);)*
+            }
+        }
+    };
+}
+pub(crate) use reusable;
