@@ -1,0 +1,23 @@
+//! The examples of `sdes explain` do what they say.
+
+use super::{check_text, report};
+use crate::check::CODES;
+
+#[test]
+fn each_wrong_example_raises_its_code_and_no_other_error() {
+    for code in CODES {
+        let checked = check_text(code.wrong);
+        let raised: Vec<_> =
+            checked.diagnostics.iter().filter(|found| found.is_error() || found.code == code.id).collect();
+        assert!(matches!(raised[..], [only] if only.code == code.id), "{}:\n{}", code.id, report(&checked));
+    }
+}
+
+#[test]
+fn each_corrected_example_is_right() {
+    for code in CODES {
+        let checked = check_text(code.corrected);
+        let wrong = checked.diagnostics.iter().any(|found| found.is_error() || found.code == code.id);
+        assert!(!wrong, "{}:\n{}", code.id, report(&checked));
+    }
+}
