@@ -5,8 +5,10 @@
 pub mod arithmetic;
 pub mod blueprint;
 pub mod code;
+pub mod command;
 pub mod dist;
 pub mod engine;
+pub mod estimate;
 pub mod fault;
 pub mod net;
 pub mod output;

@@ -10,6 +10,7 @@ mod claims;
 mod firing;
 mod machine;
 mod meters;
+mod outlook;
 mod progress;
 mod review;
 mod station;

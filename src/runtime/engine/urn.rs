@@ -43,6 +43,10 @@ impl Group {
         true
     }
 
+    pub fn first(&self) -> Option<u32> {
+        self.members.first().copied()
+    }
+
     #[inline]
     pub fn enabled(&self) -> f64 {
         if self.closed { 0.0 } else { self.members.len() as f64 }
@@ -57,6 +61,14 @@ impl Urn {
     #[inline(always)]
     pub fn is_empty(&self) -> bool {
         self.mask == 0 && self.tree.get(1).is_none_or(|&total| total == 0.0)
+    }
+
+    pub fn has_bit(&self, bit: usize) -> bool {
+        self.mask >> bit & 1 == 1
+    }
+
+    pub fn leaf(&self, leaf: usize) -> f64 {
+        self.tree[self.tree.len() / 2 + leaf]
     }
 
     #[inline(always)]

@@ -289,7 +289,7 @@ impl<'a> Builder<'a> {
 
     fn counter(&mut self, firings: &Firings, scopes: &[Scope], keeps_samples: bool) -> Result<usize, Fault> {
         let counter = self.net.rewards.counters.len();
-        self.net.rewards.counters.push(Counter { keeps_samples });
+        self.net.rewards.counters.push(Counter { keeps_samples, plain: firings.value.is_none() });
         for &scope in scopes {
             let (value, when) = (firings.value.unwrap_or(NONE), firings.when.unwrap_or(NONE));
             let observer = Observer { scope, value, when, counter: counter as u32, keeps_samples };

@@ -116,4 +116,6 @@ pub struct Gauge {
 pub struct Counter {
     /// Each value is kept until it is collected, for a quantile or a histogram.
     pub keeps_samples: bool,
+    /// Each firing counts one.
+    pub plain: bool,
 }

@@ -1,0 +1,335 @@
+//! Gives each reward its interval, and works out what more it needs of each study.
+
+use super::sample::{Calculator, Doubt, ROUNDING, Slot, measures_in};
+use super::spread::{Spread, student};
+use super::{Flaw, Options, Study};
+use crate::runtime::net::{Axis, Fault, Formula, MeasureId, Net, Reward};
+use crate::runtime::output::Estimate;
+
+/// The effort after which an estimate is accepted although it rests on few events or has never varied.
+const THOROUGH: f64 = 0.2;
+/// That of about 25 events.
+const MOST_SKEWNESS: f64 = 0.2;
+/// The measures of one reward whose slack is tried, since each try evaluates the whole formula.
+const MOST_TRIED: usize = 32;
+
+/// By what factors a study should grow. One or less means not at all.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Need {
+    /// In number or in length, as is best.
+    pub effort: f64,
+    pub replications: f64,
+    pub length: f64,
+}
+
+#[derive(Debug)]
+pub struct Assessment {
+    pub points: Vec<Point>,
+    pub flaw: Option<Flaw>,
+    /// By study.
+    needs: Vec<Need>,
+}
+
+#[derive(Debug)]
+pub struct Point {
+    pub estimate: Estimate,
+    pub standing: Standing,
+}
+
+#[derive(Debug, PartialEq)]
+pub enum Standing {
+    Precise,
+    Wide,
+    /// It is a quantile whose interval joins two neighbouring values.
+    Tied,
+    /// It has stayed at zero, or has no value because something that it averages or divides by has.
+    Unobserved,
+    /// Its arithmetic fails on these estimates.
+    Failed(Fault),
+}
+
+impl Assessment {
+    pub fn last_estimate(&self) -> Estimate {
+        self.points.last().map(|point| point.estimate).unwrap_or_default()
+    }
+
+    /// The greatest half-width relative to its value, among the points that are not precise.
+    pub fn relative_width(&self) -> Option<f64> {
+        let wide = self.points.iter().filter(|point| point.standing != Standing::Precise);
+        let widths = wide.filter_map(|point| Some(point.estimate.half_width()? / point.estimate.value?.abs()));
+        widths.filter(|width| width.is_finite()).reduce(f64::max)
+    }
+}
+
+pub fn assess(
+    net: &Net,
+    options: &Options,
+    studies: &[Box<dyn Study + '_>],
+    calculator: &mut Calculator,
+    stopped: bool,
+) -> Vec<Assessment> {
+    let quantiles: Vec<f64> =
+        studies.iter().map(|study| student(1.0 - options.confidence, study.sample().groups)).collect();
+    let assess = |(id, reward): (usize, &Reward)| {
+        let measures = measures_in(&reward.formula);
+        let serves = |&study: &usize| measures.iter().any(|&id| studies[study].sample().slot(id, 0).is_some());
+        let involved: Vec<usize> = (0..studies.len()).filter(serves).collect();
+        let flaw = involved.iter().find_map(|&study| studies[study].flaw(id, stopped));
+        let needs = vec![Need::default(); studies.len()];
+        let quantiles = &quantiles;
+        Judge { net, options, studies, quantiles, calculator, id, reward, measures, involved, needs }.judge(flaw)
+    };
+    net.rewards.reported.iter().enumerate().map(assess).collect()
+}
+
+/// What all rewards together need of each study.
+pub fn combine(assessments: &[Assessment], studies: usize) -> Vec<Need> {
+    let needs = |study: usize| assessments.iter().map(move |assessment| assessment.needs[study]);
+    let greater = |a: Need, b: Need| Need {
+        effort: a.effort.max(b.effort),
+        replications: a.replications.max(b.replications),
+        length: a.length.max(b.length),
+    };
+    (0..studies).map(|study| needs(study).fold(Need::default(), greater)).collect()
+}
+
+pub fn widest(net: &Net, assessments: &[Assessment]) -> Option<(String, Option<f64>)> {
+    let unfinished = assessments.iter().zip(&net.rewards.reported).filter(|(assessment, _)| {
+        assessment.flaw.is_none() && assessment.points.iter().any(|point| point.standing != Standing::Precise)
+    });
+    let widths = unfinished.map(|(assessment, reward)| (reward.name.clone(), assessment.relative_width()));
+    widths.max_by(|a, b| a.1.unwrap_or(f64::INFINITY).total_cmp(&b.1.unwrap_or(f64::INFINITY)))
+}
+
+pub fn point_count(reward: &Reward) -> usize {
+    match &reward.axis {
+        Axis::Scalar => 1,
+        Axis::Times(times) => times.len(),
+        Axis::Edges(edges) => edges.len() - 1,
+    }
+}
+
+/// Assesses one reward.
+struct Judge<'j, 'a, 's> {
+    net: &'j Net,
+    options: &'j Options,
+    studies: &'j [Box<dyn Study + 's>],
+    /// Student's quantile for each study.
+    quantiles: &'j [f64],
+    calculator: &'j mut Calculator<'a>,
+    id: usize,
+    reward: &'j Reward,
+    measures: Vec<MeasureId>,
+    /// The studies that serve its measures.
+    involved: Vec<usize>,
+    needs: Vec<Need>,
+}
+
+/// How far an interval reaches below and above its value.
+type Reach = [f64; 2];
+
+fn wider(a: Reach, b: Reach) -> Reach {
+    [a[0].max(b[0]), a[1].max(b[1])]
+}
+
+fn half_width(reach: Reach) -> f64 {
+    (reach[0] + reach[1]) / 2.0
+}
+
+/// The study that serves a measure, and its estimate.
+fn locate<'j>(studies: &'j [Box<dyn Study + '_>], measure: MeasureId, point: usize) -> (usize, &'j Slot) {
+    let slots = studies.iter().map(|study| study.sample().slot(measure, point));
+    slots.enumerate().find_map(|(study, slot)| Some((study, slot?))).expect("every measure has a study")
+}
+
+impl Judge<'_, '_, '_> {
+    fn judge(mut self, flaw: Option<Flaw>) -> Assessment {
+        let values: Vec<_> = (0..point_count(self.reward)).map(|point| self.value(point, None)).collect();
+        let largest = values.iter().flatten().fold(0.0, |largest: f64, value| largest.max(value.abs()));
+        let varied = values.windows(2).any(|pair| pair[0] != pair[1]);
+        let points = (values.into_iter().enumerate()).map(|(point, value)| match value {
+            Ok(value) if value.is_finite() => self.point(point, tidy(value), varied.then_some(largest)),
+            value => self.undefined(point, value.err()),
+        });
+        let points = points.collect();
+        if flaw.is_some() {
+            self.needs.fill(Need::default());
+        }
+        Assessment { points, flaw, needs: self.needs }
+    }
+
+    /// With one measure changed, if asked.
+    fn value(&mut self, point: usize, change: Option<(MeasureId, f64)>) -> Result<f64, Fault> {
+        let studies = self.studies;
+        self.calculator.evaluate(&self.reward.formula, &|id| match change {
+            Some((changed, value)) if changed == id => value,
+            _ => locate(studies, id, point).1.value,
+        })
+    }
+
+    fn undefined(&mut self, point: usize, fault: Option<Fault>) -> Point {
+        let slots = || self.measures.iter().map(|&id| locate(self.studies, id, point).1);
+        let unseen = slots().any(|slot| slot.value.is_nan() || matches!(slot.doubt, Doubt::Unseen { .. }));
+        let zero = slots().any(|slot| slot.value == 0.0);
+        let standing = match fault {
+            Some(fault) if !unseen && !zero => Standing::Failed(fault),
+            None if !unseen && !zero => Standing::Failed(Fault::new(None, "its value is infinite")),
+            _ => Standing::Unobserved,
+        };
+        self.persevere(if standing == Standing::Unobserved { 1.0 } else { THOROUGH });
+        Point { estimate: Estimate::default(), standing }
+    }
+
+    /// `largest` is the largest value of a curve or histogram, unless all its values are the same.
+    fn point(&mut self, point: usize, value: f64, largest: Option<f64>) -> Point {
+        let (studies, target) = (self.studies, self.options.target(value));
+        let spreads: Vec<Spread> =
+            self.involved.clone().into_iter().map(|study| self.spread(study, point, value)).collect();
+        let flat = spreads.iter().all(|spread| spread.variance == 0.0);
+        let doubts: Vec<Doubt> = self.measures.iter().map(|&id| locate(studies, id, point).1.doubt).collect();
+        let unseen = flat && doubts.iter().any(|doubt| matches!(doubt, Doubt::Unseen { .. }));
+        if unseen && value == 0.0 {
+            return self.zero(point, largest);
+        }
+
+        let (mut random, mut quantile, mut reach) = (Spread::default(), 0.0f64, [0.0; 2]);
+        for (&study, &spread) in self.involved.iter().zip(&spreads) {
+            let sample = studies[study].sample();
+            let mut edges = studies[study].habit(self.id, point).wobble;
+            if sample.drew || spread.variance.is_nan() {
+                random = random.plus(spread);
+                quantile = quantile.max(self.quantiles[study]);
+            } else {
+                // The windows differ only in where they lie, so the interval should cover any one of them.
+                edges = edges.max(3.0 * (spread.variance * sample.groups as f64).sqrt());
+            }
+            reach = wider(reach, [edges; 2]);
+            self.needs[study].length = self.needs[study].length.max(edges / target);
+        }
+        if random.variance.is_nan() {
+            self.involved.iter().for_each(|&study| self.needs[study].effort = self.needs[study].effort.max(4.0));
+            return Point { estimate: Estimate::new(value, f64::NAN, f64::NAN), standing: Standing::Wide };
+        }
+        let random_reach = match (&self.reward.formula, &doubts[..]) {
+            (&Formula::Measure(id), [Doubt::Quantile | Doubt::Tie]) => locate(studies, id, point).1.slack,
+            _ => random.reach(quantile),
+        };
+        reach = wider(wider(reach, random_reach), self.slack(point, value, target));
+        let [least, most] = self.range(point, value);
+        let estimate = Estimate::new(value, (value - reach[0]).max(least), (value + reach[1]).min(most));
+
+        let precise = estimate.half_width().is_some_and(|half_width| half_width <= target);
+        if !precise && doubts == [Doubt::Tie] {
+            self.persevere(1.0);
+            return Point { estimate, standing: Standing::Tied };
+        }
+        for (&study, spread) in self.involved.iter().zip(&spreads).filter(|_| !precise) {
+            let need = &mut self.needs[study];
+            let factor = (half_width(random_reach) / target).powi(2).max(if need.length > 1.0 { 0.0 } else { 1.01 });
+            if studies[study].sample().drew && spread.variance * 2.0 * spreads.len() as f64 >= random.variance {
+                let persistent = studies[study].habit(self.id, point).persistent;
+                let grown = if persistent { &mut need.replications } else { &mut need.effort };
+                *grown = grown.max(factor);
+            }
+        }
+        // An end of a curve or histogram is bound to rest on few events.
+        if largest.is_none() && (unseen || random.skewness().abs() > MOST_SKEWNESS) {
+            self.persevere(THOROUGH);
+        }
+        Point { estimate, standing: if precise { Standing::Precise } else { Standing::Wide } }
+    }
+
+    fn spread(&mut self, study: usize, point: usize, value: f64) -> Spread {
+        let (studies, sample) = (self.studies, self.studies[study].sample());
+        if sample.exact {
+            return Spread::default();
+        }
+        let fixed = |id| locate(studies, id, point).1.value;
+        let spread = Spread::of(&self.calculator.without(&self.reward.formula, point, sample, &fixed));
+        if spread.error() <= ROUNDING * value.abs() { Spread::default() } else { spread }
+    }
+
+    /// The most that one measure's slack moves the reward.
+    fn slack(&mut self, point: usize, value: f64, target: f64) -> Reach {
+        let studies = self.studies;
+        let located = self.measures.iter().map(|&id| (id, locate(studies, id, point)));
+        let doubted: Vec<_> = located.filter(|(_, (_, slot))| slot.slack != [0.0; 2]).take(MOST_TRIED).collect();
+        let mut widest = [0.0; 2];
+        for (id, (study, slot)) in doubted {
+            let mut reach = [0.0; 2];
+            for end in [slot.value - slot.slack[0], slot.value + slot.slack[1]] {
+                let moved = self.value(point, Some((id, end))).unwrap_or(f64::NAN);
+                reach = wider(reach, [value - moved, moved - value]);
+            }
+            let need = &mut self.needs[study];
+            match slot.doubt {
+                Doubt::Edges => need.length = need.length.max(half_width(reach) / target),
+                Doubt::Unseen { .. } => need.effort = need.effort.max(half_width(reach) / target),
+                _ => {}
+            }
+            widest = wider(widest, reach);
+        }
+        widest
+    }
+
+    /// What the reward can be at all, if it is a linear function of one probability.
+    fn range(&mut self, point: usize, value: f64) -> [f64; 2] {
+        if let [id] = self.measures[..]
+            && self.net.rewards.measures[id].probability
+            && let [Ok(zero), Ok(half), Ok(one)] = [0.0, 0.5, 1.0].map(|p| self.value(point, Some((id, p))))
+            && (zero + one - 2.0 * half).abs() <= ROUNDING * (one - zero).abs()
+        {
+            return [zero.min(one).min(value), zero.max(one).max(value)];
+        }
+        [f64::NEG_INFINITY, f64::INFINITY]
+    }
+
+    fn zero(&mut self, point: usize, largest: Option<f64>) -> Point {
+        let studies = self.studies;
+        let mut reach = Some([0.0; 2]);
+        for position in 0..self.measures.len() {
+            let (id, (_, slot)) = (self.measures[position], locate(studies, self.measures[position], point));
+            let end = match slot.doubt {
+                _ if position >= MOST_TRIED => None,
+                Doubt::Unseen { bound } if slot.value == 0.0 => bound,
+                Doubt::Unseen { .. } => Some(slot.value - slot.slack[0]),
+                _ => continue,
+            };
+            let moved = end.and_then(|end| self.value(point, Some((id, end))).ok());
+            reach = reach.zip(moved).map(|(reach, moved)| wider(reach, [-moved, moved]));
+        }
+        // Beside the other values of a curve or histogram, a zero needs only to be small.
+        let target = self.options.target(largest.unwrap_or(0.0));
+        let reach = reach.or(largest.map(|_| [0.0; 2]));
+        let factor = reach.map_or(f64::INFINITY, |reach| half_width(reach) / target);
+        let [below, above] = reach.unwrap_or([f64::NAN; 2]);
+        let estimate = Estimate::new(0.0, -below, above);
+        if factor <= 1.0 {
+            return Point { estimate, standing: Standing::Precise };
+        }
+        if self.involved.iter().all(|&study| factor * studies[study].sample().effort < 1.0) {
+            self.involved
+                .iter()
+                .for_each(|&study| self.needs[study].replications = self.needs[study].replications.max(factor));
+        } else {
+            self.persevere(1.0);
+        }
+        Point { estimate, standing: Standing::Unobserved }
+    }
+
+    /// Asks for more until each study has made this effort.
+    fn persevere(&mut self, effort: f64) {
+        for &study in &self.involved {
+            let (sample, need) = (self.studies[study].sample(), &mut self.needs[study]);
+            if sample.effort < effort && !sample.exact {
+                need.effort = need.effort.max((effort / sample.effort).min(8.0));
+            }
+        }
+    }
+}
+
+/// Removes the rounding errors from a round number.
+fn tidy(value: f64) -> f64 {
+    let round = format!("{value:.6e}").parse().unwrap_or(value);
+    if (round - value).abs() <= 1e-13 * value.abs() { round } else { value }
+}

@@ -1,0 +1,312 @@
+//! Runs blocks of replications on threads and hands them back in order, so that threads change no digit.
+
+use std::collections::BTreeMap;
+use std::ops::{ControlFlow, Range};
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
+use std::sync::{Mutex, mpsc};
+use std::thread;
+use std::time::{Duration, Instant};
+
+use rand::SeedableRng;
+
+use super::tally::Block;
+use super::{Control, Options, Progress};
+use crate::runtime::dist::Rng;
+use crate::runtime::engine::{Simulator, Stop};
+use crate::runtime::net::{Code, Fault, Net};
+
+/// Deeply nested expressions recurse.
+pub const STACK_BYTES: usize = 64 << 20;
+/// The firings between two looks at whether to stop.
+const STRIDE: u64 = 4096;
+const TICK: Duration = Duration::from_millis(20);
+/// The units in which workers report parts of a replication.
+const PARTS: f64 = 65536.0;
+
+pub struct Crew<'a> {
+    pub net: &'a Net,
+    pub options: &'a Options,
+    pub progress: Progress,
+    /// The firings of the blocks that were used, which do not depend on timing.
+    pub firings: u64,
+    code: &'a dyn Code,
+    observer: &'a mut dyn FnMut(&Progress) -> Control,
+    threads: usize,
+    idle: Mutex<Vec<Simulator<'a>>>,
+    started: Instant,
+    observed: Option<Instant>,
+}
+
+/// Why a simulation cannot go on.
+#[derive(Debug)]
+pub enum Halt {
+    Fault(Fault),
+    OutOfTime,
+    Stopped,
+    Abandoned,
+}
+
+impl From<Fault> for Halt {
+    fn from(fault: Fault) -> Self {
+        Halt::Fault(fault)
+    }
+}
+
+/// A way to run one replication.
+pub trait Walker: Sync {
+    fn empty_block(&self) -> Block;
+    /// Adds a replication to the block. `Break` leaves out the rest of the block.
+    fn walk(&self, worker: &mut Worker, index: u64, block: &mut Block) -> Result<ControlFlow<()>, Halt>;
+}
+
+/// Consecutive replications, cut into blocks.
+#[derive(Clone, Debug)]
+pub struct Round {
+    pub replications: Range<u64>,
+    pub blocks: usize,
+    /// How many replications are expected to follow.
+    pub further: f64,
+}
+
+impl Round {
+    pub fn block(&self, block: usize) -> Range<u64> {
+        let Range { start, end } = self.replications;
+        let edge = |block: usize| start + ((end - start) as u128 * block as u128 / self.blocks as u128) as u64;
+        edge(block)..edge(block + 1)
+    }
+}
+
+#[derive(Default)]
+struct Signals {
+    next_block: AtomicUsize,
+    cancelled: AtomicBool,
+    firings: AtomicU64,
+    parts: AtomicU64,
+}
+
+impl<'a> Crew<'a> {
+    pub fn new(
+        net: &'a Net,
+        code: &'a dyn Code,
+        options: &'a Options,
+        observer: &'a mut dyn FnMut(&Progress) -> Control,
+    ) -> Self {
+        // Each thread holds a copy of the state.
+        let fitting = (8_000_000 / size(net)).clamp(2, 1024) as usize;
+        let threads = options.threads.unwrap_or_else(|| thread::available_parallelism().map_or(1, usize::from));
+        Crew {
+            net,
+            options,
+            progress: Progress::default(),
+            firings: 0,
+            code,
+            observer,
+            threads: threads.min(fitting),
+            idle: Mutex::default(),
+            started: Instant::now(),
+            observed: None,
+        }
+    }
+
+    pub fn seconds(&self) -> f64 {
+        self.started.elapsed().as_secs_f64()
+    }
+
+    /// Gives `absorb` each block in order until it breaks. When the run is stopped, the last block may be unfinished.
+    pub fn run(
+        &mut self,
+        round: &Round,
+        walker: &dyn Walker,
+        absorb: &mut dyn FnMut(Block) -> ControlFlow<()>,
+    ) -> Result<(), Halt> {
+        let signals = Signals::default();
+        let (net, code, seed) = (self.net, self.code, self.options.seed);
+        let idle = std::mem::take(&mut self.idle);
+        let outcome = thread::scope(|scope| {
+            let (sender, receiver) = mpsc::channel();
+            for hired in 0..self.threads.min(round.blocks) {
+                let (sender, signals, idle) = (sender.clone(), &signals, &idle);
+                let spawned = thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, move || {
+                    let spare = idle.lock().ok().and_then(|mut idle| idle.pop());
+                    let simulator = spare.unwrap_or_else(|| Simulator::new(net, code, stream(seed, 0, 0)));
+                    let mut worker = Worker::new(simulator, seed, signals);
+                    worker.work(round, walker, &sender);
+                    if let Ok(mut idle) = idle.lock() {
+                        idle.push(worker.simulator);
+                    }
+                });
+                match spawned {
+                    Err(error) if hired == 0 => Err(Fault::limit(None, format!("cannot start a thread: {error}")))?,
+                    Err(_) => break,
+                    Ok(_) => {}
+                }
+            }
+            drop(sender);
+            let outcome = self.collect(round, &signals, &receiver, absorb);
+            signals.cancelled.store(true, Relaxed);
+            outcome
+        });
+        self.idle = idle;
+        outcome
+    }
+
+    fn collect(
+        &mut self,
+        round: &Round,
+        signals: &Signals,
+        receiver: &mpsc::Receiver<Delivery>,
+        absorb: &mut dyn FnMut(Block) -> ControlFlow<()>,
+    ) -> Result<(), Halt> {
+        let (began, firings_before) = (Instant::now(), self.firings);
+        let mut early = BTreeMap::new();
+        let mut stop = None;
+        let mut next = 0;
+        while next < round.blocks {
+            if stop.is_none() && self.observed.is_none_or(|last| last.elapsed() >= TICK) {
+                let done = signals.parts.load(Relaxed) as f64 / PARTS;
+                let left = (round.replications.end - round.replications.start) as f64 - done + round.further;
+                if done > 0.0 {
+                    self.progress.remaining = Some(began.elapsed().as_secs_f64() * left.max(0.0) / done);
+                }
+                self.progress.events = firings_before + signals.firings.load(Relaxed);
+                stop = self.observe().err();
+                signals.cancelled.store(stop.is_some(), Relaxed);
+            }
+            let Some((block, outcome)) = early.remove(&next) else {
+                match receiver.recv_timeout(TICK) {
+                    Ok((position, block, outcome)) => drop(early.insert(position, (block, outcome))),
+                    Err(mpsc::RecvTimeoutError::Timeout) => {}
+                    Err(mpsc::RecvTimeoutError::Disconnected) => break,
+                }
+                continue;
+            };
+            if let Err(Halt::Fault(fault)) = outcome {
+                return Err(Halt::Fault(fault));
+            }
+            self.firings += block.firings;
+            if absorb(block).is_break() || outcome.is_err() {
+                break;
+            }
+            next += 1;
+        }
+        stop.map_or(Ok(()), |halt| {
+            self.firings = self.firings.max(firings_before + signals.firings.load(Relaxed));
+            Err(halt)
+        })
+    }
+
+    fn observe(&mut self) -> Result<(), Halt> {
+        self.observed = Some(Instant::now());
+        self.progress.seconds = self.seconds();
+        match (self.observer)(&self.progress) {
+            Control::Abandon => Err(Halt::Abandoned),
+            Control::Stop => Err(Halt::Stopped),
+            Control::Continue if self.progress.seconds >= self.options.max_time => Err(Halt::OutOfTime),
+            Control::Continue => Ok(()),
+        }
+    }
+}
+
+type Delivery = (usize, Block, Result<(), Halt>);
+
+/// One thread's simulator.
+pub struct Worker<'a, 'round> {
+    pub simulator: Simulator<'a>,
+    pub seed: u64,
+    /// The firings in the current block.
+    pub firings: u64,
+    /// The sums of the replication under way, which join the block once it is complete.
+    pub sums: Vec<f64>,
+    signals: &'round Signals,
+    unreported_firings: u64,
+    unreported_replications: f64,
+    steps: u64,
+}
+
+impl<'a, 'round> Worker<'a, 'round> {
+    fn new(simulator: Simulator<'a>, seed: u64, signals: &'round Signals) -> Self {
+        let sums = Vec::new();
+        Worker {
+            simulator,
+            seed,
+            firings: 0,
+            sums,
+            signals,
+            unreported_firings: 0,
+            unreported_replications: 0.0,
+            steps: 0,
+        }
+    }
+
+    fn work(&mut self, round: &Round, walker: &dyn Walker, sender: &mpsc::Sender<Delivery>) {
+        loop {
+            let position = self.signals.next_block.fetch_add(1, Relaxed);
+            if position >= round.blocks || self.report().is_err() {
+                return;
+            }
+            let mut block = walker.empty_block();
+            let mut walks = round.block(position).map(|index| walker.walk(self, index, &mut block));
+            let outcome = walks.find(|walk| !matches!(walk, Ok(ControlFlow::Continue(()))));
+            block.firings = std::mem::take(&mut self.firings);
+            if sender.send((position, block, outcome.transpose().map(drop))).is_err() {
+                return;
+            }
+        }
+    }
+
+    /// Begins a replication whose sums are this many.
+    #[inline]
+    pub fn start(&mut self, purpose: u64, index: u64, sums: usize) {
+        self.simulator.restart(stream(self.seed, purpose, index));
+        self.sums.clear();
+        self.sums.resize(sums, 0.0);
+    }
+
+    /// Advances towards a time, by a stride at most.
+    #[inline]
+    pub fn step(&mut self, until: f64) -> Result<Stop, Halt> {
+        if self.unreported_firings + self.steps >= STRIDE {
+            self.report()?;
+        }
+        let before = self.simulator.firings();
+        let stop = self.simulator.advance(until, STRIDE)?;
+        let fired = self.simulator.firings() - before;
+        self.firings += fired;
+        self.unreported_firings += fired;
+        self.steps += 1;
+        Ok(stop)
+    }
+
+    /// Notes that this share of a replication is done.
+    #[inline]
+    pub fn credit(&mut self, share: f64) {
+        self.unreported_replications += share;
+    }
+
+    fn report(&mut self) -> Result<(), Halt> {
+        let parts = (self.unreported_replications * PARTS) as u64;
+        self.unreported_replications -= parts as f64 / PARTS;
+        self.signals.parts.fetch_add(parts, Relaxed);
+        self.signals.firings.fetch_add(std::mem::take(&mut self.unreported_firings), Relaxed);
+        self.steps = 0;
+        if self.signals.cancelled.load(Relaxed) { Err(Halt::Stopped) } else { Ok(()) }
+    }
+}
+
+/// The random numbers of one replication. Streams for different purposes are independent.
+#[inline]
+pub fn stream(seed: u64, purpose: u64, index: u64) -> Rng {
+    // The finaliser of SplitMix64 (Steele, Lea and Flood, "Fast splittable pseudorandom number generators").
+    let mix = |z: u64| {
+        let z = z.wrapping_add(0x9e37_79b9_7f4a_7c15);
+        let z = (z ^ (z >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+        let z = (z ^ (z >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
+        z ^ (z >> 31)
+    };
+    Rng::seed_from_u64(mix(mix(mix(seed) ^ purpose) ^ index))
+}
+
+/// The number of places and transitions, which efforts and limits are scaled by.
+pub fn size(net: &Net) -> u64 {
+    (net.places.len() + net.transitions.len()).max(1) as u64
+}

@@ -1,0 +1,61 @@
+//! Signs that a model will change after the replications end, although no reward shows it yet.
+
+use super::columns::{PATHS, PLACES};
+use super::drift::{Contrast, HALF, SEGMENTS};
+use crate::runtime::estimate::tally::Tally;
+use crate::runtime::net::Net;
+use crate::runtime::output::significant;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Omen {
+    pub cause: Cause,
+    /// About when the change will come.
+    pub time: f64,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Cause {
+    SlowTransition(usize),
+    Draining(usize),
+    Filling(usize),
+}
+
+/// `waits` has the longest wait at the end of each replication that was alive.
+pub fn omens(net: &Net, tally: &Tally, places: usize, waits: &[(usize, f64)], length: f64) -> Vec<Omen> {
+    let mut long: Vec<_> = waits.iter().filter(|(_, wait)| *wait > length / 2.0).collect();
+    long.sort_by(|a, b| a.1.total_cmp(&b.1));
+    let slow = long.get(long.len() / 2).filter(|_| 8 * long.len() > waits.len());
+    let slow = slow.map(|&&(transition, wait)| Omen { cause: Cause::SlowTransition(transition), time: length + wait });
+    slow.into_iter().chain((0..places).filter_map(|place| place_omen(net, tally, place, length))).collect()
+}
+
+/// Whether the tokens in a place head steadily for zero or for its capacity.
+fn place_omen(net: &Net, tally: &Tally, place: usize, length: f64) -> Option<Omen> {
+    let [quarter, half, end] =
+        [HALF - 2, HALF - 1, SEGMENTS - 1].map(|segment| tally.ratio(PLACES + place, PATHS, segment..segment + 1));
+    let (earlier, later) = (Contrast::new(&quarter, &half), Contrast::new(&half, &end));
+    let steady = earlier.excess(5.0) > 0.0 && later.excess(8.0) > 0.0 && later.difference / earlier.difference >= 1.6;
+    let (cause, goal) = match net.tables.capacity(net.places[place].place) {
+        _ if !steady => return None,
+        _ if later.difference < 0.0 => (Cause::Draining(place), 0.0),
+        i64::MAX => return None,
+        capacity => (Cause::Filling(place), capacity as f64),
+    };
+    Some(Omen { cause, time: length * (1.0 + (goal - end.value) / later.difference / 2.0) })
+}
+
+impl Omen {
+    pub fn warning(&self, net: &Net) -> String {
+        let event = match self.cause {
+            Cause::SlowTransition(transition) => format!("`{}` needs", net.transition_name(transition)),
+            Cause::Draining(place) => format!("`{}` empties after", net.place_name(place)),
+            Cause::Filling(place) => format!("`{}` fills up after", net.place_name(place)),
+        };
+        let to_fire = if matches!(self.cause, Cause::SlowTransition(_)) { " to fire" } else { "" };
+        format!(
+            "{event} about {} time units{to_fire}, which is too long to simulate, so the long-run results describe \
+             the time before that; if it changes the model for long, use `sdes solve`",
+            significant(self.time, 2)
+        )
+    }
+}

@@ -1,0 +1,160 @@
+//! One replication for the long-run measures, cut into segments so that its warm-up can be left out afterwards.
+
+use std::ops::ControlFlow;
+
+use rand::RngExt;
+
+use super::columns::{Columns, DEAD, PATHS, PLACES, TIME};
+use crate::runtime::engine::Stop;
+use crate::runtime::estimate::crew::{Halt, Walker, Worker, stream};
+use crate::runtime::estimate::sketch::Sketch;
+use crate::runtime::estimate::tally::Block;
+
+pub const PURPOSE: u64 = 0;
+const JITTER_PURPOSE: u64 = 2;
+/// How far the lengths of replications vary around their mean. It puts the edges of the windows at random phases of
+/// anything periodic, so that their effect shows in the variance.
+const JITTER: f64 = 0.1;
+
+pub struct Path<'p> {
+    pub columns: &'p Columns<'p>,
+    /// The time that is left out in any case.
+    pub offset: f64,
+    /// What follows the offset.
+    pub length: f64,
+    /// The end of each segment, as a share of the length.
+    pub ends: &'p [f64],
+    /// Only a replication whose length was not given has limits, and varies in length.
+    pub limits: Option<Limits>,
+}
+
+/// What a replication may reach before it is given up as outgrown.
+#[derive(Clone, Copy, Debug)]
+pub struct Limits {
+    pub firings: u64,
+    pub coloured_tokens: usize,
+    /// The firings between two counts of the tokens.
+    pub census_interval: u64,
+}
+
+/// How a stretch of a replication ended.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Ending {
+    Alive,
+    Dead,
+    Outgrown,
+}
+
+impl Path<'_> {
+    fn cover(&self, worker: &mut Worker, until: f64, segment: usize, sketches: &mut [Sketch]) -> Result<Ending, Halt> {
+        let (columns, began) = (self.columns, worker.simulator.now());
+        let row = segment * columns.count..(segment + 1) * columns.count;
+        let sketches = &mut sketches[segment * columns.sketches..][..columns.sketches];
+        let mut census = worker.simulator.firings();
+        let ending = loop {
+            let before = worker.simulator.now();
+            let stop = worker.step(until);
+            columns.drain(&mut worker.simulator, 1.0, &mut worker.sums[row.clone()], sketches);
+            worker.credit((worker.simulator.now() - before) / (self.offset + self.length));
+            match stop {
+                Ok(Stop::Time) => break Ok(Ending::Alive),
+                Ok(Stop::Dead) => break Ok(Ending::Dead),
+                Ok(_) if self.is_outgrown(worker, &mut census) => break Ok(Ending::Outgrown),
+                Ok(_) => {}
+                Err(halt) => break Err(halt),
+            }
+        };
+        let sums = &mut worker.sums[row];
+        columns.take(&mut worker.simulator, 1.0, sums);
+        sums[TIME] = worker.simulator.now() - began;
+        sums[PATHS] = 1.0;
+        sums[DEAD] = f64::from(matches!(ending, Ok(Ending::Dead)));
+        (0..columns.places).for_each(|place| sums[PLACES + place] = worker.simulator.tokens(place) as f64);
+        ending
+    }
+
+    fn is_outgrown(&self, Worker { simulator, .. }: &Worker, census: &mut u64) -> bool {
+        let due = self.limits.filter(|limits| simulator.firings() >= *census + limits.census_interval);
+        due.is_some_and(|limits| {
+            *census = simulator.firings();
+            simulator.firings() > limits.firings || simulator.coloured_tokens() > limits.coloured_tokens
+        })
+    }
+}
+
+impl Walker for Path<'_> {
+    fn empty_block(&self) -> Block {
+        Block::new(self.columns.shape(self.ends.len()))
+    }
+
+    fn walk(&self, worker: &mut Worker, index: u64, block: &mut Block) -> Result<ControlFlow<()>, Halt> {
+        let (columns, segments) = (self.columns, self.ends.len());
+        // What happens before the offset goes to one more segment, which nothing reads.
+        worker.start(PURPOSE, index, (segments + 1) * columns.count);
+        let mut sketches = vec![Sketch::default(); (segments + 1) * columns.sketches];
+        let jitter =
+            self.limits.map_or(0.0, |_| stream(worker.seed, JITTER_PURPOSE, index).random_range(-JITTER..JITTER));
+        let ends = self.ends.iter().map(|end| self.offset + end * self.length * (1.0 + jitter));
+        let mut stopped = None;
+        for (segment, end) in (self.offset > 0.0).then_some((segments, self.offset)).into_iter().chain(ends.enumerate())
+        {
+            match self.cover(worker, end, segment, &mut sketches) {
+                Ok(Ending::Outgrown) => {
+                    block.outgrown = Some(worker.simulator.now());
+                    return Ok(ControlFlow::Break(()));
+                }
+                Ok(_) => {}
+                Err(halt) if block.replications > 0 || matches!(halt, Halt::Fault(_)) => return Err(halt),
+                Err(halt) => {
+                    block.unfinished = Some(segment % segments);
+                    stopped = Some(halt);
+                    break;
+                }
+            }
+        }
+        let sums = &mut worker.sums[..segments * columns.count];
+        columns.finish(sums, segments - 2..segments, &mut sketches, &mut block.sketches);
+        block.add(sums);
+        block.drew |= worker.simulator.drew();
+        if index == 0 {
+            block.first_end = Some(worker.simulator.now());
+        }
+        if self.limits.is_some() {
+            block.waits.extend(worker.simulator.longest_wait());
+        }
+        stopped.map_or(Ok(ControlFlow::Continue(())), Err)
+    }
+}
+
+/// Finds a model's time scale: its one sum is the length of a replication with about so many firings.
+pub struct Scout<'p> {
+    pub columns: &'p Columns<'p>,
+    pub firings: u64,
+}
+
+impl Walker for Scout<'_> {
+    fn empty_block(&self) -> Block {
+        Block::default()
+    }
+
+    fn walk(&self, worker: &mut Worker, index: u64, block: &mut Block) -> Result<ControlFlow<()>, Halt> {
+        worker.start(PURPOSE, index, self.columns.count);
+        let mut sketches = vec![Sketch::default(); self.columns.sketches];
+        worker.step(0.0)?;
+        let at_start = worker.simulator.firings();
+        let length = loop {
+            let stop = worker.step(f64::INFINITY)?;
+            self.columns.drain(&mut worker.simulator, 1.0, &mut worker.sums, &mut sketches);
+            let (firings, now) = (worker.simulator.firings() - at_start, worker.simulator.now());
+            if stop == Stop::Dead {
+                // The end should lie within the first segment.
+                break 64.0 * now;
+            }
+            if firings >= self.firings {
+                break now * self.firings as f64 / firings as f64;
+            }
+        };
+        block.sums.push(length);
+        Ok(ControlFlow::Continue(()))
+    }
+}

@@ -1,0 +1,123 @@
+//! Replications of one length, and what they show.
+
+use std::ops::ControlFlow;
+
+use super::batches;
+use super::columns::{Columns, DEAD, Origin};
+use super::drift::{self, ENDS, HALF, Inspection, Probe, SEGMENTS, Trend};
+use super::omen::{Omen, omens};
+use super::path::{Limits, Path};
+use crate::runtime::estimate::crew::{Crew, Halt, Round};
+use crate::runtime::estimate::sample::{Calculator, Sample};
+use crate::runtime::estimate::tally::{Block, Tally};
+use crate::runtime::net::Net;
+
+/// The replications whose longest waits are looked at.
+const MOST_WAITS: usize = 1024;
+
+pub struct Stage {
+    pub design: Design,
+    pub tally: Tally,
+    /// The one replication of a design that has just one, or what there is of the first if none was finished.
+    lone: Option<Block>,
+    waits: Vec<(usize, f64)>,
+    pub first_end: Option<f64>,
+    /// When a replication outgrew its limits.
+    pub outgrown: Option<f64>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Design {
+    pub offset: f64,
+    pub length: f64,
+    pub limits: Option<Limits>,
+    pub single: bool,
+    /// The segments that are left out in any case, and whether more may be.
+    pub least_cut: usize,
+    pub may_cut: bool,
+}
+
+#[derive(Default)]
+pub struct Findings {
+    pub sample: Sample,
+    /// By reward.
+    pub trends: Vec<Trend>,
+    pub omens: Vec<Omen>,
+    /// The share of the length that is left out.
+    pub cut: f64,
+}
+
+impl Stage {
+    pub fn new(design: Design, columns: &Columns) -> Stage {
+        let tally = Tally::new(columns.shape(SEGMENTS));
+        Stage { design, tally, lone: None, waits: Vec::new(), first_end: None, outgrown: None }
+    }
+
+    pub fn replications(&self) -> u64 {
+        self.tally.replications.max(u64::from(self.lone.is_some()))
+    }
+
+    pub fn firings_each(&self) -> f64 {
+        self.lone.as_ref().map_or(self.tally.firings_each(), |path| path.firings as f64)
+    }
+
+    pub fn all_dead(&self) -> bool {
+        self.tally.total(DEAD, HALF - 1..HALF) == self.tally.replications as f64
+    }
+
+    pub fn run(&mut self, round: &Round, columns: &Columns, crew: &mut Crew) -> Result<(), Halt> {
+        let Design { offset, length, limits, single, .. } = self.design;
+        let ends = if single { batches::ends() } else { ENDS.to_vec() };
+        crew.run(round, &Path { columns, offset, length, ends: &ends, limits }, &mut |mut block| {
+            self.first_end = self.first_end.or(block.first_end);
+            self.outgrown = block.outgrown;
+            if block.outgrown.is_some() {
+                return ControlFlow::Break(());
+            }
+            if single || block.unfinished.is_some() {
+                self.lone = Some(block).filter(|_| self.tally.replications == 0);
+            } else if block.replications > 0 {
+                self.waits.extend(block.waits.drain(..).take(MOST_WAITS - self.waits.len()));
+                self.tally.absorb(block);
+            }
+            ControlFlow::Continue(())
+        })
+    }
+
+    /// The rewards in `unstable` have no say in the warm-up.
+    pub fn findings(
+        &self,
+        net: &Net,
+        columns: &Columns,
+        probes: &[Probe],
+        unstable: &[bool],
+        calculator: &mut Calculator,
+    ) -> Findings {
+        let Design { least_cut, may_cut, length, limits, .. } = self.design;
+        let (tally, rewards) = (&self.tally, unstable.len());
+        if let Some(path) = &self.lone {
+            let path = if self.design.single { path } else { &merged(path, columns) };
+            let (tally, cut, trends) = batches::batch(columns, probes, path, may_cut, rewards, calculator);
+            let sample = columns.sample(&tally, 0..1, batches::ORIGIN);
+            return Findings { sample, trends, omens: Vec::new(), cut: cut as f64 / batches::SEGMENTS as f64 };
+        }
+        let origin = Origin { paths: tally.replications, halves: Some([HALF, HALF + 1]) };
+        let inspection = Inspection { columns, probes, tally, origin, rigid: limits.is_none(), least_cut, may_cut };
+        let trends = inspection.trends(rewards, calculator);
+        let cuts = trends.iter().zip(unstable).filter(|(_, unstable)| !**unstable).map(|(trend, _)| trend.cut);
+        let cut = cuts.fold(least_cut, usize::max);
+        let omens = omens(net, tally, columns.places, &self.waits, length);
+        Findings { sample: columns.sample(tally, cut..SEGMENTS, origin), trends, omens, cut: drift::start(cut) }
+    }
+}
+
+/// An unfinished replication as one batch, which gives values but no intervals.
+fn merged(path: &Block, columns: &Columns) -> Block {
+    let mut merged =
+        Block { firings: path.firings, drew: path.drew, unfinished: Some(0), ..Block::new(columns.shape(1)) };
+    path.sums.chunks(columns.count).for_each(|sums| merged.add(sums));
+    for (position, sketch) in path.sketches.iter().enumerate() {
+        merged.sketches[position % columns.sketches].add_replication(sketch.clone(), 1.0);
+    }
+    merged
+}

@@ -1,0 +1,188 @@
+//! Estimates rewards by simulation: decides how much to simulate, and says how far the results can be trusted.
+//!
+//! Measures are divided among studies, each of which runs its own independent replications in rounds. After every
+//! round the rewards are assessed, and each study is told how much more they need of it.
+
+mod assess;
+mod crew;
+mod long_run;
+mod options;
+mod sample;
+mod sketch;
+mod spread;
+mod tally;
+mod transient;
+mod verdict;
+
+pub use crew::{STACK_BYTES, stream};
+pub use options::{Control, Options, Progress};
+
+use super::net::{Code, Fault, MeasureId, MeasureKind, Net};
+use super::output::{Checkpoint, Results, Runs};
+use assess::{Assessment, Need};
+use crew::{Crew, Halt};
+use long_run::LongRun;
+use sample::{Calculator, Sample};
+use transient::Transient;
+
+/// Why a simulation has no results.
+#[derive(Clone, Debug)]
+pub enum Failure {
+    /// The options are wrong, or do not suit the model.
+    Usage(String),
+    Fault(Fault),
+    /// The observer asked for it.
+    Abandoned,
+}
+
+/// A simulation's results, and what is needed to run its first replication again.
+#[derive(Debug)]
+pub struct Simulation {
+    pub results: Result<Results, Failure>,
+    pub first: FirstReplication,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct FirstReplication {
+    /// The purpose of its [`stream`], whose index is zero.
+    pub purpose: u64,
+    /// When it ended, if it did.
+    pub end: Option<f64>,
+}
+
+/// A set of independent replications that serves some of the measures.
+trait Study {
+    /// Runs one more round, if one is needed and would help. Tells whether it did.
+    fn extend(&mut self, need: Need, crew: &mut Crew, calculator: &mut Calculator) -> Result<bool, Halt>;
+    fn sample(&self) -> &Sample;
+    /// What this study has found that more replications will not cure. `stopped` means that none will follow.
+    fn flaw(&self, reward: usize, stopped: bool) -> Option<Flaw>;
+    /// What the study knows about a reward's variance beyond the sample.
+    fn habit(&self, _reward: usize, _point: usize) -> Habit {
+        Habit::default()
+    }
+    fn first(&self) -> FirstReplication;
+    /// Adds the study's effort and warnings.
+    fn report(&self, net: &Net, results: &mut Results);
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Flaw {
+    Unstable,
+    /// It was still changing at the end of the replications.
+    Drifting {
+        growing: bool,
+    },
+    /// The condition of a first passage did not come true in some replication, and perhaps did in others.
+    Unreached {
+        ever: bool,
+        dead: bool,
+    },
+    /// It kept one value, but a transition that is too slow to simulate might change that.
+    Untested,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+struct Habit {
+    /// Each replication keeps a level of its own, as with several closed classes, so that only more of them help.
+    persistent: bool,
+    /// The error that the window's edges were seen to cause.
+    wobble: f64,
+}
+
+/// Simulates until every reward is precise, or with the effort that the options fix.
+pub fn simulate(
+    net: &Net,
+    code: &dyn Code,
+    options: &Options,
+    observer: &mut dyn FnMut(&Progress) -> Control,
+) -> Simulation {
+    let mut studies = match options.check().and_then(|()| plan(net, options)) {
+        Ok(studies) => studies,
+        Err(message) => {
+            return Simulation { results: Err(Failure::Usage(message)), first: FirstReplication::default() };
+        }
+    };
+    let results = conduct(&mut studies, &mut Crew::new(net, code, options, observer), &mut Calculator::new(net, code));
+    Simulation { results, first: studies.first().map(|study| study.first()).unwrap_or_default() }
+}
+
+fn plan<'a>(net: &'a Net, options: &'a Options) -> Result<Vec<Box<dyn Study + 'a>>, String> {
+    let measures = &net.rewards.measures;
+    let (long_run, transient): (Vec<MeasureId>, _) =
+        (0..measures.len()).partition(|&id| is_long_run(&measures[id].kind));
+    if options.replications == Some(1) && !transient.is_empty() {
+        return Err("`--replications 1` gives no interval for a transient measure: ask for more replications, \
+                    or choose the long-run rewards with `--reward`"
+            .into());
+    }
+    let mut studies: Vec<Box<dyn Study>> = Vec::new();
+    // A model without measures is still run if asked, for its trace and its errors.
+    if !long_run.is_empty() || transient.is_empty() && options.horizon.is_some() {
+        studies.push(Box::new(LongRun::new(net, options, &long_run)));
+    }
+    if !transient.is_empty() {
+        studies.push(Box::new(Transient::new(net, options, &transient)));
+    }
+    Ok(studies)
+}
+
+fn is_long_run(kind: &MeasureKind) -> bool {
+    match kind {
+        MeasureKind::TimeAverage { window, .. } | MeasureKind::Throughput { window, .. } => window.is_none(),
+        MeasureKind::FiringAverage { .. } | MeasureKind::Quantile { .. } | MeasureKind::Histogram { .. } => true,
+        _ => false,
+    }
+}
+
+fn conduct(
+    studies: &mut [Box<dyn Study + '_>],
+    crew: &mut Crew,
+    calculator: &mut Calculator,
+) -> Result<Results, Failure> {
+    let (net, options) = (crew.net, crew.options);
+    let mut results = Results {
+        method: "simulation".into(),
+        seed: Some(options.seed),
+        params: net.params.clone(),
+        confidence: Some(options.confidence),
+        ..Results::default()
+    };
+    let mut needs = vec![Need::default(); studies.len()];
+    let (assessments, stop) = loop {
+        let worked = (studies.iter_mut().zip(&needs))
+            .try_fold(false, |worked, (study, &need)| Ok(study.extend(need, crew, calculator)? | worked));
+        let stop = match worked {
+            Err(Halt::Fault(fault)) => return Err(Failure::Fault(fault)),
+            Err(Halt::Abandoned) => return Err(Failure::Abandoned),
+            Err(halt) => Some(halt),
+            Ok(worked) if !worked => None,
+            Ok(_) => {
+                let assessments = assess::assess(net, options, studies, calculator, false);
+                needs = assess::combine(&assessments, studies.len());
+                crew.progress.widest = assess::widest(net, &assessments);
+                let estimates = assessments.iter().map(Assessment::last_estimate).collect();
+                results.checkpoints.push(Checkpoint { events: crew.firings, estimates });
+                continue;
+            }
+        };
+        break (assess::assess(net, options, studies, calculator, true), stop);
+    };
+    verdict::pronounce(net, options, assessments, stop.as_ref(), &mut results).map_err(Failure::Fault)?;
+    studies.iter().for_each(|study| study.report(net, &mut results));
+    results.events = Some(crew.firings);
+    results.seconds = crew.seconds();
+    Ok(results)
+}
+
+/// The replications to have after the next round, on the way to `wanted`. The steps shrink near the goal, where the
+/// projection is good, so that little is simulated beyond it.
+fn next_count(have: u64, wanted: f64) -> u64 {
+    let have = have as f64;
+    let next = if wanted > 2.0 * have { (0.75 * wanted).min(8.0 * have) } else { (1.02 * wanted).max(1.04 * have) };
+    (next.ceil() as u64).next_multiple_of(4)
+}
+
+fn runs(replications: u64) -> Runs {
+    Runs { replications, ..Runs::default() }
+}

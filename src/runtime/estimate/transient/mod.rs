@@ -1,0 +1,127 @@
+//! Measures of a finite time or a first passage: each replication starts afresh and gives one observation.
+
+mod path;
+
+use std::ops::ControlFlow;
+
+use super::assess::Need;
+use super::crew::{Crew, Halt, Round};
+use super::sample::{Calculator, Sample, effort, measures_in, unseen_probability};
+use super::tally::Tally;
+use super::{FirstReplication, Flaw, Options, Study, next_count, runs};
+use crate::runtime::net::{MeasureId, MeasureKind, Net};
+use crate::runtime::output::Results;
+use path::{FIRINGS_AT_START, Passage, Path, REPLICATIONS};
+
+const FIRST_ROUND: u64 = 8;
+/// Fewer can miss the tail of a skewed reward, so this many are run if they take no more firings than the next.
+const ENOUGH_REPLICATIONS: f64 = 1000.0;
+const AFFORDABLE_FIRINGS: f64 = 1e7;
+
+pub struct Transient<'a> {
+    net: &'a Net,
+    options: &'a Options,
+    path: Path,
+    tally: Tally,
+    sample: Sample,
+    first_end: Option<f64>,
+}
+
+impl<'a> Transient<'a> {
+    pub fn new(net: &'a Net, options: &'a Options, measures: &[MeasureId]) -> Self {
+        let path = Path::new(net, options, measures);
+        let mut study =
+            Transient { net, options, tally: Tally::new(path.shape), path, sample: Sample::default(), first_end: None };
+        study.summarise();
+        study
+    }
+
+    fn next_round(&self, need: Need) -> Option<Round> {
+        let (have, shape) = (self.tally.replications, self.path.shape);
+        if let Some(replications) = self.options.replications {
+            return (have < replications).then(|| shape.fixed_round(have..replications));
+        }
+        if have < FIRST_ROUND {
+            return Some(shape.round(have..FIRST_ROUND, 0.0, 0.0));
+        }
+        let least = ENOUGH_REPLICATIONS.min(AFFORDABLE_FIRINGS / self.tally.firings_each());
+        let wanted = (have as f64 * need.effort.max(need.replications)).max(least);
+        let next = next_count(have, wanted);
+        (wanted > have as f64 && self.tally.drew)
+            .then(|| shape.round(have..next, self.tally.firings_each(), (wanted - next as f64).max(0.0)))
+    }
+
+    /// A passage that is given up ends the round, and is not waited for again.
+    fn run(&mut self, round: Round, crew: &mut Crew) -> Result<(), Halt> {
+        let (tally, first_end) = (&mut self.tally, &mut self.first_end);
+        let mut given_up = false;
+        crew.run(&round, &self.path, &mut |block| {
+            *first_end = first_end.or(block.first_end);
+            given_up = block.outgrown.is_some();
+            if block.replications > 0 {
+                tally.absorb(block);
+            }
+            if given_up { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        })?;
+        for passage in &mut self.path.passages {
+            passage.abandoned |= given_up && self.tally.total(passage.unreached, 0..1) > 0.0;
+        }
+        Ok(())
+    }
+
+    fn summarise(&mut self) {
+        let tally = &self.tally;
+        let exact = !tally.drew && tally.replications > 0;
+        let missed = unseen_probability(tally.replications as f64, self.options.confidence);
+        let still_at_start = tally.total(FIRINGS_AT_START, 0..1) == 0.0;
+        let mut sample = Sample::empty(self.net);
+        for (id, columns) in &self.path.columns {
+            let measure = &self.net.rewards.measures[*id];
+            let slot = |(point, column)| {
+                let mut slot = tally.ratio(column, REPLICATIONS, 0..1);
+                let initial = still_at_start
+                    && matches!(&measure.kind, MeasureKind::At { times, .. } | MeasureKind::Reach { times, .. } if times.get(point) == Some(&0.0));
+                if !exact && !initial {
+                    slot.allow_for_unseen(measure.probability, missed, measure.probability.then_some(missed));
+                }
+                slot
+            };
+            sample.slots[*id] = columns.clone().enumerate().map(slot).collect();
+        }
+        let effort = effort(tally.firings, tally.replications);
+        self.sample = Sample { groups: tally.groups(), drew: tally.drew, exact, effort, ..sample };
+    }
+
+    fn unreached(&self, passage: &Passage) -> Option<Flaw> {
+        let (alive, dead) = (self.tally.total(passage.unreached, 0..1), self.tally.total(passage.stranded, 0..1));
+        let ever = self.tally.total(passage.reached, 0..1) > 0.0;
+        (alive + dead > 0.0).then_some(Flaw::Unreached { ever, dead: dead > 0.0 })
+    }
+}
+
+impl Study for Transient<'_> {
+    fn extend(&mut self, need: Need, crew: &mut Crew, _: &mut Calculator) -> Result<bool, Halt> {
+        let Some(round) = self.next_round(need) else { return Ok(false) };
+        let outcome = self.run(round, crew);
+        self.summarise();
+        outcome.map(|()| true)
+    }
+
+    fn sample(&self) -> &Sample {
+        &self.sample
+    }
+
+    fn flaw(&self, reward: usize, _: bool) -> Option<Flaw> {
+        let measures = measures_in(&self.net.rewards.reported[reward].formula);
+        let passages = self.path.passages.iter().filter(|passage| measures.binary_search(&passage.measure).is_ok());
+        passages.filter_map(|passage| self.unreached(passage)).next()
+    }
+
+    fn first(&self) -> FirstReplication {
+        FirstReplication { purpose: path::PURPOSE, end: self.first_end }
+    }
+
+    fn report(&self, _: &Net, results: &mut Results) {
+        results.runs.push(runs(self.tally.replications));
+    }
+}

@@ -1,0 +1,161 @@
+//! The status of each reward, and the warning that says what to do about it.
+
+use super::assess::{Assessment, Standing};
+use super::crew::Halt;
+use super::{Flaw, Options};
+use crate::runtime::net::{Axis, Fault, Net, Reward};
+use crate::runtime::output::{Estimate, Outcome, Results, RewardResult, Status, significant};
+
+pub fn pronounce(
+    net: &Net,
+    options: &Options,
+    assessments: Vec<Assessment>,
+    stop: Option<&Halt>,
+    results: &mut Results,
+) -> Result<(), Fault> {
+    if net.rewards.reported.is_empty() {
+        results.warnings.push("the model has no rewards; declare one, such as `reward length = mean(#Queue);`".into());
+    }
+    for (reward, mut assessment) in net.rewards.reported.iter().zip(assessments) {
+        let complaint = match assessment.flaw {
+            Some(flaw) => Some(flawed(flaw, options, stop)),
+            None => complaint(&assessment, options, stop).map_err(|mut fault| {
+                fault.0.subject = Some(format!("reward `{}`", reward.name));
+                fault.0.time = None;
+                fault
+            })?,
+        };
+        for point in &mut assessment.points {
+            match assessment.flaw {
+                Some(Flaw::Unstable | Flaw::Unreached { .. }) => point.estimate = Estimate::default(),
+                // The interval allows for chance, but not for the drift.
+                Some(Flaw::Drifting { .. }) => (point.estimate.low, point.estimate.high) = (None, None),
+                _ => {}
+            }
+        }
+        let status = complaint.as_ref().map_or(Status::Ok, |(status, _)| *status);
+        results.warnings.extend(complaint.map(|(_, text)| format!("`{}` {text}", reward.name)));
+        results.fell_short |= status != Status::Ok && (options.replications.is_none() || stop.is_some());
+        let (name, doc) = (reward.name.clone(), reward.doc.clone());
+        results.rewards.push(RewardResult { name, doc, status, outcome: outcome(reward, &assessment) });
+    }
+    Ok(())
+}
+
+fn outcome(reward: &Reward, assessment: &Assessment) -> Outcome {
+    let estimates = assessment.points.iter().map(|point| point.estimate);
+    match &reward.axis {
+        Axis::Scalar => Outcome::Scalar(assessment.last_estimate()),
+        Axis::Times(times) => Outcome::Curve(times.iter().copied().zip(estimates).collect()),
+        Axis::Edges(edges) => Outcome::Histogram(edges.windows(2).map(|bin| [bin[0], bin[1]]).zip(estimates).collect()),
+    }
+}
+
+fn flawed(flaw: Flaw, options: &Options, stop: Option<&Halt>) -> (Status, String) {
+    let remedy = match stop {
+        Some(Halt::OutOfTime) => "raise `--max-time`",
+        Some(_) => "let the run go on for longer",
+        None if options.horizon.is_some() => "raise `--horizon`, or leave it out",
+        None => "set `--horizon` and `--warmup` yourself",
+    };
+    let finite = "ask for a finite time with `at:` or `to:`";
+    match flaw {
+        Flaw::Unstable => (
+            Status::Unstable,
+            format!(
+                "keeps growing, so it seems to have no long-run value; lower the load, give the queue a capacity, or {finite}"
+            ),
+        ),
+        Flaw::Drifting { growing: true } => {
+            (Status::Imprecise, format!("was still growing at the end, and may have no long-run value; {remedy}"))
+        }
+        Flaw::Drifting { growing: false } => {
+            (Status::Imprecise, format!("had not settled by the end, so it has no interval; {remedy}"))
+        }
+        Flaw::Unreached { ever, dead } => {
+            let (status, which) = match ever {
+                true if dead || options.horizon.is_none() => (Status::Unstable, "some replications"),
+                true => (Status::Imprecise, "some replications"),
+                false => (Status::Unobserved, "any replication"),
+            };
+            let cause = match options.horizon {
+                _ if dead => "before the net stopped, so its mean is infinite",
+                Some(_) => "before `--horizon`",
+                None => "for as long as one can be followed",
+            };
+            let remedy = "check the condition, or ask for `reach(..., by:)`, with `--rare` if it is unlikely";
+            (status, format!("has no value: its condition did not come true in {which} {cause}; {remedy}"))
+        }
+        Flaw::Untested => (
+            Status::Unobserved,
+            "never changed, but a transition that hardly ever fires may change it; use `sdes solve`, or `--rare` on \
+             the opposite condition"
+                .into(),
+        ),
+    }
+}
+
+fn complaint(
+    assessment: &Assessment,
+    options: &Options,
+    stop: Option<&Halt>,
+) -> Result<Option<(Status, String)>, Fault> {
+    let standings = || assessment.points.iter().map(|point| &point.standing);
+    let fixed = options.replications.is_some();
+    let width = assessment.relative_width().map(|width| format!("±{}%", significant(100.0 * width, 2)));
+    let no_interval = assessment.points.iter().any(|point| point.estimate.half_width().is_none());
+    if standings().all(|standing| *standing == Standing::Precise) && !(fixed && stop.is_some()) {
+        return Ok(None);
+    }
+    let stayed_at_zero = standings().any(|standing| *standing == Standing::Unobserved)
+        && assessment.points.iter().all(|point| point.estimate.value.is_none_or(|value| value == 0.0));
+    if stayed_at_zero && (stop.is_none() || assessment.last_estimate().value.is_some()) {
+        let what = match assessment.last_estimate() {
+            Estimate { value: None, .. } => {
+                "has no value, because what it averages or divides by never happened".into()
+            }
+            Estimate { high: Some(high), .. } if high > 0.0 => {
+                format!("stayed at zero, which shows only that it is below {}", significant(high, 2))
+            }
+            _ => "stayed at zero".into(),
+        };
+        let remedy = if options.rare { "check that it can happen" } else { "if the event is rare, run with `--rare`" };
+        return Ok(Some((Status::Unobserved, format!("{what}; {remedy}"))));
+    }
+    if let Some(stop) = stop {
+        let (cause, remedy) = match stop {
+            Halt::OutOfTime => ("the time ran out", "raise `--max-time`"),
+            _ => ("the run was interrupted", "let it run for longer"),
+        };
+        let state = width.filter(|_| !fixed).map_or("was unfinished".into(), |width| format!("had reached {width}"));
+        let near_zero = assessment.relative_width().is_some_and(|width| width > 0.25);
+        let other = match () {
+            () if fixed => "ask for less effort",
+            () if near_zero && !options.rare => {
+                "use `--abs-precision` if it is near zero, or `--rare` if its event is rare"
+            }
+            () => "loosen `--precision` or `--abs-precision`",
+        };
+        return Ok(Some((Status::Imprecise, format!("{state} when {cause}; {remedy}, or {other}"))));
+    }
+    if let Some(Standing::Failed(fault)) = standings().find(|standing| matches!(standing, Standing::Failed(_))) {
+        return Err(fault.clone());
+    }
+    let wide = standings().any(|standing| *standing == Standing::Wide);
+    let text = match width {
+        _ if no_interval && wide => "rests on too few events to have an interval; simulate for longer".into(),
+        _ if no_interval => {
+            let text = "has points without a value, because what they divide by never happened; leave those out";
+            return Ok(Some((Status::Unobserved, text.into())));
+        }
+        _ if fixed => return Ok(None),
+        Some(width) if wide => format!("cannot get below {width} with replications this short; raise `--horizon`"),
+        _ if standings().any(|standing| *standing == Standing::Tied) => {
+            "is a quantile at the very step between two values, and either may be right; ask for a slightly \
+             different level"
+                .into()
+        }
+        _ => "has values too near zero to be precise; use `--abs-precision`".into(),
+    };
+    Ok(Some((Status::Imprecise, text)))
+}
