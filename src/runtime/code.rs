@@ -26,6 +26,11 @@ pub trait Code: Sync {
     /// A value that is not one word wide comes back as a list of one element.
     fn call(&self, routine: Routine, context: &mut Context, scope: Scope) -> Result<Word, Fault>;
 
+    /// The words of working storage that its routines need.
+    fn registers(&self) -> usize {
+        0
+    }
+
     /// The simulation loop, specialised to nets with this plan. It takes exactly the steps of the general loop.
     fn unrolled(&self) -> Option<(Plan<'static>, Loop)> {
         None

@@ -28,8 +28,6 @@ pub struct Blueprint {
     pub strings: Vec<String>,
     pub sites: Vec<Site>,
     pub lines: Vec<Line>,
-    /// The words of working storage that the interpreter needs.
-    pub registers: usize,
 }
 
 impl Blueprint {

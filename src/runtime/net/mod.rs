@@ -96,6 +96,7 @@ impl From<Fault> for BuildError {
 impl Net {
     pub fn build(blueprint: Arc<Blueprint>, code: &dyn Code, settings: &Settings) -> Result<Net, BuildError> {
         let mut builder = Builder::new(&blueprint, code, settings);
+        builder.net.initial.registers.resize(code.registers(), 0);
         builder.check_param_names()?;
         builder.instantiate(0, None, &[])?;
         builder.connect_ports()?;

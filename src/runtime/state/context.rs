@@ -25,6 +25,7 @@ pub struct Context {
     /// The estimates that a reward's arithmetic is applied to.
     pub inputs: Vec<f64>,
     pub pending: Pending,
+    /// Working storage, of the size that [`Code::registers`] asks for.
     pub registers: Vec<Word>,
     /// For each bag, the page and item that declare it, and the scope of its order.
     pub bags: Arc<Vec<(u32, u32, Scope)>>,
@@ -33,7 +34,7 @@ pub struct Context {
 impl Context {
     pub fn new(heap: Heap) -> Self {
         Context {
-            registers: vec![0; heap.blueprint.registers],
+            registers: Vec::new(),
             heap,
             marking: Marking::default(),
             aggregates: Aggregates::default(),
@@ -100,27 +101,16 @@ impl Context {
         &self.heap.blueprint.pages[page as usize].items[item as usize].layout
     }
 
-    /// An output of black tokens.
-    #[inline(always)]
-    pub fn put(&mut self, place: Place, count: i64, site: SiteId) -> Result<(), Fault> {
-        self.pending.changes.push(Change::Add { place, count: arithmetic::count(count, site)? });
-        Ok(())
-    }
-
     /// An output of one coloured token, whose value the caller fills in.
     #[inline(always)]
-    pub fn put_token(&mut self, place: Place, width: usize, site: SiteId) -> Result<&mut [Word], Fault> {
+    pub fn put_token(&mut self, place: Place, site: SiteId) -> Result<Token, Fault> {
         let token = self.marking.make(place.bag, site)?;
         self.pending.changes.push(Change::Insert { place, token });
-        Ok(self.marking.value_mut(token, width))
+        Ok(token)
     }
 
-    #[inline(always)]
-    pub fn set(&mut self, cell: usize, value: &[Word], site: SiteId) {
-        self.pending.sets += 1;
-        for (offset, &value) in value.iter().enumerate() {
-            self.pending.changes.push(Change::Set { cell: (cell + offset) as u32, value, site });
-        }
+    pub fn sample(&mut self, dist: Word, site: SiteId) -> Result<f64, Fault> {
+        arithmetic::number(self.chance.sample(self.heap.dist(dist)), site)
     }
 
     /// Lets a token that has been made enter its place.

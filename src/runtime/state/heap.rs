@@ -167,6 +167,19 @@ impl Heap {
         &self.dists[handle as usize]
     }
 
+    /// A distribution made from another.
+    pub fn derive(&mut self, from: Word, derive: impl FnOnce(&Dist) -> Result<Dist, String>, site: SiteId) -> Result<Word, Fault> {
+        self.add_dist(derive(self.dist(from)), site)
+    }
+
+    pub fn empirical(&mut self, values: Run, site: SiteId) -> Result<Word, Fault> {
+        self.add_dist(Dist::empirical(&self.reals(values)), site)
+    }
+
+    pub fn mixture(&mut self, parts: &[(f64, Word)], site: SiteId) -> Result<Word, Fault> {
+        self.add_dist(Dist::mixture(parts.iter().map(|&(weight, dist)| (weight, self.dist(dist).clone())).collect()), site)
+    }
+
     /// A family with one member for each tuple. The members are filled in through [`Heap::members`].
     pub fn add_family(&mut self, tuples: Run, width: usize, site: SiteId) -> Result<Word, Fault> {
         let len = tuples.len as usize;

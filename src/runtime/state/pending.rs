@@ -15,11 +15,25 @@ pub enum Change {
 #[derive(Clone, Debug, Default)]
 pub struct Pending {
     pub changes: Vec<Change>,
-    pub(super) sets: usize,
+    sets: usize,
     sorted: Vec<(u32, usize, SiteId)>,
 }
 
 impl Pending {
+    /// An output of black tokens.
+    #[inline(always)]
+    pub fn put(&mut self, place: Place, count: i64) {
+        self.changes.push(Change::Add { place, count });
+    }
+
+    #[inline(always)]
+    pub fn set(&mut self, variable: Word, value: &[Word], site: SiteId) {
+        self.sets += 1;
+        for (offset, &value) in value.iter().enumerate() {
+            self.changes.push(Change::Set { cell: variable as u32 + offset as u32, value, site });
+        }
+    }
+
     #[inline(always)]
     pub fn clear(&mut self) {
         self.changes.clear();

@@ -1,0 +1,145 @@
+//! Lowers effects, and derives from them what a capacity check must know before the firing (rule 1).
+
+use super::footprint::{Environment, Survey};
+use super::lower::{Lowering, Setting};
+use super::uses::free_locals;
+use super::walk::{blocks, each_expr_in, each_in_domain, node};
+use super::{Body, Effect, Expr, ExprKind, ItemKind, LocalId, Type, page_of};
+use crate::diagnostic::Span;
+use crate::runtime::blueprint::{self, Footprint, Operand, Output};
+use std::collections::BTreeSet;
+
+impl Lowering<'_> {
+    /// For prepared effects.
+    pub fn effects(&mut self, setting: &Setting, effects: Vec<Effect>, lowered: &mut blueprint::Transition) {
+        let (mut performed, mut varying) = (Vec::new(), Vec::new());
+        for effect in effects {
+            match &effect {
+                Effect::Out { place, count, value } if count.iter().chain([place]).all(|part| self.is_constant(setting, part)) => {
+                    lowered.outputs.push(Output {
+                        site: self.site(count.as_ref().unwrap_or(place).span),
+                        place: self.operand(setting, "output", place),
+                        count: count.as_ref().map_or(Operand::Word(1), |count| self.operand(setting, "count", count)),
+                    });
+                    if value.ty == Type::Unit {
+                        continue;
+                    }
+                }
+                _ => varying.push(effect.clone()),
+            }
+            performed.push(effect);
+        }
+        if !performed.is_empty() {
+            lowered.effects = Some(self.routine(setting, "effects", Body::Effects(performed)));
+        }
+        let (environment, unknown, writes, places, unforeseeable) = Default::default();
+        let mut foresight = Foresight { survey: Survey::new(self, setting), environment, unknown, writes, places, unforeseeable };
+        let room = foresight.slice(&varying, true);
+        foresight.read(&room);
+        let Foresight { survey, writes, places, unforeseeable, .. } = foresight;
+        (lowered.room_reads, lowered.writes) = (survey.found, writes);
+        lowered.unforeseeable = unforeseeable.into_iter().map(|(place, span)| (place, self.site(span))).collect();
+        if !room.is_empty() {
+            lowered.room = Some((self.routine(setting, "room", Body::Room(room)), places));
+        }
+    }
+
+    /// Whether a place has a capacity is known only once the ports are connected, unless it is named directly.
+    fn may_have_capacity(&self, place: &Expr) -> bool {
+        match &place.kind {
+            ExprKind::Member(family, _) => self.may_have_capacity(family),
+            ExprKind::Item(instance, item) => match &self.pages[page_of(instance)].items[*item].kind {
+                ItemKind::Place(place) => place.capacity.is_some(),
+                _ => true,
+            },
+            _ => true,
+        }
+    }
+}
+
+struct Foresight<'s, 'a> {
+    survey: Survey<'s, 'a>,
+    environment: Environment,
+    /// The locals that cannot be known before the firing.
+    unknown: BTreeSet<LocalId>,
+    writes: Vec<Footprint>,
+    places: Vec<Footprint>,
+    unforeseeable: Vec<(Footprint, Span)>,
+}
+
+impl Foresight<'_, '_> {
+    fn is_foreseeable(&self, expr: &Expr) -> bool {
+        let uses = self.survey.lowering.uses(expr);
+        !uses.now && !uses.samples && free_locals(expr).is_disjoint(&self.unknown)
+    }
+
+    /// Keeps what decides how many tokens go to places that may have a capacity. `foreseeable` tells whether it can be
+    /// known beforehand that these effects take place.
+    fn slice(&mut self, effects: &[Effect], foreseeable: bool) -> Vec<Effect> {
+        let sliced: Vec<Effect> = effects.iter().filter_map(|effect| self.slice_one(effect, foreseeable)).collect();
+        let (mut needed, mut kept) = (BTreeSet::new(), Vec::new());
+        for effect in sliced.into_iter().rev() {
+            if !matches!(&effect, Effect::Let(local, _) if !needed.contains(local)) {
+                each_expr_in(std::slice::from_ref(&effect), &mut |expr| needed.extend(free_locals(expr)));
+                kept.push(effect);
+            }
+        }
+        kept.reverse();
+        kept
+    }
+
+    fn slice_one(&mut self, effect: &Effect, mut foreseeable: bool) -> Option<Effect> {
+        let sliced = match effect {
+            Effect::Out { place, count, .. } => {
+                let places = self.survey.places(place, &mut self.environment);
+                self.writes.extend(places.iter().cloned());
+                if !self.survey.lowering.may_have_capacity(place) {
+                    return None;
+                }
+                if !foreseeable || !count.iter().chain([place]).all(|part| self.is_foreseeable(part)) {
+                    self.unforeseeable.extend(places.into_iter().map(|footprint| (footprint, place.span)));
+                    return None;
+                }
+                self.places.extend(places);
+                return Some(Effect::Out { place: place.clone(), count: count.clone(), value: node(ExprKind::Unit, Type::Unit, place.span) });
+            }
+            Effect::Set { target, .. } => {
+                self.writes.extend(self.survey.words(target, &mut self.environment));
+                return None;
+            }
+            Effect::Let(local, value) => {
+                self.survey.bind(*local, value, &mut self.environment);
+                self.unknown.extend((!self.is_foreseeable(value)).then_some(*local));
+                return Some(effect.clone());
+            }
+            Effect::If(condition, then, otherwise) => {
+                foreseeable &= self.is_foreseeable(condition);
+                Effect::If(condition.clone(), self.slice(then, foreseeable), self.slice(otherwise, foreseeable))
+            }
+            Effect::Choose(span, arms) => {
+                foreseeable &= arms.iter().all(|(weight, _)| self.is_foreseeable(weight));
+                Effect::Choose(*span, arms.iter().map(|(weight, arm)| (weight.clone(), self.slice(arm, foreseeable))).collect())
+            }
+            Effect::For(domain, body) => {
+                self.survey.bind_domain(domain, &mut self.environment);
+                each_in_domain(domain, &mut |part| foreseeable &= self.is_foreseeable(part));
+                Effect::For(domain.clone(), self.slice(body, foreseeable))
+            }
+        };
+        Some(sliced).filter(|sliced| blocks(sliced).iter().any(|block| !block.is_empty()))
+    }
+
+    /// Every local is in the environment by now.
+    fn read(&mut self, room: &[Effect]) {
+        fn read_domains(foresight: &mut Foresight, effects: &[Effect]) {
+            for effect in effects {
+                if let Effect::For(domain, _) = effect {
+                    foresight.survey.read_domain(domain, &mut foresight.environment);
+                }
+                blocks(effect).into_iter().for_each(|block| read_domains(foresight, block));
+            }
+        }
+        read_domains(self, room);
+        each_expr_in(room, &mut |expr| self.survey.read(expr, &mut self.environment));
+    }
+}

@@ -1,0 +1,173 @@
+//! Splits a reward into its measures and the arithmetic on them.
+
+use super::lower::{Lowering, Setting};
+use super::transition::arc_variables;
+use super::walk::{each_child_mut, list_of_one, node};
+use super::{Conversion, Expr, ExprKind, Firings, Fold, Input, ItemKind, LocalId, Measure, MeasureKind, Type, Window, inner};
+use crate::diagnostic::Span;
+use crate::runtime::blueprint::{self, Combination, Formula, Observed, Operand};
+
+impl Lowering<'_> {
+    /// For a real expression.
+    pub fn formula(&mut self, setting: &Setting, expr: &Expr) -> Formula {
+        if let Some(formula) = self.structured(setting, expr) {
+            return formula;
+        }
+        let (mut arithmetic, mut inside, mut inputs) = (expr.clone(), setting.clone(), Vec::new());
+        self.hoist(setting, &mut arithmetic, &mut inside, &mut inputs);
+        self.prepare(&inside, &mut arithmetic);
+        Formula::Apply(self.value(&inside, "arithmetic", arithmetic), inputs)
+    }
+
+    /// The formula for an expression that decides which measures there are, as opposed to computing with them.
+    fn structured(&mut self, setting: &Setting, expr: &Expr) -> Option<Formula> {
+        let is_structure = matches!(expr.kind, ExprKind::Measure(_) | ExprKind::Item(..) | ExprKind::Fold(..) | ExprKind::If(..) | ExprKind::Block(..));
+        if !is_structure || expr.ty != Type::Real || !self.uses(expr).measures {
+            return None;
+        }
+        match &expr.kind {
+            ExprKind::Measure(measure) => Some(Formula::Measure(Box::new(self.measure(setting, measure, expr.span)))),
+            ExprKind::Item(instance, item) => Some(Formula::Reward(self.constant(setting, "instance", instance), *item)),
+            ExprKind::If(condition, then, otherwise) if self.is_constant(setting, condition) => {
+                let condition = self.constant(setting, "condition", condition);
+                Some(Formula::If(condition, Box::new(self.formula(setting, then)), Box::new(self.formula(setting, otherwise))))
+            }
+            ExprKind::Fold(fold, domain, body) => {
+                let combination = match fold {
+                    Fold::Sum => Combination::Sum,
+                    Fold::Min => Combination::Min,
+                    Fold::Max => Combination::Max,
+                    _ => return None,
+                };
+                let (indices, inside) = self.indices(setting, domain, expr.span);
+                Some(Formula::Combine(combination, indices, Box::new(self.formula(&inside, body)), self.site(expr.span)))
+            }
+            _ => None,
+        }
+    }
+
+    /// Replaces the measures in `expr` by locals, which `inside` maps to the `inputs`.
+    fn hoist(&mut self, setting: &Setting, expr: &mut Expr, inside: &mut Setting, inputs: &mut Vec<Formula>) {
+        if let Some(formula) = self.structured(setting, expr) {
+            let local = self.add_local("estimate", Type::Real);
+            inside.inputs.push((local, Input::Estimate(inputs.len())));
+            inputs.push(formula);
+            expr.kind = ExprKind::Local(local);
+            return;
+        }
+        let has_measures = matches!(expr.kind, ExprKind::Block(..) | ExprKind::Fold(..)) && self.uses(expr).measures;
+        match &mut expr.kind {
+            // A measure is evaluated apart from the block, so it needs its own copy of what the block names.
+            ExprKind::Block(lets, result) if has_measures => {
+                let (mut lets, mut result) = (std::mem::take(lets), (**result).clone());
+                while let Some((local, value)) = lets.pop() {
+                    substitute(&mut result, local, &value);
+                }
+                *expr = result;
+                self.hoist(setting, expr, inside, inputs);
+            }
+            // Formulas are real, so a fold of ints goes through reals and back.
+            ExprKind::Fold(Fold::Sum | Fold::Min | Fold::Max, _, body) if has_measures && expr.ty == Type::Int => {
+                **body = node(ExprKind::Convert(Conversion::IntToReal, body.clone()), Type::Real, body.span);
+                let real = Expr { ty: Type::Real, ..expr.clone() };
+                expr.kind = ExprKind::Builtin(super::Builtin::Round, vec![real]);
+                self.hoist(setting, expr, inside, inputs);
+            }
+            _ => each_child_mut(expr, &mut |child| self.hoist(setting, child, inside, inputs)),
+        }
+    }
+
+    fn measure(&mut self, setting: &Setting, measure: &Measure, span: Span) -> blueprint::Measure {
+        use blueprint::MeasureKind as Kind;
+        let kind = match &measure.kind {
+            MeasureKind::TimeAverage(value, window) => {
+                Kind::TimeAverage(self.observed(setting, value), window.as_ref().map(|window| self.window(setting, window)))
+            }
+            MeasureKind::Integral(value, window) => Kind::Integral(self.observed(setting, value), self.window(setting, window)),
+            MeasureKind::At(value, times) => {
+                Kind::At { value: self.observed(setting, value), times: self.list(setting, times), curve: times.ty != Type::Real }
+            }
+            MeasureKind::Reach(condition, times) => {
+                Kind::Reach { condition: self.observed(setting, condition), times: self.list(setting, times), curve: times.ty != Type::Real }
+            }
+            MeasureKind::IntegralUntil(value, condition) => Kind::IntegralUntil(self.observed(setting, value), self.observed(setting, condition)),
+            MeasureKind::Throughput(firings, window) => {
+                Kind::Throughput(self.firings(setting, firings), window.as_ref().map(|window| self.window(setting, window)))
+            }
+            MeasureKind::FiringTotal(firings, window) => Kind::FiringTotal(self.firings(setting, firings), self.window(setting, window)),
+            MeasureKind::FiringAverage(firings) => Kind::FiringAverage(self.firings(setting, firings)),
+            MeasureKind::Quantile(firings, level) => Kind::Quantile(self.firings(setting, firings), self.constant(setting, "level", level)),
+            MeasureKind::Histogram(firings, edges) => Kind::Histogram(self.firings(setting, firings), self.list(setting, edges)),
+        };
+        let importance = measure.importance.as_ref().map(|importance| self.observed(setting, importance));
+        blueprint::Measure { site: self.site(span), kind, probability: measure.probability, importance }
+    }
+
+    pub fn observed(&mut self, setting: &Setting, value: &Expr) -> Observed {
+        let mut value = self.prepared(setting, value);
+        for (from, conversion, to) in [(Type::Bool, Conversion::ToInt, Type::Int), (Type::Int, Conversion::IntToReal, Type::Real)] {
+            if value.ty == from {
+                let span = value.span;
+                value = node(ExprKind::Convert(conversion, Box::new(value)), to, span);
+            }
+        }
+        Observed { reads: self.reads(setting, [&value]), value: self.value(setting, "measured", value) }
+    }
+
+    fn window(&mut self, setting: &Setting, window: &Window) -> [Operand; 2] {
+        [self.constant(setting, "from", &window.from), self.constant(setting, "to", &window.to)]
+    }
+
+    fn list(&mut self, setting: &Setting, values: &Expr) -> Operand {
+        let list = match &values.ty {
+            Type::List(_) => values.clone(),
+            Type::Family(member) => {
+                node(ExprKind::Convert(Conversion::FamilyToList, Box::new(values.clone())), Type::List(member.clone()), values.span)
+            }
+            _ => list_of_one(values.clone()),
+        };
+        self.constant(setting, "list", &list)
+    }
+
+    fn firings(&mut self, setting: &Setting, firings: &Firings) -> blueprint::Firings {
+        let ty = &firings.transition.ty;
+        let Type::Transition(page, item) = *if matches!(ty, Type::Transition(..)) { ty } else { inner(ty) } else {
+            unreachable!("a per-firing measure is on a transition")
+        };
+        let pages = self.pages.clone();
+        let item = &pages[page].items[item];
+        let ItemKind::Transition(transition) = &item.kind else { unreachable!("the type names a transition") };
+        let indices: Vec<LocalId> = item.indices.iter().flat_map(|domain| &domain.generators).map(|generator| generator.0).collect();
+        let inside = setting.with(arc_variables(transition).into_iter().chain(self.consecutive(&indices, Input::Fired)));
+        let mut routine = |role, expr: &Expr| {
+            let prepared = self.prepared(&inside, expr);
+            self.value(&inside, role, prepared)
+        };
+        let value = Some(&firings.value).filter(|value| !matches!(value.kind, ExprKind::Real(1.0)));
+        let (value, when) = (value.map(|value| routine("each", value)), firings.when.as_ref().map(|when| routine("when", when)));
+        blueprint::Firings { transitions: self.list(setting, &firings.transition), value, when }
+    }
+}
+
+/// Reaches into measures too.
+fn substitute(expr: &mut Expr, local: LocalId, value: &Expr) {
+    match &mut expr.kind {
+        ExprKind::Local(found) if *found == local => *expr = value.clone(),
+        ExprKind::Measure(measure) => {
+            let (first, second, window, firings) = match &mut measure.kind {
+                MeasureKind::TimeAverage(a, window) => (Some(a), None, window.as_mut(), None),
+                MeasureKind::Integral(a, window) => (Some(a), None, Some(window), None),
+                MeasureKind::At(a, b) | MeasureKind::IntegralUntil(a, b) | MeasureKind::Reach(a, b) => (Some(a), Some(b), None, None),
+                MeasureKind::Throughput(firings, window) => (None, None, window.as_mut(), Some(firings)),
+                MeasureKind::FiringTotal(firings, window) => (None, None, Some(window), Some(firings)),
+                MeasureKind::FiringAverage(firings) => (None, None, None, Some(firings)),
+                MeasureKind::Quantile(firings, a) | MeasureKind::Histogram(firings, a) => (Some(a), None, None, Some(firings)),
+            };
+            let window = window.into_iter().flat_map(|window| [&mut window.from, &mut window.to]);
+            let firings = firings.into_iter().flat_map(|firings| [&mut firings.transition, &mut firings.value].into_iter().chain(&mut firings.when));
+            let parts = first.into_iter().chain(second).chain(window).chain(firings).chain(&mut measure.importance);
+            parts.for_each(|part| substitute(part, local, value));
+        }
+        _ => each_child_mut(expr, &mut |child| substitute(child, local, value)),
+    }
+}

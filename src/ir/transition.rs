@@ -1,0 +1,199 @@
+//! Lowers a transition's arcs, timing and conflict rules.
+
+use super::footprint::{Environment, Survey};
+use super::lower::{Lowering, Setting, layout};
+use super::operand::literal;
+use super::uses::free_locals;
+use super::walk::{each_expr_in_mut, int, node};
+use super::{ArcTokens, BinaryOp, Builtin, Effect, Expr, ExprKind, Input, LocalId, Transition, Type, inner, width};
+use crate::diagnostic::Span;
+use crate::runtime::blueprint::{self, Amount, Delay, Footprint, InputArc, Operand, Slot, Variable};
+use crate::runtime::dist::{Dist, Family};
+use crate::runtime::word::{from_real, to_real};
+
+/// Where the value of each arc variable is.
+pub fn arc_variables(transition: &Transition) -> Vec<(LocalId, Input)> {
+    let mut next = 0;
+    let variables = transition.arcs.iter().filter_map(|arc| {
+        let (local, input, len) = match arc.tokens {
+            ArcTokens::Count(_) => return None,
+            ArcTokens::One(local) => (local, Input::Token(next), 1),
+            ArcTokens::Several(local, len) => (local, Input::Tokens(next), len),
+        };
+        if *inner(&arc.place.ty) == Type::Unit {
+            return Some((local, Input::Black));
+        }
+        next += len;
+        Some((local, input))
+    });
+    variables.collect()
+}
+
+impl Lowering<'_> {
+    pub fn transition(&mut self, setting: Setting, declared: &Transition, span: Span) -> blueprint::Transition {
+        let mut setting = setting.with(arc_variables(declared));
+        let mut effects = self.define_lets(&mut setting, declared);
+        let (setting, drawn) = (&setting, effects.len());
+        effects.extend(declared.effects.iter().cloned());
+        each_expr_in_mut(&mut effects[drawn..], &mut |expr| self.prepare(setting, expr));
+
+        let one = || Operand::Word(1);
+        let mut lowered = blueprint::Transition {
+            arcs: Vec::new(),
+            inhibitors: Vec::new(),
+            slots: Vec::new(),
+            variables: Vec::new(),
+            conditions: Vec::new(),
+            guard: None,
+            delay: Delay::Immediate,
+            servers: declared.servers.as_ref().map_or_else(one, |servers| self.constant(setting, "servers", servers)),
+            priority: declared.priority.as_ref().map_or_else(one, |priority| self.constant(setting, "priority", priority)),
+            weight: Amount::Constant(Operand::Word(from_real(1.0))),
+            age_memory: declared.age_memory,
+            restart: None,
+            outputs: Vec::new(),
+            effects: None,
+            room: None,
+            unforeseeable: Vec::new(),
+            reads: Vec::new(),
+            room_reads: Vec::new(),
+            delay_reads: Vec::new(),
+            writes: Vec::new(),
+        };
+        self.arcs(setting, declared, &mut lowered);
+        self.guards(setting, &declared.guards, &mut lowered);
+        if let Some(weight) = &declared.weight {
+            let weight = self.prepared(setting, weight);
+            lowered.weight = self.amount(setting, "weight", &weight);
+            lowered.reads.extend(self.reads(setting, [&weight]));
+        }
+        if let Some(delay) = &declared.delay {
+            let delay = self.prepared(setting, delay);
+            lowered.delay = self.delay(setting, &delay, &mut lowered.delay_reads);
+        }
+        if !declared.restarts.is_empty() {
+            let values = declared.restarts.iter().map(|value| self.prepared(setting, value)).collect();
+            let values = self.tuple(values, span);
+            lowered.delay_reads.extend(self.reads(setting, [&values]));
+            let width = width(&self.program, &values.ty) as u32;
+            lowered.restart = Some((self.value(setting, "restart", values), width));
+        }
+        self.effects(setting, effects, &mut lowered);
+        lowered
+    }
+
+    /// Returns those that are evaluated once, at the firing, as the first effects.
+    fn define_lets(&mut self, setting: &mut Setting, declared: &Transition) -> Vec<Effect> {
+        let mut drawn = Vec::new();
+        for (local, value) in &declared.lets {
+            let value = self.prepared(setting, value);
+            if self.uses(&value).is_fleeting() || free_locals(&value).into_iter().any(|local| setting.input(local).is_none()) {
+                drawn.push(Effect::Let(*local, value));
+            } else {
+                self.define_let(setting, *local, value);
+            }
+        }
+        drawn
+    }
+
+    fn arcs(&mut self, setting: &Setting, declared: &Transition, lowered: &mut blueprint::Transition) {
+        for (position, arc) in declared.arcs.iter().enumerate() {
+            let token = inner(&arc.place.ty);
+            let (count, variable) = match &arc.tokens {
+                ArcTokens::Count(count) => (count.clone(), None),
+                ArcTokens::One(local) => (int(1, arc.span), Some((*local, None))),
+                ArcTokens::Several(local, len) => (int(*len as i64, arc.span), Some((*local, Some(*len)))),
+            };
+            let variable = variable.filter(|_| *token != Type::Unit);
+            if let Some((local, several)) = variable {
+                lowered.variables.push(Variable { name: self.program.locals[local].name.clone(), token: layout(token), several });
+                lowered.slots.extend(vec![Slot { arc: position, guard: None, key: None }; several.unwrap_or(1)]);
+            }
+            let plain = self.arc(setting, &arc.place, &count, &mut lowered.reads);
+            lowered.arcs.push(InputArc { takes: arc.takes, named: variable.is_some(), ..plain });
+        }
+        for inhibitor in &declared.inhibitors {
+            let arc = self.arc(setting, &inhibitor.place, &inhibitor.count, &mut lowered.reads);
+            lowered.inhibitors.push(arc);
+        }
+    }
+
+    fn arc(&mut self, setting: &Setting, place: &Expr, count: &Expr, reads: &mut Vec<Footprint>) -> InputArc {
+        let (place, count) = (self.prepared(setting, place), self.prepared(setting, count));
+        reads.extend(self.reads(setting, [&place, &count]));
+        if !self.is_constant(setting, &place) {
+            reads.extend(Survey::new(self, setting).places(&place, &mut Environment::default()));
+        }
+        let (site, place, count) = (self.site(place.span), self.amount(setting, "place", &place), self.amount(setting, "count", &count));
+        InputArc { site, takes: false, named: false, place, count }
+    }
+
+    fn delay(&mut self, setting: &Setting, delay: &Expr, reads: &mut Vec<Footprint>) -> Delay {
+        let (site, uses) = (self.site(delay.span), self.uses(delay));
+        if self.is_constant(setting, delay) {
+            return Delay::Constant(self.operand(setting, "delay", delay), site);
+        }
+        let follows = uses.state && !uses.is_fleeting() && may_be_exponential(delay);
+        if follows {
+            reads.extend(self.reads(setting, [delay]));
+        }
+        match rate(delay).filter(|_| follows) {
+            Some(rate) => Delay::Rate(self.value(setting, "rate", rate), site),
+            None => Delay::Varying { routine: self.value(setting, "delay", delay.clone()), site, follows, may_tie: may_have_atoms(delay) },
+        }
+    }
+}
+
+/// The expressions that one which merely selects may turn out to be.
+fn selections(expr: &Expr) -> Vec<&Expr> {
+    match &expr.kind {
+        ExprKind::If(_, then, otherwise) => [selections(then), selections(otherwise)].concat(),
+        ExprKind::Match(_, arms) => arms.iter().flat_map(|(_, arm)| selections(arm)).collect(),
+        ExprKind::Block(_, result) => selections(result),
+        _ => vec![expr],
+    }
+}
+
+fn may_be_exponential(delay: &Expr) -> bool {
+    selections(delay).into_iter().any(|dist| match &dist.kind {
+        ExprKind::Builtin(Builtin::Dist(family), _) => matches!(family, Family::ExponentialRate | Family::ExponentialMean),
+        ExprKind::Builtin(..) | ExprKind::Convert(..) | ExprKind::Choose(_) => false,
+        _ => true,
+    })
+}
+
+fn may_have_atoms(delay: &Expr) -> bool {
+    use Family::*;
+    selections(delay).into_iter().any(|dist| match &dist.kind {
+        ExprKind::Builtin(Builtin::Dist(ExponentialRate | ExponentialMean | Gamma | Weibull | Erlang | Pareto), _) => false,
+        // The others can shrink to a point, as a uniform delay does when its ends meet.
+        ExprKind::Builtin(Builtin::Dist(family), parameters) => {
+            let mut words = Vec::new();
+            !parameters.iter().all(|parameter| literal(parameter, &mut words))
+                || Dist::new(*family, &words.into_iter().map(to_real).collect::<Vec<_>>()).is_ok_and(|dist| dist.has_atoms())
+        }
+        ExprKind::Builtin(Builtin::Shift | Builtin::Truncate, parts) => may_have_atoms(&parts[0]),
+        ExprKind::Choose(arms) => arms.iter().any(|(_, arm)| may_have_atoms(arm)),
+        _ => true,
+    })
+}
+
+/// The rate of a delay that is exponential whichever way it is selected.
+fn rate(delay: &Expr) -> Option<Expr> {
+    let boxed = |part: &Expr| rate(part).map(Box::new);
+    let kind = match &delay.kind {
+        ExprKind::Builtin(Builtin::Dist(Family::ExponentialRate), parameters) => return Some(parameters[0].clone()),
+        ExprKind::Builtin(Builtin::Dist(Family::ExponentialMean), parameters) => {
+            let one = node(ExprKind::Real(1.0), Type::Real, delay.span);
+            ExprKind::Binary(BinaryOp::Divide, Box::new(one), Box::new(parameters[0].clone()))
+        }
+        ExprKind::If(condition, then, otherwise) => ExprKind::If(condition.clone(), boxed(then)?, boxed(otherwise)?),
+        ExprKind::Match(subject, arms) => {
+            let arms = arms.iter().map(|(patterns, arm)| Some((patterns.clone(), rate(arm)?)));
+            ExprKind::Match(subject.clone(), arms.collect::<Option<_>>()?)
+        }
+        ExprKind::Block(lets, result) => ExprKind::Block(lets.clone(), boxed(result)?),
+        _ => return None,
+    };
+    Some(node(kind, Type::Real, delay.span))
+}
