@@ -7,7 +7,7 @@ mod sources;
 
 pub use code::Code;
 pub use decode::{MAX_SOURCE_BYTES, decode, read_source};
-pub use render::{Format, render};
+pub use render::{Format, render, to_json};
 pub use sources::{FileId, Sources, Span};
 
 /// One fault in a model. Messages and labels start in lower case and have no full stop.

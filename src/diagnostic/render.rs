@@ -155,7 +155,7 @@ fn short(diagnostic: &Diagnostic, sources: &Sources) -> String {
     printable(&line) + "\n"
 }
 
-fn to_json(diagnostic: &Diagnostic, sources: &Sources) -> Value {
+pub fn to_json(diagnostic: &Diagnostic, sources: &Sources) -> Value {
     let located = |span: Span, key: &str, text: &str| {
         let [start, end] = [span.start, span.end].map(|offset| sources.position(span.file, offset));
         let Position { line, column } = start;

@@ -36,14 +36,19 @@ impl Translator<'_> {
             Builtin::Log10 => apply(Function::Log10, next()),
             Builtin::Sin => apply(Function::Sin, next()),
             Builtin::Cos => apply(Function::Cos, next()),
-            Builtin::Pow => next().zip(next(), move |a, b| arithmetic::pow(to_real(a), to_real(b), site).map(from_real)),
+            Builtin::Pow => {
+                next().zip(next(), move |a, b| arithmetic::pow(to_real(a), to_real(b), site).map(from_real))
+            }
             Builtin::Div => next().zip(next(), move |a, b| arithmetic::quotient(a, b, site)),
-            Builtin::Len if matches!(arguments[0].ty, Type::List(_)) => next().map(|list| Ok(Run::from_word(list).len as Word)),
+            Builtin::Len if matches!(arguments[0].ty, Type::List(_)) => {
+                next().map(|list| Ok(Run::from_word(list).len as Word))
+            }
             Builtin::Len => next().and_then(|context, family| Ok(context.heap.members(family).len as Word)),
             Builtin::Linspace => {
                 let (first, last, len) = (next(), next(), next());
                 Node::new(move |context, scope| {
-                    let (first, last, len) = (first.real(context, scope)?, last.real(context, scope)?, len.eval(context, scope)?);
+                    let (first, last, len) =
+                        (first.real(context, scope)?, last.real(context, scope)?, len.eval(context, scope)?);
                     Ok(context.heap.linspace(first, last, len, site)?.word())
                 })
             }
@@ -58,18 +63,26 @@ impl Translator<'_> {
             Builtin::Dist(family) => {
                 let parameters: Vec<Node> = nodes.collect();
                 Node::new(move |context, scope| {
-                    with_reals(&parameters, context, scope, |context, parameters| context.heap.add_dist(Dist::new(family, parameters), site))
+                    with_reals(&parameters, context, scope, |context, parameters| {
+                        context.heap.add_dist(Dist::new(family, parameters), site)
+                    })
                 })
             }
-            Builtin::Empirical => next().and_then(move |context, list| context.heap.empirical(Run::from_word(list), site)),
+            Builtin::Empirical => {
+                next().and_then(move |context, list| context.heap.empirical(Run::from_word(list), site))
+            }
             Builtin::Truncate | Builtin::Shift | Builtin::Scale => {
                 let (dist, numbers) = (next(), nodes.collect::<Vec<_>>());
                 Node::new(move |context, scope| {
                     let dist = dist.eval(context, scope)?;
-                    with_reals(&numbers, context, scope, |context, numbers| match builtin {
-                        Builtin::Truncate => context.heap.derive(dist, |dist| dist.truncate(numbers[0], numbers[1]), site),
-                        Builtin::Shift => context.heap.derive(dist, |dist| dist.shift(numbers[0]), site),
-                        _ => context.heap.derive(dist, |dist| dist.scale(numbers[0]), site),
+                    with_reals(&numbers, context, scope, |context, numbers| {
+                        let dist = context.heap.dist(dist);
+                        let derived = match builtin {
+                            Builtin::Truncate => dist.truncate(numbers[0], numbers[1]),
+                            Builtin::Shift => dist.shift(numbers[0]),
+                            _ => dist.scale(numbers[0]),
+                        };
+                        context.heap.add_dist(derived, site)
                     })
                 })
             }
@@ -78,7 +91,8 @@ impl Translator<'_> {
 
     /// An arm of weight zero is not evaluated.
     pub fn mixture(&mut self, arms: &[(Expr, Expr)], site: SiteId) -> Node {
-        let (weights, dists): (Vec<Node>, Vec<Node>) = arms.iter().map(|(weight, dist)| (self.word(weight), self.word(dist))).unzip();
+        let (weights, dists): (Vec<Node>, Vec<Node>) =
+            arms.iter().map(|(weight, dist)| (self.word(weight), self.word(dist))).unzip();
         Node::new(move |context, scope| {
             with_reals(&weights, context, scope, |context, weights| {
                 Chance::check(weights, site)?;

@@ -23,12 +23,18 @@ impl Translator<'_> {
                 let site = self.ir.site(target.span);
                 let (register, width, write) = self.temporaries([target, value].into_iter());
                 write.and_then(move |context, _| {
-                    context.pending.set(context.registers[register], &context.registers[register + 1..register + width], site);
+                    context.pending.set(
+                        context.registers[register],
+                        &context.registers[register + 1..register + width],
+                        site,
+                    );
                     Ok(0)
                 })
             }
             Effect::Let(local, value) => self.define(*local, value),
-            Effect::If(condition, then, otherwise) => self.word(condition).branch(self.effects(then, every_arm), self.effects(otherwise, every_arm)),
+            Effect::If(condition, then, otherwise) => {
+                self.word(condition).branch(self.effects(then, every_arm), self.effects(otherwise, every_arm))
+            }
             Effect::Choose(span, arms) if every_arm => self.worst_arm(arms, self.ir.site(*span)),
             Effect::Choose(span, arms) => {
                 let drawn = self.draw(arms.iter().map(|(weight, _)| weight), self.ir.site(*span));
@@ -65,7 +71,8 @@ impl Translator<'_> {
             let place = Place::from_word(place.eval(context, scope)?);
             write.eval(context, scope)?;
             let token = context.put_token(place, site)?;
-            for (word, value) in context.marking.value_mut(token, width).iter_mut().zip(&context.registers[register..]) {
+            for (word, value) in context.marking.value_mut(token, width).iter_mut().zip(&context.registers[register..])
+            {
                 *word = *value;
             }
             Ok(GO_ON)
@@ -73,7 +80,8 @@ impl Translator<'_> {
     }
 
     fn worst_arm(&mut self, arms: &[(Expr, Vec<Effect>)], site: SiteId) -> Node {
-        let (weights, arms): (Vec<Node>, Vec<Node>) = arms.iter().map(|(weight, arm)| (self.word(weight), self.effects(arm, true))).unzip();
+        let (weights, arms): (Vec<Node>, Vec<Node>) =
+            arms.iter().map(|(weight, arm)| (self.word(weight), self.effects(arm, true))).unzip();
         Node::new(move |context, scope| {
             with_reals(&weights, context, scope, |context, weights| {
                 Chance::check(weights, site)?;

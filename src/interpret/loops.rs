@@ -15,8 +15,15 @@ const STOP: Word = 1;
 
 impl Translator<'_> {
     /// Runs `body` for each tuple until it gives [`STOP`], and gives what it gave last.
-    pub fn each(&mut self, domain: &Domain, in_order: bool, site: SiteId, body: impl FnOnce(&mut Self) -> Node) -> Node {
-        let heads: Vec<_> = domain.generators.iter().map(|(local, source)| self.generator(*local, source, in_order, site)).collect();
+    pub fn each(
+        &mut self,
+        domain: &Domain,
+        in_order: bool,
+        site: SiteId,
+        body: impl FnOnce(&mut Self) -> Node,
+    ) -> Node {
+        let heads: Vec<_> =
+            domain.generators.iter().map(|(local, source)| self.generator(*local, source, in_order, site)).collect();
         let innermost = match &domain.filter {
             Some(filter) => self.word(filter).branch(body(self), Node::Word(GO_ON)),
             None => body(self),
@@ -25,7 +32,13 @@ impl Translator<'_> {
     }
 
     /// Gives a function that wraps a body in the loop.
-    fn generator(&mut self, local: LocalId, source: &Source, in_order: bool, site: SiteId) -> Box<dyn FnOnce(Node) -> Node> {
+    fn generator(
+        &mut self,
+        local: LocalId,
+        source: &Source,
+        in_order: bool,
+        site: SiteId,
+    ) -> Box<dyn FnOnce(Node) -> Node> {
         let list = match source {
             Source::Range(range) => {
                 let ends = (self.word(&range.low), self.word(&range.high));
@@ -39,9 +52,9 @@ impl Translator<'_> {
                 context.heap.charge(Run::from_word(list).len as i64, site)?;
                 Ok(list)
             }),
-            Source::Tokens(place) => {
-                self.word(place).and_then(move |context, place| Ok(context.tokens(Place::from_word(place), in_order, site)?.word()))
-            }
+            Source::Tokens(place) => self
+                .word(place)
+                .and_then(move |context, place| Ok(context.tokens(Place::from_word(place), in_order, site)?.word())),
         };
         let (register, width) = (self.declare(local), self.ir.width(&self.ir.program.locals[local].ty));
         Box::new(move |body| {
@@ -49,7 +62,8 @@ impl Translator<'_> {
                 let list = Run::from_word(list.eval(context, scope)?);
                 for position in 0..list.len as usize {
                     for offset in 0..width {
-                        context.registers[register + offset] = context.heap.words[list.start as usize + position * width + offset];
+                        context.registers[register + offset] =
+                            context.heap.words[list.start as usize + position * width + offset];
                     }
                     if body.eval(context, scope)? == STOP {
                         return Ok(STOP);
@@ -70,7 +84,9 @@ impl Translator<'_> {
         let result = self.allocate(1);
         match fold {
             Fold::Any => self.each(domain, false, site, |translator| translator.word(body)),
-            Fold::All => self.each(domain, false, site, |translator| translator.word(body).map(|holds| Ok(holds ^ 1))).map(|failed| Ok(failed ^ 1)),
+            Fold::All => self
+                .each(domain, false, site, |translator| translator.word(body).map(|holds| Ok(holds ^ 1)))
+                .map(|failed| Ok(failed ^ 1)),
             Fold::Sum => {
                 let is_int = body.ty == Type::Int;
                 let terms = self.each(domain, depends_on_order(fold, body), site, |translator| {
@@ -91,12 +107,15 @@ impl Translator<'_> {
 
     /// A minimum or maximum, or the first value at which it is reached.
     pub fn best(&mut self, fold: Fold, domain: &Domain, body: &Expr, target: usize, site: SiteId) -> Node {
-        let (found, is_real, wants_least) = (self.allocate(2), body.ty == Type::Real, matches!(fold, Fold::Min | Fold::ArgMin));
+        let (found, is_real, wants_least) =
+            (self.allocate(2), body.ty == Type::Real, matches!(fold, Fold::Min | Fold::ArgMin));
         let best = found + 1;
         let terms = self.each(domain, depends_on_order(fold, body), site, |translator| {
             let improves = translator.word(body).and_then(move |context, term| {
-                let (low, high) = if wants_least { (term, context.registers[best]) } else { (context.registers[best], term) };
-                let improves = context.registers[found] == 0 || if is_real { to_real(low) < to_real(high) } else { low < high };
+                let (low, high) =
+                    if wants_least { (term, context.registers[best]) } else { (context.registers[best], term) };
+                let improves =
+                    context.registers[found] == 0 || if is_real { to_real(low) < to_real(high) } else { low < high };
                 if improves {
                     context.registers[found..=best].copy_from_slice(&[1, term]);
                 }
@@ -105,7 +124,9 @@ impl Translator<'_> {
             let local = domain.generators[0].0;
             let keep = match fold {
                 Fold::Min | Fold::Max => Location::new(Space::Registers, best).copy_to(target, 1),
-                _ => translator.home(local).copy_to(target, translator.ir.width(&translator.ir.program.locals[local].ty)),
+                _ => {
+                    translator.home(local).copy_to(target, translator.ir.width(&translator.ir.program.locals[local].ty))
+                }
             };
             improves.branch(sequence(vec![keep, Node::Word(GO_ON)]), Node::Word(GO_ON))
         });
@@ -135,7 +156,9 @@ impl Translator<'_> {
     }
 
     pub fn collect(&mut self, domain: &Domain, value: &Expr, site: SiteId) -> Node {
-        self.list(site, |translator, len| translator.each(domain, true, site, |translator| translator.append(value, len, site)))
+        self.list(site, |translator, len| {
+            translator.each(domain, true, site, |translator| translator.append(value, len, site))
+        })
     }
 
     pub fn repeat(&mut self, value: &Expr, count: &Expr, site: SiteId) -> Node {
@@ -151,12 +174,15 @@ impl Translator<'_> {
 
     pub fn changed_list(&mut self, list: &Expr, changes: &[(Expr, Expr)], site: SiteId) -> Node {
         let (copy, width) = (self.allocate(1), self.ir.width(inner(&list.ty)));
-        let copied = self.word(list).and_then(move |context, list| Ok(context.heap.copy_list(Run::from_word(list), width, site)?.word()));
+        let copied = self
+            .word(list)
+            .and_then(move |context, list| Ok(context.heap.copy_list(Run::from_word(list), width, site)?.word()));
         let mut steps = vec![copied.store(copy)];
         for (index, value) in changes {
             let (register, _, write) = self.temporaries([index, value].into_iter());
             steps.push(write.and_then(move |context, _| {
-                let address = Heap::element(Run::from_word(context.registers[copy]), context.registers[register], width, site)?;
+                let address =
+                    Heap::element(Run::from_word(context.registers[copy]), context.registers[register], width, site)?;
                 context.heap.words[address..][..width].copy_from_slice(&context.registers[register + 1..][..width]);
                 Ok(0)
             }));
@@ -166,7 +192,12 @@ impl Translator<'_> {
     }
 }
 
-fn counting((low, high): (Node, Node), inclusive: bool, register: usize, site: SiteId) -> Box<dyn FnOnce(Node) -> Node> {
+fn counting(
+    (low, high): (Node, Node),
+    inclusive: bool,
+    register: usize,
+    site: SiteId,
+) -> Box<dyn FnOnce(Node) -> Node> {
     Box::new(move |body| {
         Node::new(move |context, scope| {
             let (low, high) = (low.eval(context, scope)?, high.eval(context, scope)?);

@@ -27,7 +27,8 @@ pub struct Interpreter {
 
 impl Interpreter {
     pub fn new(ir: &Ir) -> Self {
-        let mut translator = Translator { ir, registers: 0, locals: FxHashMap::default(), functions: FxHashMap::default() };
+        let mut translator =
+            Translator { ir, registers: 0, locals: FxHashMap::default(), functions: FxHashMap::default() };
         let routines = ir.routines.iter().map(|routine| translator.routine(routine)).collect();
         Interpreter { routines, registers: translator.registers }
     }
@@ -93,7 +94,11 @@ impl Translator<'_> {
             Input::Tokens(first) => {
                 let (target, width) = (self.declare(local), self.ir.width(inner(ty)));
                 let len = self.ir.width(ty).checked_div(width).unwrap_or(0);
-                (0..len).map(|position| Location::new(Space::Token(first + position), 0).copy_to(target + position * width, width)).collect()
+                (0..len)
+                    .map(|position| {
+                        Location::new(Space::Token(first + position), 0).copy_to(target + position * width, width)
+                    })
+                    .collect()
             }
             Input::Estimate(position) => {
                 vec![Node::new(move |context, _| Ok(from_real(context.inputs[position]))).store(self.declare(local))]

@@ -31,7 +31,9 @@ impl Node {
             Node::Word(word) => Ok(*word),
             Node::Register(register) => Ok(context.registers[*register]),
             Node::Slot(slot) => Ok(context.heap.words[scope.frame as usize + slot]),
-            Node::Cell(slot) => Ok(context.marking.cells[context.heap.words[scope.frame as usize + slot] as u32 as usize]),
+            Node::Cell(slot) => {
+                Ok(context.marking.cells[context.heap.words[scope.frame as usize + slot] as u32 as usize])
+            }
         }
     }
 
@@ -63,7 +65,9 @@ impl Node {
     }
 
     pub fn branch(self, then: Node, otherwise: Node) -> Node {
-        Node::new(move |context, scope| if self.eval(context, scope)? != 0 { &then } else { &otherwise }.eval(context, scope))
+        Node::new(move |context, scope| {
+            if self.eval(context, scope)? != 0 { &then } else { &otherwise }.eval(context, scope)
+        })
     }
 
     /// Evaluates the arm whose position this node gives.

@@ -23,7 +23,9 @@ impl Translator<'_> {
             ExprKind::Now => Node::new(|context, _| Ok(from_real(context.now))),
             ExprKind::This => Node::new(|_, scope| Ok(scope.frame as Word)),
             ExprKind::Prime => Node::Word(0),
-            ExprKind::Local(_) | ExprKind::Item(..) | ExprKind::Read(_) | ExprKind::Field(..) | ExprKind::Index(..) => self.locate(expr).load(),
+            ExprKind::Local(_) | ExprKind::Item(..) | ExprKind::Read(_) | ExprKind::Field(..) | ExprKind::Index(..) => {
+                self.locate(expr).load()
+            }
             ExprKind::Member(family, indices) => self.member(family, indices, site),
             ExprKind::Count(place) => match self.word(place) {
                 Node::Slot(slot) => Node::Cell(slot),
@@ -33,20 +35,32 @@ impl Translator<'_> {
                 let part = self.locate(part);
                 Node::new(move |context, scope| Ok(part.address(context, scope)? as Word))
             }
-            ExprKind::Negate(number) if expr.ty == Type::Int => self.word(number).map(move |int| arithmetic::subtract(0, int, site)),
+            ExprKind::Negate(number) if expr.ty == Type::Int => {
+                self.word(number).map(move |int| arithmetic::subtract(0, int, site))
+            }
             ExprKind::Negate(number) => self.word(number).map(|real| Ok(from_real(-to_real(real)))),
             ExprKind::Not(condition) => self.word(condition).map(|condition| Ok(condition ^ 1)),
             ExprKind::Binary(op, left, right) => self.binary(*op, left, right, site),
-            ExprKind::Convert(conversion, from) if *conversion != Conversion::ListToArray => self.convert(*conversion, from, site),
+            ExprKind::Convert(conversion, from) if *conversion != Conversion::ListToArray => {
+                self.convert(*conversion, from, site)
+            }
             ExprKind::Builtin(builtin, arguments) => self.builtin(*builtin, arguments, site),
             ExprKind::Call(function, instance, arguments) => self.call(*function, instance, arguments),
             ExprKind::Choose(arms) if expr.ty == Type::Dist => self.mixture(arms, site),
-            ExprKind::If(..) | ExprKind::Match(..) | ExprKind::Choose(_) | ExprKind::Block(..) => self.control(expr, &mut Self::word),
+            ExprKind::If(..) | ExprKind::Match(..) | ExprKind::Choose(_) | ExprKind::Block(..) => {
+                self.control(expr, &mut Self::word)
+            }
             ExprKind::Fold(fold, domain, body) => self.fold(*fold, domain, body, site),
             ExprKind::Repeat(value, count) => self.repeat(value, count, site),
             ExprKind::Collect(domain, value) => self.collect(domain, value, site),
-            ExprKind::WithElements(list, changes) if matches!(expr.ty, Type::List(_)) => self.changed_list(list, changes, site),
-            ExprKind::Record(_) | ExprKind::Array(_) | ExprKind::WithFields(..) | ExprKind::WithElements(..) | ExprKind::Convert(..) => {
+            ExprKind::WithElements(list, changes) if matches!(expr.ty, Type::List(_)) => {
+                self.changed_list(list, changes, site)
+            }
+            ExprKind::Record(_)
+            | ExprKind::Array(_)
+            | ExprKind::WithFields(..)
+            | ExprKind::WithElements(..)
+            | ExprKind::Convert(..) => {
                 let (register, write) = self.temporary(expr);
                 sequence(vec![write, Node::Register(register)])
             }
@@ -57,14 +71,18 @@ impl Translator<'_> {
     /// An `if`, `match`, `choose` or block, with `arm` translating each possible result.
     pub fn control(&mut self, expr: &Expr, arm: &mut dyn FnMut(&mut Self, &Expr) -> Node) -> Node {
         match &expr.kind {
-            ExprKind::If(condition, then, otherwise) => self.word(condition).branch(arm(self, then), arm(self, otherwise)),
+            ExprKind::If(condition, then, otherwise) => {
+                self.word(condition).branch(arm(self, then), arm(self, otherwise))
+            }
             ExprKind::Match(subject, arms) => {
                 let mut patterns = Vec::new();
                 for (position, (literals, _)) in arms.iter().enumerate() {
                     patterns.extend(literals.iter().map(|literal| (crate::ir::pattern(literal), position as Word)));
                 }
                 let last = arms.len() as Word - 1;
-                let position = self.word(subject).map(move |subject| Ok(patterns.iter().find(|p| p.0 == subject).map_or(last, |p| p.1)));
+                let position = self
+                    .word(subject)
+                    .map(move |subject| Ok(patterns.iter().find(|p| p.0 == subject).map_or(last, |p| p.1)));
                 position.select(arms.iter().map(|(_, value)| arm(self, value)).collect())
             }
             ExprKind::Choose(arms) => {
@@ -88,14 +106,17 @@ impl Translator<'_> {
     /// Gives the position of an arm drawn by weight.
     pub fn draw<'e>(&mut self, weights: impl Iterator<Item = &'e Expr>, site: SiteId) -> Node {
         let weights: Vec<Node> = weights.map(|weight| self.word(weight)).collect();
-        Node::new(move |context, scope| with_reals(&weights, context, scope, |context, weights| Ok(context.chance.weighted(weights, site)? as Word)))
+        Node::new(move |context, scope| {
+            with_reals(&weights, context, scope, |context, weights| Ok(context.chance.weighted(weights, site)? as Word))
+        })
     }
 
     pub fn call(&mut self, function: FunctionId, instance: &Expr, arguments: &[Expr]) -> Node {
         let (function, instance) = (self.function(function), self.word(instance));
         // An argument may call the same function, so the parameters are filled only once all arguments are known.
         let (first, width, write) = self.temporaries(arguments.iter());
-        let pass = Location::new(Space::Registers, first).copy_to(function.parameters.first().copied().unwrap_or(0), width);
+        let pass =
+            Location::new(Space::Registers, first).copy_to(function.parameters.first().copied().unwrap_or(0), width);
         Node::new(move |context, scope| {
             let frame = instance.eval(context, scope)? as u32;
             write.eval(context, scope)?;
@@ -130,12 +151,18 @@ impl Translator<'_> {
                 int => int.map(|int| Ok(from_real(int as f64))),
             },
             Conversion::ToInt | Conversion::ListToArray => self.word(from),
-            Conversion::RealToDist => self.word(from).and_then(move |context, real| context.heap.add_dist(Ok(Dist::fixed(to_real(real))), site)),
-            Conversion::FamilyToList => self.word(from).and_then(|context, family| Ok(context.heap.members(family).word())),
+            Conversion::RealToDist => self
+                .word(from)
+                .and_then(move |context, real| context.heap.add_dist(Ok(Dist::fixed(to_real(real))), site)),
+            Conversion::FamilyToList => {
+                self.word(from).and_then(|context, family| Ok(context.heap.members(family).word()))
+            }
             Conversion::ArrayToList => {
                 let Type::Array(_, len) = from.ty else { unreachable!("the conversion takes an array") };
                 let ((register, write), width) = (self.temporary(from), self.ir.width(&from.ty));
-                write.and_then(move |context, _| Ok(context.heap.list_of(&context.registers[register..][..width], len, site)?.word()))
+                write.and_then(move |context, _| {
+                    Ok(context.heap.list_of(&context.registers[register..][..width], len, site)?.word())
+                })
             }
         }
     }
@@ -183,7 +210,11 @@ impl Translator<'_> {
         let (first, width, write) = self.temporaries([left, right].into_iter());
         write.and_then(move |context, _| {
             let (left, right) = context.registers[first..][..width].split_at(width / 2);
-            let equal = left.iter().zip(right).zip(&is_real).all(|((&a, &b), &real)| if real { to_real(a) == to_real(b) } else { a == b });
+            let equal = left
+                .iter()
+                .zip(right)
+                .zip(&is_real)
+                .all(|((&a, &b), &real)| if real { to_real(a) == to_real(b) } else { a == b });
             Ok((equal == wanted) as Word)
         })
     }
@@ -192,7 +223,9 @@ impl Translator<'_> {
 fn mark_reals(program: &Program, ty: &Type, is_real: &mut Vec<bool>) {
     match ty {
         Type::Unit => {}
-        Type::Record(record) => program.records[*record].fields.iter().for_each(|(_, ty)| mark_reals(program, ty, is_real)),
+        Type::Record(record) => {
+            program.records[*record].fields.iter().for_each(|(_, ty)| mark_reals(program, ty, is_real))
+        }
         Type::Array(_, len) => (0..*len).for_each(|_| mark_reals(program, inner(ty), is_real)),
         _ => is_real.push(*ty == Type::Real),
     }

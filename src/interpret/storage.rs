@@ -61,7 +61,9 @@ impl Location {
             (Space::Registers, None, register) => Node::Register(register),
             (Space::Frame, None, slot) => Node::Slot(slot),
             (Space::Cells, Some(Node::Slot(slot)), 0) => Node::Cell(*slot),
-            (Space::Token(slot), None, offset) => Node::new(move |context, _| Ok(context.bound(slot, offset + 1)[offset])),
+            (Space::Token(slot), None, offset) => {
+                Node::new(move |context, _| Ok(context.bound(slot, offset + 1)[offset]))
+            }
             _ => Node::new(move |context, scope| {
                 let address = self.address(context, scope)?;
                 Ok(self.word(context, scope, address))
@@ -157,10 +159,14 @@ impl Translator<'_> {
             ExprKind::Record(parts) | ExprKind::Array(parts) => self.write_all(parts.iter(), target),
             ExprKind::WithFields(record, fields) => {
                 let mut steps = vec![self.write(record, target)];
-                steps.extend(fields.iter().map(|(field, value)| self.write(value, target + self.ir.offset(&record.ty, *field))));
+                steps.extend(
+                    fields.iter().map(|(field, value)| self.write(value, target + self.ir.offset(&record.ty, *field))),
+                );
                 sequence(steps)
             }
-            ExprKind::WithElements(array, changes) if matches!(expr.ty, Type::Array(..)) => self.with_elements(array, changes, target, site),
+            ExprKind::WithElements(array, changes) if matches!(expr.ty, Type::Array(..)) => {
+                self.with_elements(array, changes, target, site)
+            }
             ExprKind::Convert(Conversion::ListToArray, list) => {
                 let Type::Array(_, len) = expr.ty else { unreachable!("the conversion gives an array") };
                 let start = self.word(list).map(move |list| {
@@ -175,7 +181,10 @@ impl Translator<'_> {
             }
             ExprKind::Call(function, instance, arguments) => {
                 let call = self.call(*function, instance, arguments);
-                sequence(vec![call, Location::new(Space::Registers, self.function(*function).result).copy_to(target, width)])
+                sequence(vec![
+                    call,
+                    Location::new(Space::Registers, self.function(*function).result).copy_to(target, width),
+                ])
             }
             ExprKind::Fold(fold, domain, body) => self.best(*fold, domain, body, target, site),
             _ => self.locate(expr).copy_to(target, width),

@@ -32,7 +32,9 @@ impl Lowering<'_> {
             term = choice(filter, term, if real { node(ExprKind::Real(0.0), Type::Real, span) } else { zero.clone() });
         }
         let first = domain.generators[0].0;
-        if !self.tracked.contains_key(&first) && (width(&self.program, &expr.ty) != 1 || !self.add_aggregate(setting, reduction, &domain, &term)) {
+        if !self.tracked.contains_key(&first)
+            && (width(&self.program, &expr.ty) != 1 || !self.add_aggregate(setting, reduction, &domain, &term))
+        {
             return;
         }
         let count = node(ExprKind::Fold(Fold::Sum, Box::new(domain), Box::new(term)), Type::Int, span);
@@ -44,7 +46,8 @@ impl Lowering<'_> {
     }
 
     fn add_aggregate(&mut self, setting: &Setting, reduction: Reduction, domain: &Domain, term: &Expr) -> bool {
-        let (page, first, real) = (Setting::new(setting.page, &setting.owner), domain.generators[0].0, term.ty == Type::Real);
+        let (page, first, real) =
+            (Setting::new(setting.page, &setting.owner), domain.generators[0].0, term.ty == Type::Real);
         let mut is_constant = true;
         each_in_domain(domain, &mut |part| is_constant &= self.uses(part).is_constant());
         let (terms, setting) = match &domain.generators[..] {

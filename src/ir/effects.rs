@@ -15,7 +15,9 @@ impl Lowering<'_> {
         let (mut performed, mut varying) = (Vec::new(), Vec::new());
         for effect in effects {
             match &effect {
-                Effect::Out { place, count, value } if count.iter().chain([place]).all(|part| self.is_constant(setting, part)) => {
+                Effect::Out { place, count, value }
+                    if count.iter().chain([place]).all(|part| self.is_constant(setting, part)) =>
+                {
                     lowered.outputs.push(Output {
                         site: self.site(count.as_ref().unwrap_or(place).span),
                         place: self.operand(setting, "output", place),
@@ -33,7 +35,8 @@ impl Lowering<'_> {
             lowered.effects = Some(self.routine(setting, "effects", Body::Effects(performed)));
         }
         let (environment, unknown, writes, places, unforeseeable) = Default::default();
-        let mut foresight = Foresight { survey: Survey::new(self, setting), environment, unknown, writes, places, unforeseeable };
+        let mut foresight =
+            Foresight { survey: Survey::new(self, setting), environment, unknown, writes, places, unforeseeable };
         let room = foresight.slice(&varying, true);
         foresight.read(&room);
         let Foresight { survey, writes, places, unforeseeable, .. } = foresight;
@@ -101,7 +104,11 @@ impl Foresight<'_, '_> {
                     return None;
                 }
                 self.places.extend(places);
-                return Some(Effect::Out { place: place.clone(), count: count.clone(), value: node(ExprKind::Unit, Type::Unit, place.span) });
+                return Some(Effect::Out {
+                    place: place.clone(),
+                    count: count.clone(),
+                    value: node(ExprKind::Unit, Type::Unit, place.span),
+                });
             }
             Effect::Set { target, .. } => {
                 self.writes.extend(self.survey.words(target, &mut self.environment));
@@ -118,7 +125,10 @@ impl Foresight<'_, '_> {
             }
             Effect::Choose(span, arms) => {
                 foreseeable &= arms.iter().all(|(weight, _)| self.is_foreseeable(weight));
-                Effect::Choose(*span, arms.iter().map(|(weight, arm)| (weight.clone(), self.slice(arm, foreseeable))).collect())
+                Effect::Choose(
+                    *span,
+                    arms.iter().map(|(weight, arm)| (weight.clone(), self.slice(arm, foreseeable))).collect(),
+                )
             }
             Effect::For(domain, body) => {
                 self.survey.bind_domain(domain, &mut self.environment);

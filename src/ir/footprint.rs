@@ -132,7 +132,9 @@ impl<'s, 'a> Survey<'s, 'a> {
         let len = width(&self.lowering.program, &part.ty);
         match &part.kind {
             ExprKind::Read(whole) | ExprKind::Address(whole) => self.part(whole, environment),
-            _ if matches!(part.ty, Type::Var(_)) => (self.paths(part, environment), width(&self.lowering.program, inner(&part.ty)), true),
+            _ if matches!(part.ty, Type::Var(_)) => {
+                (self.paths(part, environment), width(&self.lowering.program, inner(&part.ty)), true)
+            }
             ExprKind::Field(record, field) => match self.part(record, environment) {
                 (paths, _, true) => (extend(paths, self.lowering.field_step(record, *field)), len, true),
                 wider => wider,
@@ -178,7 +180,12 @@ impl<'s, 'a> Survey<'s, 'a> {
         }
         let function = self.lowering.program.functions[*function].clone();
         let this = Some(self.know(instance, environment));
-        let locals = function.parameters.iter().zip(arguments).map(|(&local, value)| (local, self.know(value, environment))).collect();
+        let locals = function
+            .parameters
+            .iter()
+            .zip(arguments)
+            .map(|(&local, value)| (local, self.know(value, environment)))
+            .collect();
         Some((function.body, Environment { this, locals }))
     }
 
@@ -188,7 +195,9 @@ impl<'s, 'a> Survey<'s, 'a> {
 
     fn paths(&mut self, expr: &Expr, environment: &mut Environment) -> Paths {
         let held = |paths: Paths| match &expr.ty {
-            Type::List(element) if !matches!(**element, Type::List(_) | Type::Array(..)) => extend(paths, Step::EveryElement),
+            Type::List(element) if !matches!(**element, Type::List(_) | Type::Array(..)) => {
+                extend(paths, Step::EveryElement)
+            }
             Type::List(_) | Type::Array(..) | Type::Record(_) => None,
             _ => paths,
         };
@@ -207,16 +216,21 @@ impl<'s, 'a> Survey<'s, 'a> {
                 return held(extend(self.paths(instance, environment), slot));
             }
             ExprKind::Member(family, indices) => {
-                let indices: Option<Vec<Expr>> = indices.iter().map(|index| self.constant(index, environment)).collect();
+                let indices: Option<Vec<Expr>> =
+                    indices.iter().map(|index| self.constant(index, environment)).collect();
                 let step = indices.and_then(|indices| self.lowering.member_step(self.setting, &indices, expr));
                 return extend(self.paths(family, environment), step.unwrap_or(Step::EveryMember));
             }
-            ExprKind::Convert(Conversion::FamilyToList, family) => return extend(self.paths(family, environment), Step::EveryMember),
+            ExprKind::Convert(Conversion::FamilyToList, family) => {
+                return extend(self.paths(family, environment), Step::EveryMember);
+            }
             ExprKind::Convert(_, array) => return self.paths(array, environment),
             ExprKind::Array(elements) => return self.any_of(elements, environment),
             _ => {}
         }
-        if let Some(constant) = self.constant(expr, environment).filter(|_| width(&self.lowering.program, &expr.ty) == 1) {
+        if let Some(constant) =
+            self.constant(expr, environment).filter(|_| width(&self.lowering.program, &expr.ty) == 1)
+        {
             return held(rooted(Root::Call(self.lowering.value(self.setting, "reference", constant))));
         }
         match &expr.kind {
@@ -236,13 +250,19 @@ impl<'s, 'a> Survey<'s, 'a> {
                 self.bind_domain(domain, environment);
                 environment.locals[&domain.generators[0].0].paths.clone()
             }
-            ExprKind::Call(..) => self.enter(expr, environment).and_then(|(body, mut inside)| self.paths(&body, &mut inside)),
+            ExprKind::Call(..) => {
+                self.enter(expr, environment).and_then(|(body, mut inside)| self.paths(&body, &mut inside))
+            }
             _ => None,
         }
     }
 
     fn any_of<'e>(&mut self, options: impl IntoIterator<Item = &'e Expr>, environment: &mut Environment) -> Paths {
-        options.into_iter().map(|option| self.paths(option, environment)).collect::<Option<Vec<_>>>().map(|paths| paths.concat())
+        options
+            .into_iter()
+            .map(|option| self.paths(option, environment))
+            .collect::<Option<Vec<_>>>()
+            .map(|paths| paths.concat())
     }
 
     /// The expression in terms of the outermost setting, if it is a constant there.

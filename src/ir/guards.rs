@@ -13,7 +13,8 @@ impl Lowering<'_> {
             split(self.prepared(setting, guard), &mut conditions);
         }
         let constant = conditions.iter().take_while(|condition| self.is_constant(setting, condition)).count();
-        lowered.conditions = conditions.drain(..constant).map(|condition| self.operand(setting, "condition", &condition)).collect();
+        lowered.conditions =
+            conditions.drain(..constant).map(|condition| self.operand(setting, "condition", &condition)).collect();
         lowered.reads.extend(self.reads(setting, &conditions));
         for condition in &conditions {
             self.add_key(setting, condition, lowered);
@@ -25,18 +26,20 @@ impl Lowering<'_> {
             depth = depth.max(self.slots_needed(setting, &condition));
             by_depth[depth].push(condition);
         }
-        let mut routines = by_depth.into_iter().map(|conditions| conjunction(conditions).map(|all| self.value(setting, "guard", all)));
+        let mut routines =
+            by_depth.into_iter().map(|conditions| conjunction(conditions).map(|all| self.value(setting, "guard", all)));
         lowered.guard = routines.next().flatten();
         lowered.slots.iter_mut().zip(routines).for_each(|(slot, guard)| slot.guard = guard);
     }
 
     /// How many slots must be bound before the expression can be evaluated.
     fn slots_needed(&self, setting: &Setting, expr: &Expr) -> usize {
-        let needed = free_locals(expr).into_iter().map(|local| match (setting.input(local), &self.program.locals[local].ty) {
-            (Some(Input::Token(slot)), _) => slot + 1,
-            (Some(Input::Tokens(slot)), Type::Array(_, len)) => slot + len,
-            _ => 0,
-        });
+        let needed =
+            free_locals(expr).into_iter().map(|local| match (setting.input(local), &self.program.locals[local].ty) {
+                (Some(Input::Token(slot)), _) => slot + 1,
+                (Some(Input::Tokens(slot)), Type::Array(_, len)) => slot + len,
+                _ => 0,
+            });
         needed.max().unwrap_or(0)
     }
 
@@ -51,7 +54,8 @@ impl Lowering<'_> {
                 && self.slots_needed(setting, value) <= slot
             {
                 let partner = self.token_word(setting, value).filter(|(slot, _)| *slot == 0).map(|(_, offset)| offset);
-                lowered.slots[slot].key = Some(Key { offset, value: self.value(setting, "key", (**value).clone()), partner });
+                lowered.slots[slot].key =
+                    Some(Key { offset, value: self.value(setting, "key", (**value).clone()), partner });
             }
         }
     }

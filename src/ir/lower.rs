@@ -2,7 +2,9 @@
 
 use super::uses::{Uses, free_locals};
 use super::walk::{blocks, each_child, each_expr_in, list_of_one, node};
-use super::{Body, Domain, Effect, Expr, ExprKind, FunctionId, Input, Ir, Item, ItemKind, Local, LocalId, Options, Order};
+use super::{
+    Body, Domain, Effect, Expr, ExprKind, FunctionId, Input, Ir, Item, ItemKind, Local, LocalId, Options, Order,
+};
 use super::{Page, PageId, Program, Record, Routine, Type, inner, width};
 use crate::diagnostic::{Sources, Span};
 use crate::runtime::blueprint::{self, Blueprint, Indices, Layout, Line, Site, SiteId};
@@ -73,17 +75,38 @@ impl<'a> Lowering<'a> {
             };
             slots.push(page.items.iter().map(next).collect());
             let (name, order) = (page.name.clone(), page.order.clone());
-            blueprint.pages.push(blueprint::Page { name, frame_size, items: Vec::new(), order, aggregates: Vec::new() });
+            blueprint.pages.push(blueprint::Page {
+                name,
+                frame_size,
+                items: Vec::new(),
+                order,
+                aggregates: Vec::new(),
+            });
         }
         let (routines, tracked, function_uses, spans, sites, lines) = Default::default();
         let prepared_functions = vec![false; program.functions.len()];
-        Lowering { sources, options, program, pages, blueprint, slots, routines, tracked, function_uses, prepared_functions, spans, sites, lines }
+        Lowering {
+            sources,
+            options,
+            program,
+            pages,
+            blueprint,
+            slots,
+            routines,
+            tracked,
+            function_uses,
+            prepared_functions,
+            spans,
+            sites,
+            lines,
+        }
     }
 
     pub fn finish(mut self) -> Ir {
         self.site(Span::default());
         for (id, page) in self.pages.clone().iter().enumerate() {
-            self.blueprint.pages[id].items = page.items.iter().enumerate().map(|(item, declared)| self.item(id, item, declared)).collect();
+            self.blueprint.pages[id].items =
+                page.items.iter().enumerate().map(|(item, declared)| self.item(id, item, declared)).collect();
         }
         let program = &self.program;
         self.blueprint.strings = program.strings.clone();
@@ -113,12 +136,15 @@ impl<'a> Lowering<'a> {
         let kind = match &item.kind {
             ItemKind::Param(param) => blueprint::ItemKind::Param(blueprint::Param {
                 default: constant(self, "default", &param.default),
-                range: param.range.as_ref().map(|r| (constant(self, "low", &r.low), constant(self, "high", &r.high), r.inclusive)),
+                range: param
+                    .range
+                    .as_ref()
+                    .map(|r| (constant(self, "low", &r.low), constant(self, "high", &r.high), r.inclusive)),
                 fixes_type: param.fixes_type,
             }),
-            ItemKind::Argument { default } => {
-                blueprint::ItemKind::Argument { default: default.as_ref().map(|default| constant(self, "default", default)) }
-            }
+            ItemKind::Argument { default } => blueprint::ItemKind::Argument {
+                default: default.as_ref().map(|default| constant(self, "default", default)),
+            },
             ItemKind::Port => blueprint::ItemKind::Port,
             ItemKind::Const(value) => blueprint::ItemKind::Const(constant(self, "value", value)),
             ItemKind::Var(initial) => {
@@ -135,7 +161,11 @@ impl<'a> Lowering<'a> {
             }
             ItemKind::Instance(instance) => blueprint::ItemKind::Instance {
                 page: instance.page,
-                arguments: instance.arguments.iter().map(|(item, value)| (*item, constant(self, "argument", value))).collect(),
+                arguments: instance
+                    .arguments
+                    .iter()
+                    .map(|(item, value)| (*item, constant(self, "argument", value)))
+                    .collect(),
             },
             ItemKind::Transition(transition) => {
                 blueprint::ItemKind::Transition(Box::new(self.transition(setting.clone(), transition, item.span)))
@@ -161,10 +191,15 @@ impl<'a> Lowering<'a> {
 
     /// The tuples of a domain, each after the indices of `outer`, and the setting in which they are the indices.
     pub fn indices(&mut self, outer: &Setting, domain: &Domain, span: Span) -> (Indices, Setting) {
-        let locals: Vec<LocalId> = outer.inputs.iter().map(|input| input.0).chain(domain.generators.iter().map(|g| g.0)).collect();
+        let locals: Vec<LocalId> =
+            outer.inputs.iter().map(|input| input.0).chain(domain.generators.iter().map(|g| g.0)).collect();
         let tuple = self.tuple(locals.iter().map(|&local| self.local(local, span)).collect(), span);
         let ty = Type::List(Box::new(tuple.ty.clone()));
-        let tuples = self.constant(outer, "indices", &node(ExprKind::Collect(Box::new(domain.clone()), Box::new(tuple)), ty, span));
+        let tuples = self.constant(
+            outer,
+            "indices",
+            &node(ExprKind::Collect(Box::new(domain.clone()), Box::new(tuple)), ty, span),
+        );
         let layouts = locals.iter().map(|&local| layout(&self.program.locals[local].ty)).collect();
         (Indices { tuples, layouts }, Setting { inputs: self.consecutive(&locals, Input::Index), ..outer.clone() })
     }
@@ -182,7 +217,8 @@ impl<'a> Lowering<'a> {
     /// Several values as one.
     pub fn tuple(&mut self, parts: Vec<Expr>, span: Span) -> Expr {
         <[Expr; 1]>::try_from(parts).map(|[only]| only).unwrap_or_else(|parts| {
-            let fields = parts.iter().enumerate().map(|(position, part)| (format!("part{position}"), part.ty.clone())).collect();
+            let fields =
+                parts.iter().enumerate().map(|(position, part)| (format!("part{position}"), part.ty.clone())).collect();
             self.program.records.push(Record { name: "Tuple".to_string(), fields });
             node(ExprKind::Record(parts), Type::Record(self.program.records.len() - 1), span)
         })
@@ -245,7 +281,8 @@ impl<'a> Lowering<'a> {
                 Effect::Let(..) | Effect::If(..) => None,
             };
             span.map(|span| self.site(span));
-            loops |= matches!(effect, Effect::For(..)) || matches!(effect, Effect::Out { count: Some(_), value, .. } if value.ty != Type::Unit);
+            loops |= matches!(effect, Effect::For(..))
+                || matches!(effect, Effect::Out { count: Some(_), value, .. } if value.ty != Type::Unit);
             for block in blocks(effect) {
                 loops |= self.add_effect_sites(block);
             }
@@ -262,7 +299,11 @@ impl<'a> Lowering<'a> {
         let line = *self.lines.entry((span.file.0, position.line)).or_insert_with(|| {
             let text = sources.line_around(span.file, span.start).trim_end().chars().take(LINE_SHOWN);
             let text = text.map(|c| if c.is_control() { ' ' } else { c }).collect();
-            lines.push(Line { file: sources.path(span.file).display().to_string(), number: position.line as u32, text });
+            lines.push(Line {
+                file: sources.path(span.file).display().to_string(),
+                number: position.line as u32,
+                text,
+            });
             lines.len() as u32 - 1
         });
         let width = sources.snippet(span).chars().take(LINE_SHOWN).count() as u32;
@@ -285,6 +326,8 @@ pub fn layout(ty: &Type) -> Layout {
         Type::Array(element, len) => Layout::Array(Box::new(layout(element)), *len),
         Type::List(element) => Layout::List(Box::new(layout(element))),
         Type::Dist => Layout::Dist,
-        Type::Place(_) | Type::Var(_) | Type::Instance(_) | Type::Transition(..) | Type::Family(_) | Type::Error => Layout::Reference,
+        Type::Place(_) | Type::Var(_) | Type::Instance(_) | Type::Transition(..) | Type::Family(_) | Type::Error => {
+            Layout::Reference
+        }
     }
 }

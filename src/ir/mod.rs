@@ -14,7 +14,9 @@ mod uses;
 mod walk;
 
 pub use crate::check::typed::*;
-pub use walk::{each_child, each_expr_in};
+pub use operand::literal;
+pub use transition::selections;
+pub use walk::each_child;
 
 use crate::diagnostic::{Sources, Span};
 use crate::runtime::blueprint::{Blueprint, SiteId};
@@ -79,6 +81,12 @@ pub struct Options {
     pub aggregates: bool,
 }
 
+impl Default for Options {
+    fn default() -> Self {
+        Options { aggregates: true }
+    }
+}
+
 /// The program has no errors.
 pub fn lower(program: Program, sources: &Sources, options: Options) -> Ir {
     lower::Lowering::new(program, sources, options).finish()
@@ -132,7 +140,9 @@ fn page_of(instance: &Expr) -> PageId {
 /// The type of the elements, tokens, members or value.
 pub fn inner(ty: &Type) -> &Type {
     match ty {
-        Type::Array(inner, _) | Type::List(inner) | Type::Place(inner) | Type::Var(inner) | Type::Family(inner) => inner,
+        Type::Array(inner, _) | Type::List(inner) | Type::Place(inner) | Type::Var(inner) | Type::Family(inner) => {
+            inner
+        }
         _ => unreachable!("{ty:?} has no inner type"),
     }
 }

@@ -14,7 +14,8 @@ impl Lowering<'_> {
 
     /// Whether a prepared expression has one value for each instance and index.
     pub fn is_constant(&self, setting: &Setting, expr: &Expr) -> bool {
-        self.uses(expr).is_constant() && free_locals(expr).into_iter().all(|local| matches!(setting.input(local), Some(Input::Index(_))))
+        self.uses(expr).is_constant()
+            && free_locals(expr).into_iter().all(|local| matches!(setting.input(local), Some(Input::Index(_))))
     }
 
     pub fn amount(&mut self, setting: &Setting, role: &'static str, expr: &Expr) -> Amount {
@@ -60,7 +61,9 @@ impl Lowering<'_> {
                 Input::Index(offset) => rooted(Root::Index(offset)),
                 _ => None,
             },
-            ExprKind::Item(instance, item) => Some(then(self.path(setting, instance)?, Step::Slot(self.slots[page_of(instance)][*item]))),
+            ExprKind::Item(instance, item) => {
+                Some(then(self.path(setting, instance)?, Step::Slot(self.slots[page_of(instance)][*item])))
+            }
             ExprKind::Member(family, indices) => {
                 let path = self.path(setting, family)?;
                 Some(then(path, self.member_step(setting, indices, expr)?))
@@ -73,7 +76,9 @@ impl Lowering<'_> {
     fn part_path(&mut self, setting: &Setting, part: &Expr) -> Option<Path> {
         match &part.kind {
             ExprKind::Read(variable) => self.path(setting, variable),
-            ExprKind::Field(record, field) => Some(then(self.part_path(setting, record)?, self.field_step(record, *field))),
+            ExprKind::Field(record, field) => {
+                Some(then(self.part_path(setting, record)?, self.field_step(record, *field)))
+            }
             ExprKind::Index(array, index) => {
                 let path = self.part_path(setting, array)?;
                 Some(then(path, self.element_step(setting, array, index, part)?))
@@ -86,7 +91,10 @@ impl Lowering<'_> {
         if indices.iter().any(|index| width(&self.program, &index.ty) != 1) {
             return None;
         }
-        Some(Step::Member(indices.iter().map(|index| self.operand(setting, "index", index)).collect(), self.site(member.span)))
+        Some(Step::Member(
+            indices.iter().map(|index| self.operand(setting, "index", index)).collect(),
+            self.site(member.span),
+        ))
     }
 
     pub fn field_step(&self, record: &Expr, field: usize) -> Step {
@@ -115,7 +123,9 @@ pub fn literal(expr: &Expr, words: &mut Vec<Word>) -> bool {
         ExprKind::Real(value) => words.push(from_real(*value)),
         ExprKind::Str(position) | ExprKind::Variant(position) => words.push(*position as Word),
         ExprKind::Record(parts) | ExprKind::Array(parts) if parts.iter().all(|part| literal(part, words)) => {}
-        ExprKind::Convert(Conversion::IntToReal, int) if literal(int, words) => words[start] = from_real(words[start] as f64),
+        ExprKind::Convert(Conversion::IntToReal, int) if literal(int, words) => {
+            words[start] = from_real(words[start] as f64)
+        }
         ExprKind::Negate(number) if literal(number, words) && words[start] != Word::MIN => {
             words[start] = if expr.ty == Type::Int { -words[start] } else { from_real(-to_real(words[start])) };
         }

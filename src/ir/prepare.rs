@@ -3,7 +3,10 @@
 use super::lower::{Lowering, Setting};
 use super::uses::free_locals;
 use super::walk::{conjunction, each_child_mut, int, node, test};
-use super::{BinaryOp, Builtin, Domain, Expr, ExprKind, Fold, Function, FunctionId, LocalId, Range, Source, Type, inner};
+use super::{
+    BinaryOp, Builtin, Conversion, Domain, Expr, ExprKind, Fold, Function, FunctionId, LocalId, Range, Source, Type,
+    inner,
+};
 
 impl Lowering<'_> {
     pub fn prepared(&mut self, setting: &Setting, expr: &Expr) -> Expr {
@@ -19,6 +22,9 @@ impl Lowering<'_> {
                 if let Some(call) = setting.lets.get(local) {
                     expr.kind = call.kind.clone();
                 }
+            }
+            ExprKind::Convert(Conversion::IntToReal, int) if matches!(int.kind, ExprKind::Int(i64::MAX)) => {
+                expr.kind = ExprKind::Real(f64::INFINITY);
             }
             ExprKind::Call(function, ..) => self.prepare_function(*function),
             ExprKind::Binary(op @ (BinaryOp::Equal | BinaryOp::NotEqual), left, right) if self.holds_list(&left.ty) => {
@@ -42,13 +48,16 @@ impl Lowering<'_> {
 
     /// Makes a `let` clause a function, so that it is evaluated only where it is used and a guard can protect it.
     pub fn define_let(&mut self, setting: &mut Setting, local: LocalId, body: Expr) {
-        let (parameters, span, ty): (Vec<LocalId>, _, _) = (free_locals(&body).into_iter().collect(), body.span, body.ty.clone());
+        let (parameters, span, ty): (Vec<LocalId>, _, _) =
+            (free_locals(&body).into_iter().collect(), body.span, body.ty.clone());
         let arguments = parameters.iter().map(|&parameter| self.local(parameter, span)).collect();
         self.add_sites(&body);
         let name = format!("{}_{}", setting.owner, self.program.locals[local].name);
         self.program.functions.push(Function { name, page: setting.page, parameters, body });
         let this = node(ExprKind::This, Type::Instance(setting.page), span);
-        setting.lets.insert(local, node(ExprKind::Call(self.program.functions.len() - 1, Box::new(this), arguments), ty, span));
+        setting
+            .lets
+            .insert(local, node(ExprKind::Call(self.program.functions.len() - 1, Box::new(this), arguments), ty, span));
     }
 
     fn holds_list(&self, ty: &Type) -> bool {
@@ -71,14 +80,18 @@ impl Lowering<'_> {
         let conditions = if let Type::Record(record) = ty {
             let fields = self.program.records[record].fields.clone().into_iter().enumerate();
             let compare = |(field, (_, ty)): (usize, (String, Type))| {
-                let [left, right] = sides.clone().map(|side| node(ExprKind::Field(Box::new(side), field), ty.clone(), span));
+                let [left, right] =
+                    sides.clone().map(|side| node(ExprKind::Field(Box::new(side), field), ty.clone(), span));
                 self.deep_equality(left, right)
             };
             fields.map(compare).collect()
         } else {
-            let [len, other_len] = sides.clone().map(|side| node(ExprKind::Builtin(Builtin::Len, vec![side]), Type::Int, span));
+            let [len, other_len] =
+                sides.clone().map(|side| node(ExprKind::Builtin(Builtin::Len, vec![side]), Type::Int, span));
             let position = self.add_local("position", Type::Int);
-            let element = |side| node(ExprKind::Index(Box::new(side), Box::new(self.local(position, span))), inner(&ty).clone(), span);
+            let element = |side| {
+                node(ExprKind::Index(Box::new(side), Box::new(self.local(position, span))), inner(&ty).clone(), span)
+            };
             let [left, right] = sides.map(element);
             let range = Source::Range(Range { low: int(0, span), high: len.clone(), inclusive: false });
             let domain = Domain { generators: vec![(position, range)], filter: None };

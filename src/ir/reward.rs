@@ -3,7 +3,9 @@
 use super::lower::{Lowering, Setting};
 use super::transition::arc_variables;
 use super::walk::{each_child_mut, list_of_one, node};
-use super::{Conversion, Expr, ExprKind, Firings, Fold, Input, ItemKind, LocalId, Measure, MeasureKind, Type, Window, inner};
+use super::{
+    Conversion, Expr, ExprKind, Firings, Fold, Input, ItemKind, LocalId, Measure, MeasureKind, Type, Window, inner,
+};
 use crate::diagnostic::Span;
 use crate::runtime::blueprint::{self, Combination, Formula, Observed, Operand};
 
@@ -21,16 +23,25 @@ impl Lowering<'_> {
 
     /// The formula for an expression that decides which measures there are, as opposed to computing with them.
     fn structured(&mut self, setting: &Setting, expr: &Expr) -> Option<Formula> {
-        let is_structure = matches!(expr.kind, ExprKind::Measure(_) | ExprKind::Item(..) | ExprKind::Fold(..) | ExprKind::If(..) | ExprKind::Block(..));
+        let is_structure = matches!(
+            expr.kind,
+            ExprKind::Measure(_) | ExprKind::Item(..) | ExprKind::Fold(..) | ExprKind::If(..) | ExprKind::Block(..)
+        );
         if !is_structure || expr.ty != Type::Real || !self.uses(expr).measures {
             return None;
         }
         match &expr.kind {
             ExprKind::Measure(measure) => Some(Formula::Measure(Box::new(self.measure(setting, measure, expr.span)))),
-            ExprKind::Item(instance, item) => Some(Formula::Reward(self.constant(setting, "instance", instance), *item)),
+            ExprKind::Item(instance, item) => {
+                Some(Formula::Reward(self.constant(setting, "instance", instance), *item))
+            }
             ExprKind::If(condition, then, otherwise) if self.is_constant(setting, condition) => {
                 let condition = self.constant(setting, "condition", condition);
-                Some(Formula::If(condition, Box::new(self.formula(setting, then)), Box::new(self.formula(setting, otherwise))))
+                Some(Formula::If(
+                    condition,
+                    Box::new(self.formula(setting, then)),
+                    Box::new(self.formula(setting, otherwise)),
+                ))
             }
             ExprKind::Fold(fold, domain, body) => {
                 let combination = match fold {
@@ -40,7 +51,12 @@ impl Lowering<'_> {
                     _ => return None,
                 };
                 let (indices, inside) = self.indices(setting, domain, expr.span);
-                Some(Formula::Combine(combination, indices, Box::new(self.formula(&inside, body)), self.site(expr.span)))
+                Some(Formula::Combine(
+                    combination,
+                    indices,
+                    Box::new(self.formula(&inside, body)),
+                    self.site(expr.span),
+                ))
             }
             _ => None,
         }
@@ -80,24 +96,40 @@ impl Lowering<'_> {
     fn measure(&mut self, setting: &Setting, measure: &Measure, span: Span) -> blueprint::Measure {
         use blueprint::MeasureKind as Kind;
         let kind = match &measure.kind {
-            MeasureKind::TimeAverage(value, window) => {
-                Kind::TimeAverage(self.observed(setting, value), window.as_ref().map(|window| self.window(setting, window)))
+            MeasureKind::TimeAverage(value, window) => Kind::TimeAverage(
+                self.observed(setting, value),
+                window.as_ref().map(|window| self.window(setting, window)),
+            ),
+            MeasureKind::Integral(value, window) => {
+                Kind::Integral(self.observed(setting, value), self.window(setting, window))
             }
-            MeasureKind::Integral(value, window) => Kind::Integral(self.observed(setting, value), self.window(setting, window)),
-            MeasureKind::At(value, times) => {
-                Kind::At { value: self.observed(setting, value), times: self.list(setting, times), curve: times.ty != Type::Real }
+            MeasureKind::At(value, times) => Kind::At {
+                value: self.observed(setting, value),
+                times: self.list(setting, times),
+                curve: times.ty != Type::Real,
+            },
+            MeasureKind::Reach(condition, times) => Kind::Reach {
+                condition: self.observed(setting, condition),
+                times: self.list(setting, times),
+                curve: times.ty != Type::Real,
+            },
+            MeasureKind::IntegralUntil(value, condition) => {
+                Kind::IntegralUntil(self.observed(setting, value), self.observed(setting, condition))
             }
-            MeasureKind::Reach(condition, times) => {
-                Kind::Reach { condition: self.observed(setting, condition), times: self.list(setting, times), curve: times.ty != Type::Real }
+            MeasureKind::Throughput(firings, window) => Kind::Throughput(
+                self.firings(setting, firings),
+                window.as_ref().map(|window| self.window(setting, window)),
+            ),
+            MeasureKind::FiringTotal(firings, window) => {
+                Kind::FiringTotal(self.firings(setting, firings), self.window(setting, window))
             }
-            MeasureKind::IntegralUntil(value, condition) => Kind::IntegralUntil(self.observed(setting, value), self.observed(setting, condition)),
-            MeasureKind::Throughput(firings, window) => {
-                Kind::Throughput(self.firings(setting, firings), window.as_ref().map(|window| self.window(setting, window)))
-            }
-            MeasureKind::FiringTotal(firings, window) => Kind::FiringTotal(self.firings(setting, firings), self.window(setting, window)),
             MeasureKind::FiringAverage(firings) => Kind::FiringAverage(self.firings(setting, firings)),
-            MeasureKind::Quantile(firings, level) => Kind::Quantile(self.firings(setting, firings), self.constant(setting, "level", level)),
-            MeasureKind::Histogram(firings, edges) => Kind::Histogram(self.firings(setting, firings), self.list(setting, edges)),
+            MeasureKind::Quantile(firings, level) => {
+                Kind::Quantile(self.firings(setting, firings), self.constant(setting, "level", level))
+            }
+            MeasureKind::Histogram(firings, edges) => {
+                Kind::Histogram(self.firings(setting, firings), self.list(setting, edges))
+            }
         };
         let importance = measure.importance.as_ref().map(|importance| self.observed(setting, importance));
         blueprint::Measure { site: self.site(span), kind, probability: measure.probability, importance }
@@ -105,7 +137,9 @@ impl Lowering<'_> {
 
     pub fn observed(&mut self, setting: &Setting, value: &Expr) -> Observed {
         let mut value = self.prepared(setting, value);
-        for (from, conversion, to) in [(Type::Bool, Conversion::ToInt, Type::Int), (Type::Int, Conversion::IntToReal, Type::Real)] {
+        for (from, conversion, to) in
+            [(Type::Bool, Conversion::ToInt, Type::Int), (Type::Int, Conversion::IntToReal, Type::Real)]
+        {
             if value.ty == from {
                 let span = value.span;
                 value = node(ExprKind::Convert(conversion, Box::new(value)), to, span);
@@ -121,9 +155,11 @@ impl Lowering<'_> {
     fn list(&mut self, setting: &Setting, values: &Expr) -> Operand {
         let list = match &values.ty {
             Type::List(_) => values.clone(),
-            Type::Family(member) => {
-                node(ExprKind::Convert(Conversion::FamilyToList, Box::new(values.clone())), Type::List(member.clone()), values.span)
-            }
+            Type::Family(member) => node(
+                ExprKind::Convert(Conversion::FamilyToList, Box::new(values.clone())),
+                Type::List(member.clone()),
+                values.span,
+            ),
             _ => list_of_one(values.clone()),
         };
         self.constant(setting, "list", &list)
@@ -131,20 +167,22 @@ impl Lowering<'_> {
 
     fn firings(&mut self, setting: &Setting, firings: &Firings) -> blueprint::Firings {
         let ty = &firings.transition.ty;
-        let Type::Transition(page, item) = *if matches!(ty, Type::Transition(..)) { ty } else { inner(ty) } else {
-            unreachable!("a per-firing measure is on a transition")
-        };
+        let one = if matches!(ty, Type::Transition(..)) { ty } else { inner(ty) };
+        let Type::Transition(page, item) = *one else { unreachable!("a per-firing measure is on a transition") };
         let pages = self.pages.clone();
         let item = &pages[page].items[item];
         let ItemKind::Transition(transition) = &item.kind else { unreachable!("the type names a transition") };
-        let indices: Vec<LocalId> = item.indices.iter().flat_map(|domain| &domain.generators).map(|generator| generator.0).collect();
-        let inside = setting.with(arc_variables(transition).into_iter().chain(self.consecutive(&indices, Input::Fired)));
+        let indices: Vec<LocalId> =
+            item.indices.iter().flat_map(|domain| &domain.generators).map(|generator| generator.0).collect();
+        let inside =
+            setting.with(arc_variables(transition).into_iter().chain(self.consecutive(&indices, Input::Fired)));
         let mut routine = |role, expr: &Expr| {
             let prepared = self.prepared(&inside, expr);
             self.value(&inside, role, prepared)
         };
         let value = Some(&firings.value).filter(|value| !matches!(value.kind, ExprKind::Real(1.0)));
-        let (value, when) = (value.map(|value| routine("each", value)), firings.when.as_ref().map(|when| routine("when", when)));
+        let (value, when) =
+            (value.map(|value| routine("each", value)), firings.when.as_ref().map(|when| routine("when", when)));
         blueprint::Firings { transitions: self.list(setting, &firings.transition), value, when }
     }
 }
@@ -157,14 +195,20 @@ fn substitute(expr: &mut Expr, local: LocalId, value: &Expr) {
             let (first, second, window, firings) = match &mut measure.kind {
                 MeasureKind::TimeAverage(a, window) => (Some(a), None, window.as_mut(), None),
                 MeasureKind::Integral(a, window) => (Some(a), None, Some(window), None),
-                MeasureKind::At(a, b) | MeasureKind::IntegralUntil(a, b) | MeasureKind::Reach(a, b) => (Some(a), Some(b), None, None),
+                MeasureKind::At(a, b) | MeasureKind::IntegralUntil(a, b) | MeasureKind::Reach(a, b) => {
+                    (Some(a), Some(b), None, None)
+                }
                 MeasureKind::Throughput(firings, window) => (None, None, window.as_mut(), Some(firings)),
                 MeasureKind::FiringTotal(firings, window) => (None, None, Some(window), Some(firings)),
                 MeasureKind::FiringAverage(firings) => (None, None, None, Some(firings)),
-                MeasureKind::Quantile(firings, a) | MeasureKind::Histogram(firings, a) => (Some(a), None, None, Some(firings)),
+                MeasureKind::Quantile(firings, a) | MeasureKind::Histogram(firings, a) => {
+                    (Some(a), None, None, Some(firings))
+                }
             };
             let window = window.into_iter().flat_map(|window| [&mut window.from, &mut window.to]);
-            let firings = firings.into_iter().flat_map(|firings| [&mut firings.transition, &mut firings.value].into_iter().chain(&mut firings.when));
+            let firings = firings
+                .into_iter()
+                .flat_map(|firings| [&mut firings.transition, &mut firings.value].into_iter().chain(&mut firings.when));
             let parts = first.into_iter().chain(second).chain(window).chain(firings).chain(&mut measure.importance);
             parts.for_each(|part| substitute(part, local, value));
         }

@@ -47,7 +47,10 @@ impl Lowering<'_> {
             guard: None,
             delay: Delay::Immediate,
             servers: declared.servers.as_ref().map_or_else(one, |servers| self.constant(setting, "servers", servers)),
-            priority: declared.priority.as_ref().map_or_else(one, |priority| self.constant(setting, "priority", priority)),
+            priority: declared
+                .priority
+                .as_ref()
+                .map_or_else(one, |priority| self.constant(setting, "priority", priority)),
             weight: Amount::Constant(Operand::Word(from_real(1.0))),
             age_memory: declared.age_memory,
             restart: None,
@@ -87,7 +90,9 @@ impl Lowering<'_> {
         let mut drawn = Vec::new();
         for (local, value) in &declared.lets {
             let value = self.prepared(setting, value);
-            if self.uses(&value).is_fleeting() || free_locals(&value).into_iter().any(|local| setting.input(local).is_none()) {
+            if self.uses(&value).is_fleeting()
+                || free_locals(&value).into_iter().any(|local| setting.input(local).is_none())
+            {
                 drawn.push(Effect::Let(*local, value));
             } else {
                 self.define_let(setting, *local, value);
@@ -106,7 +111,11 @@ impl Lowering<'_> {
             };
             let variable = variable.filter(|_| *token != Type::Unit);
             if let Some((local, several)) = variable {
-                lowered.variables.push(Variable { name: self.program.locals[local].name.clone(), token: layout(token), several });
+                lowered.variables.push(Variable {
+                    name: self.program.locals[local].name.clone(),
+                    token: layout(token),
+                    several,
+                });
                 lowered.slots.extend(vec![Slot { arc: position, guard: None, key: None }; several.unwrap_or(1)]);
             }
             let plain = self.arc(setting, &arc.place, &count, &mut lowered.reads);
@@ -124,7 +133,8 @@ impl Lowering<'_> {
         if !self.is_constant(setting, &place) {
             reads.extend(Survey::new(self, setting).places(&place, &mut Environment::default()));
         }
-        let (site, place, count) = (self.site(place.span), self.amount(setting, "place", &place), self.amount(setting, "count", &count));
+        let (site, place, count) =
+            (self.site(place.span), self.amount(setting, "place", &place), self.amount(setting, "count", &count));
         InputArc { site, takes: false, named: false, place, count }
     }
 
@@ -139,13 +149,18 @@ impl Lowering<'_> {
         }
         match rate(delay).filter(|_| follows) {
             Some(rate) => Delay::Rate(self.value(setting, "rate", rate), site),
-            None => Delay::Varying { routine: self.value(setting, "delay", delay.clone()), site, follows, may_tie: may_have_atoms(delay) },
+            None => Delay::Varying {
+                routine: self.value(setting, "delay", delay.clone()),
+                site,
+                follows,
+                may_tie: may_have_atoms(delay),
+            },
         }
     }
 }
 
 /// The expressions that one which merely selects may turn out to be.
-fn selections(expr: &Expr) -> Vec<&Expr> {
+pub fn selections(expr: &Expr) -> Vec<&Expr> {
     match &expr.kind {
         ExprKind::If(_, then, otherwise) => [selections(then), selections(otherwise)].concat(),
         ExprKind::Match(_, arms) => arms.iter().flat_map(|(_, arm)| selections(arm)).collect(),
@@ -156,7 +171,9 @@ fn selections(expr: &Expr) -> Vec<&Expr> {
 
 fn may_be_exponential(delay: &Expr) -> bool {
     selections(delay).into_iter().any(|dist| match &dist.kind {
-        ExprKind::Builtin(Builtin::Dist(family), _) => matches!(family, Family::ExponentialRate | Family::ExponentialMean),
+        ExprKind::Builtin(Builtin::Dist(family), _) => {
+            matches!(family, Family::ExponentialRate | Family::ExponentialMean)
+        }
         ExprKind::Builtin(..) | ExprKind::Convert(..) | ExprKind::Choose(_) => false,
         _ => true,
     })
@@ -165,12 +182,15 @@ fn may_be_exponential(delay: &Expr) -> bool {
 fn may_have_atoms(delay: &Expr) -> bool {
     use Family::*;
     selections(delay).into_iter().any(|dist| match &dist.kind {
-        ExprKind::Builtin(Builtin::Dist(ExponentialRate | ExponentialMean | Gamma | Weibull | Erlang | Pareto), _) => false,
+        ExprKind::Builtin(Builtin::Dist(ExponentialRate | ExponentialMean | Gamma | Weibull | Erlang | Pareto), _) => {
+            false
+        }
         // The others can shrink to a point, as a uniform delay does when its ends meet.
         ExprKind::Builtin(Builtin::Dist(family), parameters) => {
             let mut words = Vec::new();
             !parameters.iter().all(|parameter| literal(parameter, &mut words))
-                || Dist::new(*family, &words.into_iter().map(to_real).collect::<Vec<_>>()).is_ok_and(|dist| dist.has_atoms())
+                || Dist::new(*family, &words.into_iter().map(to_real).collect::<Vec<_>>())
+                    .is_ok_and(|dist| dist.has_atoms())
         }
         ExprKind::Builtin(Builtin::Shift | Builtin::Truncate, parts) => may_have_atoms(&parts[0]),
         ExprKind::Choose(arms) => arms.iter().any(|(_, arm)| may_have_atoms(arm)),

@@ -100,7 +100,9 @@ pub fn blocks(effect: &Effect) -> Vec<&[Effect]> {
 pub fn binders(expr: &Expr) -> Vec<LocalId> {
     match &expr.kind {
         ExprKind::Block(lets, _) => lets.iter().map(|(local, _)| *local).collect(),
-        ExprKind::Collect(domain, _) | ExprKind::Fold(_, domain, _) => domain.generators.iter().map(|(local, _)| *local).collect(),
+        ExprKind::Collect(domain, _) | ExprKind::Fold(_, domain, _) => {
+            domain.generators.iter().map(|(local, _)| *local).collect()
+        }
         _ => Vec::new(),
     }
 }

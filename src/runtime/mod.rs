@@ -10,6 +10,7 @@ pub mod dist;
 pub mod engine;
 pub mod estimate;
 pub mod fault;
+pub mod files;
 pub mod net;
 pub mod output;
 pub mod state;

@@ -27,9 +27,6 @@ pub(super) struct Builder<'a> {
     pub topics: Topics,
     /// Who listens to which signal.
     pub edges: Vec<(u32, Listener)>,
-    /// The cells that each transition is known to change.
-    pub written: Vec<Run>,
-    pub written_cells: Vec<u32>,
     pub observers: Vec<(u32, Observer)>,
 }
 
@@ -45,22 +42,10 @@ impl<'a> Builder<'a> {
             places: Vec::new(),
             transitions: Vec::new(),
             tables: Default::default(),
+            writes: Default::default(),
         };
-        let (initial_tokens, topics, edges, written, written_cells, observers) = Default::default();
-        Builder {
-            blueprint,
-            code,
-            settings,
-            net,
-            elements: 0,
-            initial_tokens,
-            aggregates: 0,
-            topics,
-            edges,
-            written,
-            written_cells,
-            observers,
-        }
+        let (initial_tokens, topics, edges, observers) = Default::default();
+        Builder { blueprint, code, settings, net, elements: 0, initial_tokens, aggregates: 0, topics, edges, observers }
     }
 
     pub fn heap(&mut self) -> &mut Heap {

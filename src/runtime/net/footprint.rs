@@ -22,6 +22,7 @@ struct Topic {
     signals: Vec<u32>,
     has_capacity: bool,
     heard: bool,
+    written: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -57,6 +58,13 @@ impl Builder<'_> {
             for signal in signals.range() {
                 self.edges.extend(listeners.iter().map(|&listener| (signal as u32, listener)));
             }
+        }
+    }
+
+    pub fn note_wide_write(&mut self, topic: usize) {
+        let topic = &mut self.topics.all[topic];
+        if !std::mem::replace(&mut topic.written, true) {
+            self.net.writes.wide.extend(&topic.signals);
         }
     }
 
@@ -146,7 +154,7 @@ impl Builder<'_> {
         let signals = signals(self);
         let has_capacity = signals.iter().any(|&cell| self.has_capacity(cell));
         self.topics.known.insert(key, self.topics.all.len());
-        self.topics.all.push(Topic { signals, has_capacity, heard: false });
+        self.topics.all.push(Topic { signals, has_capacity, heard: false, written: false });
         Reach::Topic(self.topics.all.len() - 1)
     }
 }

@@ -23,7 +23,7 @@ pub use rules::{SMALL_NET, checked_weight};
 use super::blueprint::{self, Item, ItemKind};
 use super::code::Scope;
 use super::state::Context;
-use super::word::Place;
+use super::word::{Place, Run};
 use elaborate::Builder;
 use std::sync::Arc;
 
@@ -39,6 +39,17 @@ pub struct Net {
     pub places: Vec<PlaceDeclaration>,
     pub transitions: Vec<Origin>,
     pub tables: Tables,
+    pub writes: Writes,
+}
+
+/// The cells that firings may change.
+#[derive(Debug, Default)]
+pub struct Writes {
+    /// For each transition, those in `cells` that it names one by one.
+    pub by_transition: Vec<Run>,
+    pub cells: Vec<u32>,
+    /// Those that wide transitions choose among.
+    pub wide: Vec<u32>,
 }
 
 /// The declaration that something stems from.

@@ -148,7 +148,7 @@ fn plain(text: &str) -> String {
 fn parse_real(text: &str) -> Result<f64, String> {
     match plain(text).parse::<f64>() {
         Ok(value) if value.is_finite() => Ok(value),
-        _ if text == "infinite" => Ok(i64::MAX as f64),
+        _ if text == "infinite" => Ok(f64::INFINITY),
         _ if plain(text).replace(',', ".").parse::<f64>().is_ok_and(f64::is_finite) => {
             Err("`,` is not part of a number: write `.` for a decimal point, and `_` or nothing between thousands"
                 .into())

@@ -63,10 +63,13 @@ impl<'a> Builder<'a> {
                 extras: Extras::default(),
                 traffic: BTreeMap::new(),
             };
-            let first_written = self.written_cells.len() as u32;
+            let first_written = self.net.writes.cells.len() as u32;
             let timing =
                 self.draft_rule(&mut draft, item.site, &mut uses).map_err(|fault| self.net.blame(fault, origin))?;
-            self.written.push(Run { start: first_written, len: self.written_cells.len() as u32 - first_written });
+            self.net
+                .writes
+                .by_transition
+                .push(Run { start: first_written, len: self.net.writes.cells.len() as u32 - first_written });
             let timings = &mut self.net.tables.timings;
             let last = last_timings.entry(item.site).or_insert(timings.len());
             if self.net.transitions.len() <= SMALL_NET || timings.get(*last) != Some(&timing) {
@@ -309,7 +312,7 @@ impl<'a> Builder<'a> {
             }
             let by = traffic.added - if tabulated { traffic.taken } else { 0 };
             if by != 0 || place.is_coloured() && (traffic.added > 0 || traffic.taken > 0) {
-                self.written_cells.push(place.cell);
+                self.net.writes.cells.push(place.cell);
             }
             if by != 0 && !place.is_coloured() {
                 tables.shifts.push(Shift { cell: place.cell, by });
@@ -332,15 +335,18 @@ impl<'a> Builder<'a> {
                 (_, Amount::Constant(0)) => {}
                 (Amount::Constant(place), _) => {
                     self.edges.push((Place::from_word(place).cell, listener[0]));
-                    self.written_cells.extend(arc.takes.then_some(Place::from_word(place).cell));
+                    self.net.writes.cells.extend(arc.takes.then_some(Place::from_word(place).cell));
                 }
                 (Amount::Varying(_), _) => rule.wide |= arc.takes,
             }
         }
         for footprint in &template.writes {
             match self.reach(footprint, *scope) {
-                Reach::Signals(cells) => self.written_cells.extend(cells.range().map(|cell| cell as u32)),
-                Reach::Topic(_) => rule.wide = true,
+                Reach::Signals(cells) => self.net.writes.cells.extend(cells.range().map(|cell| cell as u32)),
+                Reach::Topic(topic) => {
+                    rule.wide = true;
+                    self.note_wide_write(topic);
+                }
             }
         }
         (rule.guard, rule.effects) = (template.guard.unwrap_or(NONE), template.effects.unwrap_or(NONE));

@@ -64,11 +64,11 @@ impl Builder<'_> {
     fn add_affects(&mut self, crowded: &[bool]) {
         let tables = &mut self.net.tables;
         let (mut raised, mut affected) = (Vec::new(), Vec::new());
-        for (id, written) in self.written.iter().enumerate() {
+        for (id, written) in self.net.writes.by_transition.iter().enumerate() {
             if tables.rules[id].mode == Mode::Dead {
                 continue;
             }
-            raised.extend(written.of(&self.written_cells));
+            raised.extend(written.of(&self.net.writes.cells));
             affected.push(Listener::Transition(id as u32));
             while let Some(signal) = raised.pop() {
                 if crowded[signal as usize] {

@@ -167,17 +167,14 @@ impl Heap {
         &self.dists[handle as usize]
     }
 
-    /// A distribution made from another.
-    pub fn derive(&mut self, from: Word, derive: impl FnOnce(&Dist) -> Result<Dist, String>, site: SiteId) -> Result<Word, Fault> {
-        self.add_dist(derive(self.dist(from)), site)
-    }
-
     pub fn empirical(&mut self, values: Run, site: SiteId) -> Result<Word, Fault> {
         self.add_dist(Dist::empirical(&self.reals(values)), site)
     }
 
+    /// A part of weight zero is not looked at.
     pub fn mixture(&mut self, parts: &[(f64, Word)], site: SiteId) -> Result<Word, Fault> {
-        self.add_dist(Dist::mixture(parts.iter().map(|&(weight, dist)| (weight, self.dist(dist).clone())).collect()), site)
+        let parts = parts.iter().filter(|part| part.0 > 0.0).map(|&(weight, dist)| (weight, self.dist(dist).clone()));
+        self.add_dist(Dist::mixture(parts.collect()), site)
     }
 
     /// A family with one member for each tuple. The members are filled in through [`Heap::members`].

@@ -1,0 +1,100 @@
+//! The whole front end in one call: check, lower, elaborate and lint. The command line, the language server and the
+//! library all come through here, so they cannot disagree.
+
+use crate::check::{self, Checked, Files};
+use crate::diagnostic::{Code, Diagnostic, MAX_SOURCE_BYTES};
+use crate::interpret::Interpreter;
+use crate::ir::{self, Ir};
+use crate::lint;
+use crate::runtime::fault::Fault;
+use crate::runtime::net::{BuildError, Net, Settings};
+use std::io::{self, Read};
+use std::path::Path;
+
+pub const CODES: &[&Code] = &[&BAD_VALUE, &TOO_LARGE];
+
+const BAD_VALUE: Code = Code {
+    id: "E0501",
+    title: "a declaration cannot be evaluated",
+    explanation: "The model is well typed, but with the parameters in force one of its constants is wrong: an index is out \
+        of range, a place starts beyond its capacity, a distribution has impossible arguments, or the like. The message \
+        names the instance in which that happens.",
+    wrong: "param pallets = 5;\nplace Store capacity 4 = pallets;\n",
+    corrected: "param pallets = 4;\nplace Store capacity 4 = pallets;\n",
+};
+
+const TOO_LARGE: Code = Code {
+    id: "E0502",
+    title: "the model is too large",
+    explanation: "With its arrays and instances written out, the model passes one of the limits that keep `sdes` from \
+        exhausting the machine's memory or time.",
+    wrong: "place Bin[1_000_000_000_000];\n",
+    corrected: "place Bin[1_000];\n",
+};
+
+/// The passes recurse as deeply as the model nests. This is address space; only what is used takes memory.
+const STACK_BYTES: usize = 512 << 20;
+
+pub struct Analysis {
+    /// Its diagnostics are those of all passes, and its program has been taken.
+    pub checked: Checked,
+    /// Nothing if there is an error, or if a parameter or reward that was asked for is wrong.
+    pub model: Option<Elaborated>,
+    /// What is wrong with such a request.
+    pub misuse: Option<String>,
+}
+
+pub struct Elaborated {
+    pub ir: Ir,
+    pub interpreter: Interpreter,
+    pub net: Net,
+}
+
+/// Wants a large stack, also for dropping the result: see [`on_large_stack`].
+pub fn analyse(root: &Path, files: &dyn Files, settings: &Settings, options: ir::Options) -> Analysis {
+    let checked = check::check(root, files, &settings.params);
+    let mut analysis = Analysis { checked, model: None, misuse: None };
+    if analysis.checked.has_errors() {
+        return analysis;
+    }
+    let Checked { program, sources, diagnostics, .. } = &mut analysis.checked;
+    let ir = ir::lower(std::mem::take(program), sources, options);
+    let interpreter = Interpreter::new(&ir);
+    match Net::build(ir.blueprint.clone(), &interpreter, settings) {
+        Ok(net) => {
+            diagnostics.extend(lint::lint(&ir, &net, &interpreter, sources));
+            analysis.model = Some(Elaborated { ir, interpreter, net });
+        }
+        Err(BuildError::Usage(message)) => analysis.misuse = Some(message),
+        Err(BuildError::Model(fault)) => diagnostics.push(diagnostic(&ir, fault)),
+    }
+    diagnostics.sort_by_key(|diagnostic| (diagnostic.primary.span.file, diagnostic.primary.span.start));
+    analysis
+}
+
+fn diagnostic(ir: &Ir, Fault(cause): Fault) -> Diagnostic {
+    let code = if cause.limit { &TOO_LARGE } else { &BAD_VALUE };
+    let message = match cause.subject {
+        Some(subject) => format!("{} (in {subject})", cause.message),
+        None => cause.message,
+    };
+    Diagnostic::new(code, ir.spans[cause.site.unwrap_or_default() as usize], message)
+}
+
+/// Reads no more of a file than it takes to see that it is too large.
+pub fn read_from_disk(path: &Path) -> io::Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    std::fs::File::open(path)?.take(MAX_SOURCE_BYTES as u64 + 1).read_to_end(&mut bytes)?;
+    Ok(bytes)
+}
+
+pub fn on_large_stack<T: Send>(work: impl FnOnce() -> T + Send) -> T {
+    let mut work = Some(work);
+    let spawned = std::thread::scope(|scope| {
+        let thread =
+            std::thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, || work.take().map(|work| work()));
+        thread.ok().and_then(|thread| thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
+    });
+    // Where so much address space is refused, ordinary models still fit on this thread's stack.
+    spawned.or_else(|| work.map(|work| work())).expect("the work runs on one thread or the other")
+}
