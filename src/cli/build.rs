@@ -1,8 +1,9 @@
 //! `sdes build`.
 
-use super::load::{assignment, load};
+use super::load::load;
 use super::{Failure, Outcome, tell};
 use crate::codegen::{Cache, Project, install};
+use crate::runtime::command::assignment;
 use crate::runtime::net::Settings;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;

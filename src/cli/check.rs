@@ -1,9 +1,9 @@
 //! `sdes check`.
 
-use super::load::assignment;
 use super::{Failure, Outcome, print, tell};
 use crate::diagnostic::{Format, render};
 use crate::model::{analyse, read_from_disk};
+use crate::runtime::command::assignment;
 use crate::runtime::net::Settings;
 use std::path::PathBuf;
 use std::process::ExitCode;

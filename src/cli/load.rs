@@ -14,9 +14,3 @@ pub fn load(file: &Path, settings: &Settings, options: Options, quiet: bool) -> 
     tell(&render(&checked.diagnostics, &checked.sources, Format::human()));
     model.ok_or(misuse.map_or(Failure::Reported, Failure::Usage))
 }
-
-/// Splits the argument of `--set`.
-pub fn assignment(text: &str) -> Result<(String, String), String> {
-    let (name, value) = text.split_once('=').ok_or("write it as NAME=VALUE")?;
-    Ok((name.trim().to_string(), value.to_string()))
-}

@@ -3,7 +3,9 @@
 mod build;
 mod check;
 mod load;
+mod run;
 
+use crate::runtime::command::{Exit, fail, write_out};
 use clap::{CommandFactory, Parser, Subcommand};
 use std::io::Write;
 use std::process::ExitCode;
@@ -19,6 +21,7 @@ struct Cli {
 #[derive(Subcommand)]
 enum Command {
     Check(check::Args),
+    Run(run::Args),
     Build(build::Args),
     /// Print a script that completes commands and flags in a shell
     #[command(after_help = "Example:\n  sdes completions bash > ~/.local/share/bash-completion/completions/sdes")]
@@ -35,6 +38,8 @@ enum Failure {
     Evaluation(String),
     /// The diagnostics have been printed.
     Reported,
+    /// The reason has been printed.
+    Exit(Exit),
 }
 
 type Outcome = Result<ExitCode, Failure>;
@@ -43,6 +48,7 @@ pub fn main() -> ExitCode {
     let command = Cli::parse().command;
     let outcome = crate::model::on_large_stack(|| match command {
         Command::Check(args) => check::run(&args),
+        Command::Run(args) => run::run(&args),
         Command::Build(args) => build::run(&args),
         Command::Completions { shell } => {
             let mut script = Vec::new();
@@ -51,25 +57,21 @@ pub fn main() -> ExitCode {
         }
     });
     outcome.unwrap_or_else(|failure| {
-        let (code, message) = match failure {
-            Failure::Reported => return ExitCode::from(1),
-            Failure::Input(message) => (1, message),
-            Failure::Usage(message) => (2, message),
-            Failure::Evaluation(message) => (3, message),
-        };
-        tell(&format!("error: {message}\n"));
-        ExitCode::from(code)
+        ExitCode::from(match failure {
+            Failure::Input(message) => fail(Exit::WrongInput, &message),
+            Failure::Usage(message) => fail(Exit::WrongUsage, &message),
+            Failure::Evaluation(message) => fail(Exit::Failed, &message),
+            Failure::Reported => Exit::WrongInput,
+            Failure::Exit(exit) => exit,
+        })
     })
 }
 
-/// Writes to standard output. A reader that has seen enough is no failure.
+/// Writes to standard output.
 fn print(text: &str) -> Outcome {
-    let mut output = std::io::stdout().lock();
-    match output.write_all(text.as_bytes()).and_then(|()| output.flush()) {
-        Err(error) if error.kind() != std::io::ErrorKind::BrokenPipe => {
-            Err(Failure::Evaluation(format!("cannot write the output: {error}")))
-        }
-        _ => Ok(ExitCode::SUCCESS),
+    match write_out(text) {
+        Exit::Done => Ok(ExitCode::SUCCESS),
+        exit => Err(Failure::Exit(exit)),
     }
 }
 

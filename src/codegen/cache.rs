@@ -64,7 +64,7 @@ impl Cache {
         self.folder.join("simulators").join(digest(project.own_files())).with_extension(env::consts::EXE_EXTENSION)
     }
 
-    pub fn find(&self, project: &Project) -> Option<PathBuf> {
+    fn find(&self, project: &Project) -> Option<PathBuf> {
         let simulator = self.simulator(project);
         // Only the order of pruning depends on this.
         let _ = File::open(&simulator).ok()?.set_modified(SystemTime::now());
@@ -74,6 +74,17 @@ impl Cache {
     /// Whether a model has been built here, so that the next needs only its own code compiled.
     pub fn is_warm(&self) -> bool {
         self.folder.join("simulators").is_dir()
+    }
+
+    /// A rough guess.
+    pub fn seconds_to_build(&self, project: &Project) -> f64 {
+        const RUNTIME: f64 = 60.0;
+        const MODEL: f64 = 2.0;
+        const BYTES_A_SECOND: f64 = 50_000.0;
+        if self.simulator(project).is_file() {
+            return 0.0;
+        }
+        MODEL + project.own_files()[0].1.len() as f64 / BYTES_A_SECOND + if self.is_warm() { 0.0 } else { RUNTIME }
     }
 
     pub fn has_cargo() -> bool {

@@ -15,17 +15,14 @@ pub use cache::{Cache, install};
 pub use project::Project;
 
 use crate::ir::{FunctionId, Ir, LocalId, PageId};
-use crate::runtime::net::Net;
 use names::Names;
 use proc_macro2::{Ident, TokenStream};
 use quote::quote;
 use std::collections::BTreeMap;
 
-/// `shape` is the net for the default parameters. It only decides whether the simulation loop is unrolled.
-fn source(ir: &Ir, shape: Option<&Net>) -> String {
+fn source(ir: &Ir, unrolled: Option<TokenStream>) -> String {
     let mut generator = Generator::new(ir);
     let (routines, table) = generator.routines();
-    let unrolled = shape.and_then(unroll::unrolled);
     let hook = unrolled.is_some().then(unroll::hook);
     let (functions, slots, types) = (generator.functions(), generator.slots(), generator.types());
     let count = table.len();

@@ -32,6 +32,7 @@ const RUNTIME_ROOT: &str =
 pub struct Project {
     source: String,
     blueprint: String,
+    is_unrolled: bool,
 }
 
 impl Project {
@@ -41,7 +42,13 @@ impl Project {
         let settings = Settings { rewards: rewards.to_vec(), most_elements: 10_000, ..Settings::default() };
         let shape = Net::build(ir.blueprint.clone(), interpreter, &settings).ok();
         let blueprint = serde_json::to_string(&*ir.blueprint).expect("a blueprint has no maps and no reals");
-        Project { source: super::source(ir, shape.as_ref()), blueprint }
+        let unrolled = shape.as_ref().and_then(super::unroll::unrolled);
+        Project { is_unrolled: unrolled.is_some(), source: super::source(ir, unrolled), blueprint }
+    }
+
+    /// Roughly how many times as fast as the interpreter it will be.
+    pub fn speedup(&self) -> f64 {
+        if self.is_unrolled { 3.0 } else { 1.4 }
     }
 
     /// The files that are the same for every model.

@@ -94,7 +94,7 @@ impl SimulationArgs {
     }
 }
 
-fn assignment(text: &str) -> Result<(String, String), String> {
+pub fn assignment(text: &str) -> Result<(String, String), String> {
     let (name, value) = text.split_once('=').ok_or("write it as NAME=VALUE, such as load=0.8")?;
     Ok((name.trim().into(), value.into()))
 }

@@ -5,7 +5,7 @@ mod interrupt;
 mod progress;
 mod trace;
 
-pub use args::{CommonArgs, RunArgs, SimulationArgs};
+pub use args::{CommonArgs, RunArgs, SimulationArgs, assignment};
 pub use interrupt::{catch_interrupts, interrupted};
 
 use std::io::{self, IsTerminal, Write};

@@ -1,0 +1,120 @@
+//! `sdes run`, and the choice of an engine.
+
+use super::build::compile;
+use super::load::load;
+use super::{Failure, Outcome};
+use crate::codegen::{Cache, Project};
+use crate::model::Elaborated;
+use crate::runtime::command::{self, RunArgs};
+use crate::runtime::estimate::Progress;
+use clap::Parser;
+use std::ffi::OsString;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+/// `auto` thinks of compiling only once a run has lasted this long, and is expected to last as long again.
+const PATIENCE_SECONDS: f64 = 0.5;
+
+/// Simulate a model until every reward is precise
+#[derive(Parser)]
+#[command(after_help = "Example:\n  sdes run queue.sdes --set load=0.8 --precision 0.005")]
+pub struct Args {
+    file: PathBuf,
+    /// The engines print the same digits
+    #[arg(long, value_enum, default_value = "auto")]
+    engine: Engine,
+    #[command(flatten)]
+    run: RunArgs,
+}
+
+#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
+enum Engine {
+    /// Interpret, and compile if the run is long enough to repay it and Cargo is present
+    Auto,
+    /// Needs no toolchain
+    Interpret,
+    /// Generate Rust and build it with Cargo
+    Compile,
+}
+
+pub fn run(args: &Args) -> Outcome {
+    let common = &args.run.common;
+    args.run.simulation.options().check().map_err(Failure::Usage)?;
+    let model = load(&args.file, &common.settings(), Default::default(), common.quiet)?;
+    let mut switch =
+        Switch { args, model: &model, project: None, simulator: None, given_up: args.engine == Engine::Interpret };
+    if args.engine == Engine::Compile {
+        let simulator = compile(switch.project(), common.quiet)?;
+        drop(model);
+        return launch(&simulator, &args.file);
+    }
+    let results = command::evaluate(&model.net, &model.interpreter, &args.run, "interpret", &mut |progress| {
+        switch.is_ready(progress)
+    });
+    match (results, switch.simulator) {
+        (Some(results), _) => {
+            Ok(results.map_or_else(|exit| exit, |results| command::print(&results, common.format)).into())
+        }
+        (None, simulator) => launch(&simulator.unwrap_or_default(), &args.file),
+    }
+}
+
+/// Changes from the interpreter to compiled code. That starts over, and so prints the digits that either would alone.
+struct Switch<'a> {
+    args: &'a Args,
+    model: &'a Elaborated,
+    project: Option<Project>,
+    simulator: Option<PathBuf>,
+    given_up: bool,
+}
+
+impl Switch<'_> {
+    fn project(&mut self) -> &Project {
+        self.project
+            .get_or_insert_with(|| Project::new(&self.model.ir, &self.model.interpreter, &self.args.run.common.reward))
+    }
+
+    fn is_ready(&mut self, progress: &Progress) -> bool {
+        let (elapsed, allowed) = (progress.seconds, self.args.run.simulation.max_time);
+        let remaining = progress.remaining.unwrap_or(elapsed);
+        // A run that will be cut short should not spend its allowance twice.
+        if self.given_up || elapsed.min(remaining) < PATIENCE_SECONDS || elapsed > allowed / 10.0 {
+            return self.simulator.is_some();
+        }
+        let (cache, quiet) = (Cache::of_user(), self.args.run.common.quiet);
+        let project = self.project();
+        let building = cache.seconds_to_build(project);
+        if building < allowed / 4.0 && building + (elapsed + remaining) / project.speedup() < remaining {
+            self.simulator = compile(project, quiet).ok();
+            self.given_up = true;
+        }
+        self.simulator.is_some()
+    }
+}
+
+/// Hands over to a built simulator, with the flags of this command line.
+fn launch(simulator: &Path, file: &Path) -> Outcome {
+    let flags: Vec<OsString> = std::env::args_os().skip(2).collect();
+    // The same word may also be the value of a flag. The model is the one that can be moved to the front.
+    let without = |position: usize| [&flags[..position], &flags[position + 1..]].concat();
+    let parses =
+        |flags: &Vec<OsString>| Args::try_parse_from(["run".into(), "model".into()].iter().chain(flags)).is_ok();
+    let flags = (0..flags.len()).filter(|&position| flags[position] == file.as_os_str()).map(without).find(parses);
+    let mut command = Command::new(simulator);
+    command.args(flags.unwrap_or_default());
+    hand_over(&mut command)
+        .map_err(|error| Failure::Evaluation(format!("cannot start {}: {error}", simulator.display())))
+}
+
+/// The simulator takes over this process, and with it every signal.
+#[cfg(unix)]
+fn hand_over(command: &mut Command) -> std::io::Result<std::process::ExitCode> {
+    Err(std::os::unix::process::CommandExt::exec(command))
+}
+
+#[cfg(not(unix))]
+fn hand_over(command: &mut Command) -> std::io::Result<std::process::ExitCode> {
+    // Ctrl-C reaches both processes, and this one must outlive the simulator's answer.
+    command::catch_interrupts();
+    Ok(command.status()?.code().map_or(command::Exit::Failed.into(), |code| (code as u8).into()))
+}
