@@ -7,6 +7,7 @@ mod diagnostic;
 mod interpret;
 mod ir;
 mod lint;
+mod lsp;
 mod model;
 mod runtime;
 mod syntax;

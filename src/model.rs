@@ -23,7 +23,7 @@ const BAD_VALUE: Code = Code {
     corrected: "param pallets = 4;\nplace Store capacity 4 = pallets;\n",
 };
 
-const TOO_LARGE: Code = Code {
+pub const TOO_LARGE: Code = Code {
     id: "E0502",
     title: "the model is too large",
     explanation: "With its arrays and instances written out, the model passes one of the limits that keep `sdes` from \

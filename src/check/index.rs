@@ -5,7 +5,7 @@ use rustc_hash::FxHashMap;
 use super::checker::Checker;
 use super::evaluate::Purpose;
 use super::scope::{Meaning, Progress};
-use super::typed::Type;
+use super::typed::{Expr, ExprKind, Type};
 use crate::diagnostic::{FileId, Sources, Span};
 use crate::syntax::ast::{self, DeclarationKind};
 
@@ -22,6 +22,8 @@ pub struct Index {
     /// and arc variables in a measure on it.
     pub openings: Vec<(Span, DefinitionId)>,
     pub arcs: Vec<Arc>,
+    /// A place or port, and a port to which some instance connects it.
+    pub connections: Vec<(DefinitionId, DefinitionId)>,
 }
 
 /// A position in [`Index::definitions`].
@@ -259,6 +261,20 @@ impl Recorder {
 }
 
 impl Checker<'_> {
+    pub fn record_connection(&mut self, given: &Expr, port: DefinitionId) {
+        match &given.kind {
+            ExprKind::Member(places, _) | ExprKind::Index(places, _) | ExprKind::Convert(_, places) => {
+                self.record_connection(places, port);
+            }
+            ExprKind::Array(places) => places.iter().for_each(|place| self.record_connection(place, port)),
+            ExprKind::Item(instance, item) => {
+                let Type::Instance(page) = instance.ty else { return };
+                self.index.index.connections.push((self.entities[self.pages[page].entities[*item]].definition, port));
+            }
+            _ => {}
+        }
+    }
+
     pub fn finish_index(&mut self) -> Index {
         let Recorder { mut index, types, .. } = std::mem::take(&mut self.index);
         for (definition, ty) in index.definitions.iter_mut().zip(&types).filter(|(_, ty)| **ty != Type::Error) {
@@ -297,6 +313,7 @@ impl Checker<'_> {
         sort_distinct(&mut index.accesses);
         sort_distinct(&mut index.openings);
         sort_distinct(&mut index.arcs);
+        sort_distinct(&mut index.connections);
         index
     }
 }

@@ -239,6 +239,7 @@ impl<'a> Checker<'a> {
             value = self.fail(self.explain_mismatch(error, &value, &ty));
         }
         let value = self.coerce(value, &ty);
+        self.record_connection(&value, self.entities[self.pages[page].entities[port]].definition);
         let forbidden = Uses::NOT_CONSTANT | Uses::INSTANCE_PORT;
         let allowed = self.require_of_variable(&value, forbidden, "what is given to a port");
         if allowed && let ItemKind::Instance(declared) = &mut self.program.pages[outer].items[instance].kind {

@@ -2,7 +2,10 @@
 
 mod build;
 mod check;
+mod explain;
+mod fmt;
 mod load;
+mod lsp;
 mod run;
 
 use crate::runtime::command::{Exit, fail, write_out};
@@ -23,6 +26,9 @@ enum Command {
     Check(check::Args),
     Run(run::Args),
     Build(build::Args),
+    Fmt(fmt::Args),
+    Lsp(lsp::Args),
+    Explain(explain::Args),
     /// Print a script that completes commands and flags in a shell
     #[command(after_help = "Example:\n  sdes completions bash > ~/.local/share/bash-completion/completions/sdes")]
     Completions {
@@ -50,6 +56,9 @@ pub fn main() -> ExitCode {
         Command::Check(args) => check::run(&args),
         Command::Run(args) => run::run(&args),
         Command::Build(args) => build::run(&args),
+        Command::Fmt(args) => fmt::run(&args),
+        Command::Lsp(_) => lsp::run(),
+        Command::Explain(args) => explain::run(&args),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Cli::command(), "sdes", &mut script);

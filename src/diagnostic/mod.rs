@@ -6,9 +6,9 @@ mod render;
 mod sources;
 
 pub use code::Code;
-pub use decode::{MAX_SOURCE_BYTES, decode, read_source};
+pub use decode::{MAX_SOURCE_BYTES, decode, read_source, read_text};
 pub use render::{Format, render, to_json};
-pub use sources::{FileId, Sources, Span};
+pub use sources::{FileId, Sources, Span, line_starts};
 
 /// One fault in a model. Messages and labels start in lower case and have no full stop.
 #[derive(Clone, Debug, PartialEq)]

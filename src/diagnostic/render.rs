@@ -18,8 +18,6 @@ pub enum Format {
     },
     /// `file:line:column: error[CODE]: message`, with the hints on the same line.
     Short,
-    /// One object, with a list of `diagnostics`.
-    Json,
 }
 
 impl Format {
@@ -38,10 +36,6 @@ pub fn render(diagnostics: &[Diagnostic], sources: &Sources, format: Format) -> 
             diagnostics.iter().map(|diagnostic| human(diagnostic, &mut files, colour) + "\n").collect()
         }
         Format::Short => diagnostics.iter().map(|diagnostic| short(diagnostic, sources)).collect(),
-        Format::Json => {
-            let list: Vec<Value> = diagnostics.iter().map(|diagnostic| to_json(diagnostic, sources)).collect();
-            format!("{:#}\n", json!({ "format": 1, "diagnostics": list }))
-        }
     }
 }
 

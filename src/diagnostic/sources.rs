@@ -79,8 +79,8 @@ impl Sources {
     }
 }
 
-/// A line ends with LF, CRLF or CR.
-fn line_starts(text: &str) -> Vec<u32> {
+/// The offset of each line. A line ends with LF, CRLF or CR.
+pub fn line_starts(text: &str) -> Vec<u32> {
     let bytes = text.as_bytes();
     let ends_line = |&at: &usize| bytes[at] == b'\n' || (bytes[at] == b'\r' && bytes.get(at + 1) != Some(&b'\n'));
     std::iter::once(0).chain((0..bytes.len()).filter(ends_line).map(|at| at as u32 + 1)).collect()

@@ -132,7 +132,7 @@ impl<'a> Parser<'a> {
         } else if outcome.skipped.len() > 1 {
             self.damaged.push(span);
         }
-        (!matches!(declaration.kind, DeclarationKind::Error(None))).then_some(declaration)
+        matches!(first.kind, Kind::Name | Kind::Word(_)).then_some(declaration)
     }
 
     /// With `single`, a body without braces has only one clause.

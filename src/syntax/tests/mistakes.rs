@@ -1,7 +1,7 @@
 //! One small model and one snapshot for each mistake.
 
 use super::parsed;
-use crate::diagnostic::{Format, Sources, render};
+use crate::diagnostic::{Format, Sources, render, to_json};
 
 fn shown(text: &str, format: Format) -> String {
     let mut sources = Sources::default();
@@ -104,7 +104,9 @@ fn mistakes_that_need_the_writer() {
 fn other_formats() {
     let text = "// 😀\r\nconst é = (1 + .5;\r\n";
     insta::assert_snapshot!("short", shown(text, Format::Short));
-    insta::assert_snapshot!("json", shown(text, Format::Json));
+    let mut sources = Sources::default();
+    sources.add("model.sdes", text);
+    insta::assert_snapshot!("json", format!("{:#}", to_json(&parsed(text).diagnostics[1], &sources)));
     assert!(shown(text, Format::Human { colour: true }).contains('\x1b'));
 }
 
