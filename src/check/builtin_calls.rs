@@ -17,7 +17,7 @@ impl<'a> Checker<'a> {
         name: &ast::Name,
         builtin: &'static BuiltinInfo,
         arguments: &'a [ast::Argument],
-        _hint: Option<&Type>,
+        hint: Option<&Type>,
         span: Span,
     ) -> Expr {
         if builtin.class == Class::Measure && !self.context.in_reward {
@@ -48,6 +48,7 @@ impl<'a> Checker<'a> {
         match builtin.class {
             Class::Measure => self.measure(builtin, given.values, span),
             Class::Distribution => self.distribution(builtin, &given.values, span),
+            _ if builtin.name == "csv" => self.csv(&given.values, hint, span),
             _ => self.builtin_function(name, &given.values.into_iter().flatten().collect::<Vec<_>>(), span),
         }
     }

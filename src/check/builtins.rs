@@ -220,6 +220,7 @@ pub const BUILTINS: &[BuiltinInfo] = &[
         &["linspace(from, to, count)"],
         "`count` evenly spaced numbers, with both ends included.",
     ),
+    entry(Function, "csv", "path ?column: ?decimal:", &["csv(path)", "csv(path, column: string, decimal: string)"], "The rows of a table, as the array of records or values that is expected here."),
     entry(Fold, "sum", "values", &["sum(x for i in domain)"], "The sum of numbers. A bool counts as 0 or 1."),
     entry(Fold, "count", "values", &["count(i in domain where c)"], "How many values or tokens meet a condition."),
     entry(Fold, "any", "values", &["any(c for i in domain)"], "Whether a condition holds for at least one."),

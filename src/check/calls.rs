@@ -218,7 +218,7 @@ impl<'a> Checker<'a> {
         let definition =
             self.index.define(&field.name, Kind::Argument, field.doc.as_deref(), Some(function), Some(visible));
         let local = self.new_local(&field.name, Kind::Argument, ty.clone(), Uses::parameter(position), visible);
-        (Parameter { name: &field.name.text, ty, default, definition }, local)
+        (Parameter { name: &field.name.text, ty, default_is_written: default.is_some(), default, definition }, local)
     }
 
     pub fn add_function(

@@ -45,6 +45,8 @@ pub struct Checker<'a> {
     pub evaluations: Evaluations,
     pub context: Context<'a>,
     pub index: Recorder,
+    /// How many values have been read from data files.
+    pub data_values: usize,
     /// How many expressions, clauses and declarations are being checked, one inside the other.
     depth: usize,
     /// The model is complete, and what is checked now is checked only for its errors.
@@ -112,7 +114,7 @@ impl<'a> Checker<'a> {
             evaluations: Evaluations::default(),
             context: Context::default(),
             index: Recorder::default(),
-            depth: 0,
+            data_values: 0, depth: 0,
             model_complete: false,
         }
     }

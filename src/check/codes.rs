@@ -12,7 +12,7 @@ pub const CODES: &[&Code] = &[
     &IMPORT,
     &OUT_OF_REACH,
     &MISPLACED_DECLARATION,
-    &UNSUPPORTED,
+    &DATA_FILE, &UNSUPPORTED,
     &MISMATCH,
     &OPERATOR,
     &ARGUMENTS,
@@ -39,7 +39,7 @@ pub const CODES: &[&Code] = &[
     &SET_TWICE,
     &NOT_A_VARIABLE,
     &UNUSED,
-    &UNREACHABLE_ARM,
+    &UNREACHABLE_ARM, &IGNORED_COLUMN,
 ];
 
 pub const UNKNOWN_NAME: Code = Code {
@@ -519,4 +519,14 @@ pub const UNREACHABLE_ARM: Code = Code {
     explanation: "The arms of a `match` are tried in order, and an earlier one already takes this value.",
     wrong: "fn cost(n: int) -> real { match n { _ => 2, 0 => 1 } }",
     corrected: "fn cost(n: int) -> real { match n { 0 => 1, _ => 2 } }",
+};
+
+pub const IGNORED_COLUMN: Code = Code {
+    id: "W0103",
+    title: "column with nearly a field's name",
+    explanation: "A data file has no column for a field, so every row gets the field's default. It does have an unused \
+                  column whose title is nearly the field's name, and one of the two is probably misspelt. This needs \
+                  a data file, so there is no example.",
+    wrong: "",
+    corrected: "",
 };

@@ -6,7 +6,7 @@ use rustc_hash::FxHashMap;
 
 use super::suggest::closest;
 use super::{Files, codes};
-use crate::diagnostic::{Diagnostic, FileId, Sources, Span, decode};
+use crate::diagnostic::{Diagnostic, FileId, MAX_SOURCE_BYTES, Sources, Span, decode};
 use crate::syntax::ast::{self, DeclarationKind, ImportSource};
 use crate::syntax::{Parsed, parse};
 
@@ -18,7 +18,7 @@ const MAX_FILES: usize = 10_000;
 
 pub fn load(root: &Path, files: &dyn Files) -> Loaded {
     let mut loader = Loader { files, loaded: Loaded::default(), known: FxHashMap::default(), open: Vec::new() };
-    let text = read(files, root).unwrap_or_else(|reason| {
+    let text = read_text(files, root).unwrap_or_else(|reason| {
         let message = format!("cannot read `{}`: {reason}", root.display());
         loader.loaded.diagnostics.push(Diagnostic::new(&codes::IMPORT, Span::default(), message));
         String::new()
@@ -136,7 +136,7 @@ impl Loader<'_> {
             let message = format!("a model can import at most {MAX_FILES} files");
             return Err(Box::new(Diagnostic::new(&codes::TOO_LARGE, written.span, message)));
         }
-        match read(self.files, &path) {
+        match read_text(self.files, &path) {
             Ok(text) => Ok(self.add(path, text, Origin::File)),
             Err(reason) => Err(Box::new(
                 Diagnostic::new(&codes::IMPORT, written.span, format!("cannot read `{}`: {reason}", path.display()))
@@ -164,13 +164,13 @@ pub fn library_modules() -> impl Iterator<Item = &'static str> {
     LIBRARY.iter().filter_map(|(name, _)| name.strip_suffix(".sdes"))
 }
 
-fn read(files: &dyn Files, path: &Path) -> Result<String, String> {
-    decode(&read_bytes(files, path)?).map_err(|error| error.to_string())
-}
-
-/// The contents of a file, or why there are none, in the same words on every system.
-pub fn read_bytes(files: &dyn Files, path: &Path) -> Result<Vec<u8>, String> {
-    files.read(path).map_err(|error| match error.kind() {
+/// The text of a file, or why there is none, in the same words on every system.
+pub fn read_text(files: &dyn Files, path: &Path) -> Result<String, String> {
+    let text = files.read(path).and_then(|bytes| match bytes.len() {
+        ..=MAX_SOURCE_BYTES => decode(&bytes),
+        _ => Err(std::io::Error::other(format!("it is larger than the limit of {} MB", MAX_SOURCE_BYTES >> 20))),
+    });
+    text.map_err(|error| match error.kind() {
         std::io::ErrorKind::NotFound => "there is no such file".into(),
         std::io::ErrorKind::IsADirectory => "it is a folder".into(),
         _ => error.to_string(),

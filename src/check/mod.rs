@@ -12,6 +12,7 @@ mod calls;
 mod checker;
 mod codes;
 mod convert;
+mod data;
 mod declarations;
 mod domains;
 mod effects;

@@ -32,6 +32,8 @@ pub struct Parameter<'a> {
     pub name: &'a str,
     pub ty: Type,
     pub default: Option<Fallback>,
+    /// As opposed to being that of the type.
+    pub default_is_written: bool,
     pub definition: DefinitionId,
 }
 
@@ -79,7 +81,7 @@ impl<'a> Checker<'a> {
         let default = default.map(|value| self.fallback(value, &field.name.text, PRIME));
         let definition = self.index.define(&field.name, Kind::Field, field.doc.as_deref(), Some(record), None);
         self.index.set_type(definition, &ty);
-        Parameter { name: &field.name.text, ty, default, definition }
+        Parameter { name: &field.name.text, ty, default, default_is_written: field.default.is_some(), definition }
     }
 
     pub fn enum_type(&mut self, declared: &'a ast::Enum, definition: DefinitionId) -> EnumId {

@@ -5,7 +5,7 @@ use crate::check::CODES;
 
 #[test]
 fn each_wrong_example_raises_its_code_and_no_other_error() {
-    for code in CODES {
+    for code in CODES.iter().filter(|code| !code.wrong.is_empty()) {
         let checked = check_text(code.wrong);
         let raised: Vec<_> =
             checked.diagnostics.iter().filter(|found| found.is_error() || found.code == code.id).collect();
