@@ -4,15 +4,15 @@ use std::mem;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::calls::FunctionInfo;
-use super::evaluate::Evaluations;
+use super::behaviour::ClauseNames;
+use super::constant::Evaluations;
+use super::declare::pages::{PageInfo, Specialisations};
+use super::declare::records::{EnumInfo, RecordInfo};
+use super::expression::calls::FunctionInfo;
 use super::imports::{Module, Origin};
 use super::index::{DefinitionId, Index, Kind, Recorder};
-use super::pages::{PageInfo, Specialisations};
 use super::purity::{Liveness, Uses};
-use super::records::{EnumInfo, RecordInfo};
 use super::scope::{Entity, EntityId, ROOT, Scope, ScopeId};
-use super::transitions::ClauseNames;
 use super::typed::{Expr, ExprKind, Local, LocalId, PRIME, Page, PageId, Program, Type};
 use super::{Files, codes};
 use crate::diagnostic::{Diagnostic, Sources, Span};
@@ -114,7 +114,8 @@ impl<'a> Checker<'a> {
             evaluations: Evaluations::default(),
             context: Context::default(),
             index: Recorder::default(),
-            data_values: 0, depth: 0,
+            data_values: 0,
+            depth: 0,
             model_complete: false,
         }
     }

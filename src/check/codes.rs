@@ -12,7 +12,8 @@ pub const CODES: &[&Code] = &[
     &IMPORT,
     &OUT_OF_REACH,
     &MISPLACED_DECLARATION,
-    &DATA_FILE, &UNSUPPORTED,
+    &DATA_FILE,
+    &UNSUPPORTED,
     &MISMATCH,
     &OPERATOR,
     &ARGUMENTS,
@@ -39,7 +40,8 @@ pub const CODES: &[&Code] = &[
     &SET_TWICE,
     &NOT_A_VARIABLE,
     &UNUSED,
-    &UNREACHABLE_ARM, &IGNORED_COLUMN,
+    &UNREACHABLE_ARM,
+    &IGNORED_COLUMN,
 ];
 
 pub const UNKNOWN_NAME: Code = Code {
@@ -431,7 +433,7 @@ pub const CLAUSE: Code = Code {
                   effects only.",
     wrong: "\
 var fast = true;
-transition Work { if fast { delay 1; } else { delay 2; } }",
+transition Work { if fast { delay 1; } }",
     corrected: "\
 var fast = true;
 transition Work { delay if fast { 1 } else { 2 }; }",

@@ -117,7 +117,7 @@ impl Loader<'_> {
                 None if path[0].text != "std" => {
                     error.hint(format!("a file is imported by its path: `import \"{written}.sdes\";`"))
                 }
-                None => error.hint(format!("it has {}", super::suggest::listed(library_modules(), "and"))),
+                None => error.hint("the manual's page on the standard library lists its parts"),
             }));
         };
         let path = PathBuf::from(format!("{LIBRARY_FOLDER}/{name}"));

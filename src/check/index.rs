@@ -3,7 +3,7 @@
 use rustc_hash::FxHashMap;
 
 use super::checker::Checker;
-use super::evaluate::Purpose;
+use super::constant::Purpose;
 use super::scope::{Meaning, Progress};
 use super::typed::{Expr, ExprKind, Type};
 use crate::diagnostic::{FileId, Sources, Span};
@@ -197,7 +197,8 @@ impl Recorder {
         };
         let mut parameters = Vec::with_capacity(fields.len());
         for field in fields {
-            let is_port = matches!(declaration.kind, DeclarationKind::Page(_)) && super::ports::is_port(&field.ty);
+            let is_port =
+                matches!(declaration.kind, DeclarationKind::Page(_)) && super::declare::ports::is_port(&field.ty);
             let visible = (kind != Kind::Field).then_some(declaration.span);
             let child = self.define(
                 &field.name,

@@ -3,41 +3,23 @@
 //! Declarations are checked on demand, each after those that it mentions, so their order in the text does not matter.
 //! What cannot be checked gets [`typed::Type::Error`], which fits everywhere and so causes no further errors.
 
-mod arcs;
-mod arguments;
-mod branches;
-mod builtin_calls;
+mod behaviour;
 pub mod builtins;
-mod calls;
 mod checker;
 mod codes;
-mod convert;
+mod constant;
 mod data;
-mod declarations;
-mod domains;
-mod effects;
-mod evaluate;
-mod expressions;
+mod declare;
+mod expression;
 mod imports;
 pub mod index;
-mod lengths;
-mod measures;
-mod names;
-mod operators;
-mod pages;
-mod places;
-mod ports;
 mod purity;
-mod records;
 mod scope;
 mod suggest;
 #[cfg(test)]
 mod tests;
-mod transitions;
 pub mod typed;
-mod types;
 mod unused;
-mod value;
 mod walk;
 
 use std::io;

@@ -41,7 +41,8 @@ impl Checker<'_> {
                 _ => false,
             };
             if unused && span.file == root.file && !name.starts_with('_') {
-                let noun = kind.noun().split_once(' ').map_or("", |(_, noun)| noun);
+                let noun =
+                    if *kind == Kind::Let { "name" } else { kind.noun().split_once(' ').map_or("", |(_, noun)| noun) };
                 let warning = Diagnostic::new(&codes::UNUSED, *span, format!("the {noun} `{name}` is never used"));
                 self.diagnostics.push(match kind {
                     Kind::Import => warning.hint("remove it"),

@@ -6,12 +6,12 @@ mod sheet;
 use number::{Mark, Numbers};
 use sheet::{Row, Sheet, simplified};
 
-use super::checker::Checker;
-use super::codes;
-use super::convert::into_list;
-use super::imports::{beside, read_text};
-use super::suggest::{closest, listed};
-use super::typed::{Expr, ExprKind, PRIME, RecordId, Type};
+use crate::check::checker::Checker;
+use crate::check::codes;
+use crate::check::expression::convert::into_list;
+use crate::check::imports::{beside, read_text};
+use crate::check::suggest::{closest, listed};
+use crate::check::typed::{Expr, ExprKind, PRIME, RecordId, Type};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::syntax::ast;
 
@@ -55,7 +55,9 @@ impl<'a> Checker<'a> {
         for (text, written) in texts.iter_mut().zip(given) {
             match written.map(|written| (&written.kind, written.span)) {
                 Some((ast::ExprKind::Str(literal), _)) => *text = Some(literal.as_str()),
-                Some((_, at)) => return self.fail(Diagnostic::new(&codes::DATA_FILE, at, "`csv` takes literal strings")),
+                Some((_, at)) => {
+                    return self.fail(Diagnostic::new(&codes::DATA_FILE, at, "`csv` takes literal strings"));
+                }
                 None => {}
             }
         }
@@ -85,7 +87,9 @@ impl<'a> Checker<'a> {
                 let ty = Type::Array(element.clone(), rows.len());
                 into_list(Expr::new(ExprKind::Array(rows), ty, span))
             }
-            Err(Fault { message, hints }) => self.fail(Diagnostic { hints, ..Diagnostic::new(&codes::DATA_FILE, span, message) }),
+            Err(Fault { message, hints }) => {
+                self.fail(Diagnostic { hints, ..Diagnostic::new(&codes::DATA_FILE, span, message) })
+            }
         }
     }
 
@@ -119,7 +123,10 @@ impl<'a> Checker<'a> {
                 let (sheet, positions) = Sheet::of_values(text, file, request.mark, &number::is_number)?;
                 let columns: Vec<_> = positions.into_iter().map(|position| column(position, ty)).collect();
                 let (rows, row) = (self.cells(request, &sheet, &columns)?, Type::Array(ty.clone(), columns.len()));
-                Ok(rows.into_iter().map(|cells| self.coerce(Expr::new(ExprKind::Array(cells), row.clone(), span), element)).collect())
+                Ok(rows
+                    .into_iter()
+                    .map(|cells| self.coerce(Expr::new(ExprKind::Array(cells), row.clone(), span), element))
+                    .collect())
             }
             (_, Some(_)) => Err(Fault::new("`column` picks single values", "leave it out to read whole rows")),
             (_, None) => Err(Fault::new(
@@ -135,7 +142,10 @@ impl<'a> Checker<'a> {
         let names: Vec<_> = fields.iter().filter(|field| is_cell(&field.ty)).map(|field| field.name).collect();
         if let Some(field) = fields.iter().find(|field| !is_cell(&field.ty) && !field.default_is_written) {
             let message = format!("the field `{}` is {}, which a cell cannot hold", field.name, self.a(&field.ty));
-            return Err(Fault::new(message, "give the field a default, or read simpler records and build these from them"));
+            return Err(Fault::new(
+                message,
+                "give the field a default, or read simpler records and build these from them",
+            ));
         }
         let sheet = Sheet::with_header(request.text, request.file, &names, request.mark)?;
         let prime = Expr::new(ExprKind::Prime, Type::Instance(PRIME), request.span);
@@ -147,7 +157,8 @@ impl<'a> Checker<'a> {
         }
 
         let absent = || fields.iter().zip(&columns).filter(|(_, column)| column.position.is_none());
-        let missing: Vec<_> = absent().filter(|(_, column)| column.default.is_none()).map(|(field, _)| field.name).collect();
+        let missing: Vec<_> =
+            absent().filter(|(_, column)| column.default.is_none()).map(|(field, _)| field.name).collect();
         if !missing.is_empty() {
             let mut fault = sheet.missing(&missing);
             fault.hints.push("a field can be left out if its type gives it a default, as in `step: int = 0`".into());
@@ -157,9 +168,12 @@ impl<'a> Checker<'a> {
         for (field, _) in absent() {
             let spare = sheet.titles().enumerate().filter(|(position, _)| is_spare(*position));
             if let Some(title) = closest(field.name, spare.map(|(_, title)| title)) {
-                let message = format!("`{}` has a column `{title}` but none for the field `{}`", request.file, field.name);
+                let message =
+                    format!("`{}` has a column `{title}` but none for the field `{}`", request.file, field.name);
                 let warning = Diagnostic::new(&codes::IGNORED_COLUMN, request.span, message);
-                self.report(warning.hint("every row gets the field's default; if the column is meant, spell the two alike"));
+                self.report(
+                    warning.hint("every row gets the field's default; if the column is meant, spell the two alike"),
+                );
             }
         }
         Ok((sheet, columns))
@@ -182,7 +196,9 @@ impl<'a> Checker<'a> {
             for column in columns {
                 match self.cell(row, column, &numbers, request.span) {
                     Ok(value) => values.push(value),
-                    Err(reason) => faults.push(format!("{}: {reason}", sheet.locate(row, column.position.unwrap_or(0)))),
+                    Err(reason) => {
+                        faults.push(format!("{}: {reason}", sheet.locate(row, column.position.unwrap_or(0))))
+                    }
                 }
             }
             if faults.len() > 4 {

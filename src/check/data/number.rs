@@ -51,7 +51,8 @@ impl Numbers {
     fn read(&self, cell: &str) -> Result<String, String> {
         let is_decimal = |mark: &Mark| cell.contains(if *mark == Mark::Point { '.' } else { ',' });
         let mark = self.settled.or(self.customary.filter(is_decimal));
-        let readings = [Mark::Point, Mark::Comma].map(|mark| plain(cell, mark).filter(|_| self.required.is_none_or(|only| only == mark)));
+        let readings = [Mark::Point, Mark::Comma]
+            .map(|mark| plain(cell, mark).filter(|_| self.required.is_none_or(|only| only == mark)));
         match (readings, mark) {
             ([None, None], _) if is_number(cell) => Err("does not have the decimal mark that `decimal` names".into()),
             ([None, None], _) => Err("is not a number".into()),
@@ -59,7 +60,9 @@ impl Numbers {
                 "could mean {point} or {comma}; say which mark is the decimal one, with `decimal: \".\"` or \
                  `decimal: \",\"`"
             )),
-            ([Some(only), None] | [None, Some(only)], _) | ([_, Some(only)], Some(Mark::Comma)) | ([Some(only), _], _) => Ok(only),
+            ([Some(only), None] | [None, Some(only)], _)
+            | ([_, Some(only)], Some(Mark::Comma))
+            | ([Some(only), _], _) => Ok(only),
         }
     }
 }
@@ -81,7 +84,8 @@ fn plain(cell: &str, mark: Mark) -> Option<String> {
         None => (rest, shift),
     };
     let (whole, fraction) = mantissa.split_once(decimal).unwrap_or((mantissa, ""));
-    let is_separator = |c: char| c == thousands || matches!(c, ' ' | '\u{a0}' | '\u{202f}' | '\u{2009}' | '\'' | '’' | '_');
+    let is_separator =
+        |c: char| c == thousands || matches!(c, ' ' | '\u{a0}' | '\u{202f}' | '\u{2009}' | '\'' | '’' | '_');
     let mut groups = whole.split(is_separator);
     let mut digits = groups.next()?.to_string();
     let may_be_grouped = (1..=3).contains(&digits.len()) && !digits.starts_with('0') && !rest.contains(['e', 'E']);

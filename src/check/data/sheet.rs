@@ -56,10 +56,13 @@ impl Sheet {
         for &delimiter in &delimiters {
             let top = Sheet::split(&text, file, delimiter, MAX_PREAMBLE)?;
             for (position, row) in top.rows().enumerate() {
-                let cells: Vec<_> = row.cells().take(10_000).flat_map(|cell| [cell, without_unit(cell)]).map(simplified).collect();
+                let cells: Vec<_> =
+                    row.cells().take(10_000).flat_map(|cell| [cell, without_unit(cell)]).map(simplified).collect();
                 let found = wanted.iter().filter(|title| cells.contains(title)).count();
                 // If nothing matches, the widest row serves as the header in the message.
-                if (found, row.width()) > best.0 && (found > best.0.0 || delimiter != best.1 || found == 0 || best.0.1 == 1) {
+                if (found, row.width()) > best.0
+                    && (found > best.0.0 || delimiter != best.1 || found == 0 || best.0.1 == 1)
+                {
                     best = ((found, row.width()), delimiter, position);
                 }
             }
@@ -71,7 +74,11 @@ impl Sheet {
         let split = |delimiter| {
             let sheet = Sheet::split(&text, file, delimiter, usize::MAX)?;
             let header = header.min(sheet.rows.len().saturating_sub(1));
-            Ok(Sheet { header: (!sheet.rows.is_empty()).then_some(header), first: (header + 1).min(sheet.rows.len()), ..sheet })
+            Ok(Sheet {
+                header: (!sheet.rows.is_empty()).then_some(header),
+                first: (header + 1).min(sheet.rows.len()),
+                ..sheet
+            })
         };
         let sheet = split(delimiter)?;
         // A single column shows no delimiter. Unless commas stand bare in it, the file is a comma-separated one.
@@ -85,7 +92,12 @@ impl Sheet {
     }
 
     /// A table that need not have a header, with the positions of the columns that hold values.
-    pub fn of_values(text: &str, file: &str, mark: Option<Mark>, is_value: &dyn Fn(&str) -> bool) -> Result<(Sheet, Vec<usize>), Fault> {
+    pub fn of_values(
+        text: &str,
+        file: &str,
+        mark: Option<Mark>,
+        is_value: &dyn Fn(&str) -> bool,
+    ) -> Result<(Sheet, Vec<usize>), Fault> {
         let (text, delimiters) = prepare(text);
         let mut chosen = if delimiters.len() == 1 { delimiters[0] } else { b',' };
         for &delimiter in delimiters.iter().filter(|&&delimiter| delimiter != b',') {
@@ -100,9 +112,15 @@ impl Sheet {
         let widest = sheet.rows().map(Row::width).max().unwrap_or(0);
         if chosen == b',' && delimiters.len() > 1 && widest == 2 && (one_title || mark == Some(Mark::Comma)) {
             // The text above may be a title over two columns, unless a row has only one.
-            let is_certain = mark == Some(Mark::Comma) || sheet.header.is_some_and(|header| !sheet.row(header).cell(0).contains(' ') || sheet.rows().any(|row| row.width() == 1));
+            let is_certain = mark == Some(Mark::Comma)
+                || sheet.header.is_some_and(|header| {
+                    !sheet.row(header).cell(0).contains(' ') || sheet.rows().any(|row| row.width() == 1)
+                });
             let whole = Sheet::split(&text, file, b';', usize::MAX)?;
-            if is_certain && whole.rows.len() == sheet.rows.len() && whole.rows().skip(sheet.first).all(|row| is_value(row.cell(0))) {
+            if is_certain
+                && whole.rows.len() == sheet.rows.len()
+                && whole.rows().skip(sheet.first).all(|row| is_value(row.cell(0)))
+            {
                 sheet = whole.below_titles(is_value)?;
             }
         }
@@ -110,7 +128,9 @@ impl Sheet {
         for row in sheet.rows() {
             holds_values.iter_mut().zip(row.cells()).for_each(|(holds, cell)| *holds = *holds || is_value(cell));
         }
-        if sheet.header.is_some_and(|header| sheet.row(header).width() == 1) && holds_values.iter().skip(1).any(|holds| *holds) {
+        if sheet.header.is_some_and(|header| sheet.row(header).width() == 1)
+            && holds_values.iter().skip(1).any(|holds| *holds)
+        {
             sheet.header = None;
         }
         Ok((sheet, (0..widest).filter(|&position| holds_values[position]).collect()))
@@ -126,11 +146,15 @@ impl Sheet {
             let (row, above) = (self.row(first - 1), first.checked_sub(2).map(|above| self.row(above)));
             let is_faulty = |cell: &str| {
                 let numeric = cell.chars().filter(char::is_ascii_digit).count() * 2 >= cell.chars().count();
-                numeric || cell.starts_with(|c: char| c.is_ascii_digit()) && cell.len() < 12 || BLANKS.contains(&simplified(cell).as_str())
+                numeric
+                    || cell.starts_with(|c: char| c.is_ascii_digit()) && cell.len() < 12
+                    || BLANKS.contains(&simplified(cell).as_str())
             };
             // A title has several words, so what follows a single one is no header.
             let follows_header = above.is_some_and(|above| {
-                above.number + 1 == row.number && above.width() == row.width() && above.cells().all(|cell| !cell.contains(' '))
+                above.number + 1 == row.number
+                    && above.width() == row.width()
+                    && above.cells().all(|cell| !cell.contains(' '))
             });
             if !follows_header && !row.cells().all(is_faulty) {
                 break;
@@ -142,8 +166,20 @@ impl Sheet {
     }
 
     fn split(text: &str, file: &str, delimiter: u8, most: usize) -> Result<Sheet, Fault> {
-        let mut sheet = Sheet { file: file.into(), delimiter, text: String::new(), ends: vec![0], rows: Vec::new(), header: None, first: 0 };
-        let mut reader = csv::ReaderBuilder::new().delimiter(delimiter).has_headers(false).flexible(true).from_reader(text.as_bytes());
+        let mut sheet = Sheet {
+            file: file.into(),
+            delimiter,
+            text: String::new(),
+            ends: vec![0],
+            rows: Vec::new(),
+            header: None,
+            first: 0,
+        };
+        let mut reader = csv::ReaderBuilder::new()
+            .delimiter(delimiter)
+            .has_headers(false)
+            .flexible(true)
+            .from_reader(text.as_bytes());
         let (mut record, mut start, mut number) = (csv::StringRecord::new(), 0, 0);
         while sheet.rows.len() < most && reader.read_record(&mut record).unwrap_or(false) {
             let end = reader.position().byte() as usize;
@@ -181,7 +217,9 @@ impl Sheet {
 
     /// Whether the file is one line of values. Two could be one with a decimal comma.
     pub fn is_one_line(&self) -> bool {
-        self.header.is_none() && self.rows().len() == 1 && self.rows().all(|row| row.width() > 2 || self.delimiter != b',')
+        self.header.is_none()
+            && self.rows().len() == 1
+            && self.rows().all(|row| row.width() > 2 || self.delimiter != b',')
     }
 
     /// Where decimal commas are the custom, spreadsheets separate cells with semicolons.
@@ -192,10 +230,15 @@ impl Sheet {
     /// The column with a title: as it is spelt, or else but for case, spaces and a unit in brackets.
     pub fn column(&self, title: &str) -> Result<Option<usize>, Fault> {
         let simple = simplified(title);
-        let tests: [&dyn Fn(&str) -> bool; 3] =
-            [&|cell| cell == title, &|cell| simplified(cell) == simple, &|cell| simplified(without_unit(cell)) == simple];
+        let tests: [&dyn Fn(&str) -> bool; 3] = [&|cell| cell == title, &|cell| simplified(cell) == simple, &|cell| {
+            simplified(without_unit(cell)) == simple
+        }];
         for test in tests {
-            let mut found = self.titles().enumerate().filter(|(_, cell)| !cell.is_empty() && test(cell)).map(|(position, _)| position);
+            let mut found = self
+                .titles()
+                .enumerate()
+                .filter(|(_, cell)| !cell.is_empty() && test(cell))
+                .map(|(position, _)| position);
             match (found.next(), found.next()) {
                 (Some(first), Some(second)) => {
                     let (file, first, second) = (&self.file, letters(first), letters(second));
@@ -211,11 +254,20 @@ impl Sheet {
 
     /// A cell beyond the header means that the others may have slipped, as they do at a bare decimal comma.
     pub fn require_within_header(&self, row: Row) -> Result<(), Fault> {
-        let Some(titles) = self.header.map(|header| self.row(header).width()).filter(|&titles| row.width() > titles) else {
+        let Some(titles) = self.header.map(|header| self.row(header).width()).filter(|&titles| row.width() > titles)
+        else {
             return Ok(());
         };
-        let message = format!("in `{}`, {}: the header has only {}", self.file, self.locate(row, row.width() - 1), counted(titles, "column", "columns"));
-        Err(Fault::new(message, "give every column a title, and put a cell that contains the delimiter in quotation marks"))
+        let message = format!(
+            "in `{}`, {}: the header has only {}",
+            self.file,
+            self.locate(row, row.width() - 1),
+            counted(titles, "column", "columns")
+        );
+        Err(Fault::new(
+            message,
+            "give every column a title, and put a cell that contains the delimiter in quotation marks",
+        ))
     }
 
     pub fn locate(&self, row: Row, column: usize) -> String {
@@ -238,8 +290,13 @@ impl Sheet {
         let file = &self.file;
         let message = format!("`{file}` has {} columns of values, but one is expected", positions.len());
         match positions.last().and_then(|&position| self.titles().nth(position)) {
-            Some(title) => Fault::new(message, format!("name one, as in `csv({file:?}, column: {:?})`", shortened(title))),
-            None => Fault::new(message, "give them a header and name one with `column:`, or if the commas are decimal ones add `decimal: \",\"`"),
+            Some(title) => {
+                Fault::new(message, format!("name one, as in `csv({file:?}, column: {:?})`", shortened(title)))
+            }
+            None => Fault::new(
+                message,
+                "give them a header and name one with `column:`, or if the commas are decimal ones add `decimal: \",\"`",
+            ),
         }
     }
 }

@@ -1,6 +1,14 @@
 //! Every test feeds text to one of these helpers.
 
+mod data;
 mod explanations;
+mod imports;
+mod index;
+mod lengths;
+mod limits;
+mod models;
+mod mutations;
+mod well_formed;
 
 use std::io;
 use std::path::Path;
