@@ -1,2 +1,3 @@
 mod editing;
 mod lsp;
+mod manual;

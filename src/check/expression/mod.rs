@@ -6,8 +6,10 @@ pub mod builtin_calls;
 pub mod calls;
 pub mod convert;
 pub mod domains;
+mod imported;
 pub mod names;
 pub mod operators;
+mod unknown;
 
 use rustc_hash::FxHashMap;
 

@@ -45,6 +45,13 @@ fn the_net_of_an_imported_file_is_not_offered() {
 }
 
 #[test]
+fn a_member_of_both_an_import_and_its_namesake_is_refused() {
+    let checked =
+        with_parts("import \"parts/line.sdes\"; page P(speed: real) {} instance line = P(1); const x = line.speed;");
+    assert!(matches!(&checked.diagnostics[..], [only] if only.code == "E0202"), "{}", report(&checked));
+}
+
+#[test]
 fn a_name_without_its_import_gets_the_suggestion() {
     let checked = with_parts("import \"parts/line.sdes\"; place Raw: Part;");
     assert!(report(&checked).contains("did you mean `line.Part`?"));

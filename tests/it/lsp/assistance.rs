@@ -8,7 +8,10 @@ fn hover() {
     let cases = [
         "reward r = mean(#Wait$ing);",
         "reward r = mean(#lathe.U$p);",
-        "const x = SL$OTS", "place Ro$w[3]: Job;", "instance ro$w[3] = Machine(Row[0]);", "const x = fail$ures",
+        "const x = SL$OTS",
+        "place Ro$w[3]: Job;",
+        "instance ro$w[3] = Machine(Row[0]);",
+        "const x = fail$ures",
         "const x = serv$ice;",
         "const x = Jo$b(",
         "instance mill = Mach$ine(Waiting);",
@@ -98,8 +101,16 @@ fn measures_are_offered_only_in_rewards() {
 fn signatures_mark_the_argument_being_written() {
     let cases = [
         ("instance m = Machine($", "Machine(input: place Job, speed: real = 1.0)", "input: place Job"),
-        ("instance m = Machine(Waiting, 2 * (1 + $", "Machine(input: place Job, speed: real = 1.0)", "speed: real = 1.0"),
-        ("instance m = Machine(speed: max(1, 2), $);", "Machine(input: place Job, speed: real = 1.0)", "input: place Job"),
+        (
+            "instance m = Machine(Waiting, 2 * (1 + $",
+            "Machine(input: place Job, speed: real = 1.0)",
+            "speed: real = 1.0",
+        ),
+        (
+            "instance m = Machine(speed: max(1, 2), $);",
+            "Machine(input: place Job, speed: real = 1.0)",
+            "input: place Job",
+        ),
         ("transition T { delay exponential(mean: $ }", "exponential(mean: real)", "mean: real"),
         ("const d = triangular(1, $", "triangular(low, mode, high)", "mode"),
         ("reward r = mean(#Idle, to: 5$);", "mean(x, from: a, to: b)", "to: b"),
@@ -118,9 +129,11 @@ fn signatures_mark_the_argument_being_written() {
 
 #[test]
 fn semantic_tokens_tell_words_from_names() {
-    let text = "/* 😀\r\n é */ param rate = 1;\r\nplace P: int;\r\ntransition T { in P: out; rate abs(rate); guard out ==";
+    let text =
+        "/* 😀\r\n é */ param rate = 1;\r\nplace P: int;\r\ntransition T { in P: out; rate abs(rate); guard out ==";
     let mut editor = Editor::new();
-    let data: Vec<usize> = serde_json::from_value(editor.ask("semanticTokens/full", text, json!({}))["data"].take()).unwrap();
+    let data: Vec<usize> =
+        serde_json::from_value(editor.ask("semanticTokens/full", text, json!({}))["data"].take()).unwrap();
     let (mut line, mut column, mut shown) = (0, 0, Vec::new());
     for token in data.chunks(5) {
         (line, column) = (line + token[0], token[1] + if token[0] == 0 { column } else { 0 });
@@ -146,7 +159,10 @@ fn inlay_hints_give_the_types_of_arc_variables() {
 fn formatting_leaves_a_broken_text_alone() {
     let mut editor = Editor::new();
     let text = "// 😀\r\nplace  A;\r\nplace B=1;\r\n// é\r\n";
-    assert_eq!(apply(text, &editor.ask("formatting", text, json!({}))), "// 😀\r\nplace A;\r\nplace B = 1;\r\n// é\r\n");
+    assert_eq!(
+        apply(text, &editor.ask("formatting", text, json!({}))),
+        "// 😀\r\nplace A;\r\nplace B = 1;\r\n// é\r\n"
+    );
     assert_eq!(editor.ask("formatting", "place A;\n", json!({})), json!([]));
     assert_eq!(editor.ask("formatting", "place  A", json!({})), json!(null));
 }

@@ -60,10 +60,14 @@ fn an_error_in_an_import_shows_in_both_files_until_it_is_mended_on_disk() {
     let mut editor = Editor::new();
     editor.client.receive(|message| message["method"] == "client/registerCapability");
     editor.save("part.sdes", "\nconst FAST = 2");
-    let (model, part) = (editor.open("model.sdes", "\n\nimport \"part.sdes\";\nreward r = part.FAST;"), editor.uri("part.sdes"));
+    let (model, part) =
+        (editor.open("model.sdes", "\n\nimport \"part.sdes\";\nreward r = part.FAST;"), editor.uri("part.sdes"));
     assert_eq!(editor.client.diagnostics(&part)[0]["range"]["start"], json!({ "line": 1, "character": 14 }));
     let echo = &editor.client.diagnostics(&model)[0];
-    assert_eq!((&echo["range"]["start"]["line"], &echo["relatedInformation"][0]["location"]["uri"]), (&json!(2), &json!(part)));
+    assert_eq!(
+        (&echo["range"]["start"]["line"], &echo["relatedInformation"][0]["location"]["uri"]),
+        (&json!(2), &json!(part))
+    );
 
     editor.save("part.sdes", "const FAST = 2;");
     editor.client.notify("workspace/didChangeWatchedFiles", json!({ "changes": [{ "uri": part, "type": 2 }] }));
@@ -93,7 +97,9 @@ fn a_model_too_large_to_elaborate_holds_nothing_up() {
         model += &format!("page P{level}() {{ instance a = P{0}(); instance b = P{0}(); }}\n", level - 1);
     }
     let mut editor = Editor::new();
-    for rest in ["instance all = P6$0();", "place P$[1_000_000_000_000];", "const a$ = [0; 1_000_000_000_000]; place P = a[0];"] {
+    for rest in
+        ["instance all = P6$0();", "place P$[1_000_000_000_000];", "const a$ = [0; 1_000_000_000_000]; place P = a[0];"]
+    {
         assert!(editor.ask("hover", &(model.clone() + rest), json!({}))["contents"].is_object());
         let uri = editor.uri("model.sdes");
         assert!(!editor.client.diagnostics(&uri).is_empty(), "{rest}");

@@ -23,7 +23,8 @@ impl Editor {
         let folder = TempDir::with_prefix("my modèles").unwrap();
         let mut editor = Self { client: Client::start(), folder, capabilities: Value::Null };
         let watching = json!({ "workspace": { "didChangeWatchedFiles": { "dynamicRegistration": true } } });
-        let response = editor.client.request("initialize", json!({ "rootUri": editor.uri(""), "capabilities": watching }));
+        let response =
+            editor.client.request("initialize", json!({ "rootUri": editor.uri(""), "capabilities": watching }));
         editor.capabilities = response["result"]["capabilities"].clone();
         editor.client.notify("initialized", json!({}));
         editor

@@ -19,7 +19,10 @@ fn definitions_are_found_in_a_half_typed_file() {
         let text = format!("{SHOP}{rest}").replace('\n', "\r\n");
         let found = editor.ask("definition", &text, json!({}));
         let text = text.replace('$', "");
-        assert!(found.is_object() && text[offset(&text, &found["range"]["start"])..].starts_with(declared), "{rest}: {found}");
+        assert!(
+            found.is_object() && text[offset(&text, &found["range"]["start"])..].starts_with(declared),
+            "{rest}: {found}"
+        );
     }
 }
 
@@ -28,7 +31,10 @@ fn definitions_lead_into_imports() {
     let mut editor = Editor::new();
     editor.save("parts.sdes", PARTS);
     let found = editor.ask("definition", "import \"parts.sdes\";\ninstance s = parts.St$ore(1);", json!({}));
-    assert_eq!((found["uri"].as_str().unwrap(), &PARTS[bytes(PARTS, &found["range"])]), (&*editor.uri("parts.sdes"), "Store"));
+    assert_eq!(
+        (found["uri"].as_str().unwrap(), &PARTS[bytes(PARTS, &found["range"])]),
+        (&*editor.uri("parts.sdes"), "Store")
+    );
     assert_eq!(editor.ask("definition", "import \"par$ts.sdes\" as p;", json!({}))["uri"], editor.uri("parts.sdes"));
 }
 
@@ -53,8 +59,14 @@ fn references_and_renames_reach_files_that_are_not_open() {
     editor.save("deeper/other.sdes", OTHER);
     let model = "import \"parts.sdes\";\ninstance s = parts.Store(1);\nreward r = /* 😀 */ mean(#s.Sh$elf);\n";
     let uris = ["deeper/other.sdes", "model.sdes", "parts.sdes"].map(|name| editor.uri(name));
-    assert_eq!(each(&editor.ask("references", model, json!({ "context": { "includeDeclaration": true } })), "uri"), uris);
-    assert_eq!(each(&editor.ask("references", model, json!({ "context": { "includeDeclaration": false } })), "uri"), uris[..2]);
+    assert_eq!(
+        each(&editor.ask("references", model, json!({ "context": { "includeDeclaration": true } })), "uri"),
+        uris
+    );
+    assert_eq!(
+        each(&editor.ask("references", model, json!({ "context": { "includeDeclaration": false } })), "uri"),
+        uris[..2]
+    );
 
     let renamed = editor.ask("rename", model, json!({ "newName": "Étagère" }));
     for (uri, text) in uris.iter().zip([OTHER, &model.replace('$', ""), PARTS]) {
@@ -69,7 +81,10 @@ fn a_rename_changes_every_mention_and_no_namesake() {
     let model = format!("{}{rest}", SHOP.replace("size", "$@"));
     let renamed = editor.ask("rename", &model.replace('@', "size"), json!({ "newName": "mass" }));
     let model = model.replace('$', "");
-    assert_eq!(apply(&model.replace('@', "size"), &renamed["changes"][editor.uri("model.sdes")]), model.replace('@', "mass"));
+    assert_eq!(
+        apply(&model.replace('@', "size"), &renamed["changes"][editor.uri("model.sdes")]),
+        model.replace('@', "mass")
+    );
 }
 
 #[test]
@@ -86,8 +101,11 @@ fn a_rename_that_would_change_the_model_is_refused() {
 
 #[test]
 fn the_outline_nests_and_survives_errors() {
-    let outline: Value = Editor::new().ask("documentSymbol", &format!("{SHOP}transition Half {{ in\nreward last ="), json!({}));
-    let names = ["Kind", "Job", "SLOTS", "service", "Waiting", "Idle", "failures", "Machine", "lathe", "Arrive", "Half", "last"];
+    let outline: Value =
+        Editor::new().ask("documentSymbol", &format!("{SHOP}transition Half {{ in\nreward last ="), json!({}));
+    let names = [
+        "Kind", "Job", "SLOTS", "service", "Waiting", "Idle", "failures", "Machine", "lathe", "Arrive", "Half", "last",
+    ];
     assert_eq!(each(&outline, "name"), names);
     assert_eq!(each(&outline[7]["children"], "name"), ["Up", "Work", "busy"]);
     assert_eq!(&SHOP[bytes(SHOP, &outline[5]["range"])], "place Idle = SLOTS;");

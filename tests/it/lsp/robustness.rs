@@ -4,8 +4,19 @@ use super::{Client, Editor, SHOP};
 use serde_json::json;
 
 const FEATURES: &[&str] = &[
-    "codeAction", "completion", "definition", "documentHighlight", "documentSymbol", "formatting", "hover", "inlayHint",
-    "prepareRename", "references", "rename", "semanticTokens/full", "signatureHelp",
+    "codeAction",
+    "completion",
+    "definition",
+    "documentHighlight",
+    "documentSymbol",
+    "formatting",
+    "hover",
+    "inlayHint",
+    "prepareRename",
+    "references",
+    "rename",
+    "semanticTokens/full",
+    "signatureHelp",
 ];
 const INTERNAL_ERROR: i32 = -32603;
 
@@ -57,7 +68,10 @@ fn malformed_messages_are_survived() {
     client.edit("file:///never/opened.sdes", 1, [(0, 0), (0, 0)], "x");
     client.edit(&uri, 1, [(7, 9), (0, 1)], "");
     assert_eq!(client.request("no/such", json!({}))["error"]["code"], -32601);
-    assert_eq!(client.request("textDocument/hover", json!({ "textDocument": { "uri": uri } }))["error"]["code"], -32602);
+    assert_eq!(
+        client.request("textDocument/hover", json!({ "textDocument": { "uri": uri } }))["error"]["code"],
+        -32602
+    );
     let far = json!({ "textDocument": { "uri": "file:///no/such.sdes" }, "position": { "line": 99, "character": 99 } });
     assert_eq!(client.request("textDocument/hover", far).get("result"), Some(&json!(null)));
 
