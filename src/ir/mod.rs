@@ -4,6 +4,7 @@
 mod aggregates;
 mod effects;
 mod footprint;
+mod goal;
 mod guards;
 mod lower;
 mod operand;

@@ -132,7 +132,17 @@ impl Lowering<'_> {
             }
         };
         let importance = measure.importance.as_ref().map(|importance| self.observed(setting, importance));
-        blueprint::Measure { site: self.site(span), kind, probability: measure.probability, importance }
+        let goal = match &measure.kind {
+            _ if importance.is_some() => None,
+            MeasureKind::TimeAverage(value, None) | MeasureKind::At(value, _) | MeasureKind::Reach(value, _) => {
+                self.goal(setting, [value])
+            }
+            MeasureKind::Throughput(firings, None) | MeasureKind::FiringAverage(firings) => {
+                self.goal(setting, firings.when.iter().chain([&firings.value]))
+            }
+            _ => None,
+        };
+        blueprint::Measure { site: self.site(span), kind, probability: measure.probability, importance, goal }
     }
 
     pub fn observed(&mut self, setting: &Setting, value: &Expr) -> Observed {
@@ -188,7 +198,7 @@ impl Lowering<'_> {
 }
 
 /// Reaches into measures too.
-fn substitute(expr: &mut Expr, local: LocalId, value: &Expr) {
+pub fn substitute(expr: &mut Expr, local: LocalId, value: &Expr) {
     match &mut expr.kind {
         ExprKind::Local(found) if *found == local => *expr = value.clone(),
         ExprKind::Measure(measure) => {

@@ -62,6 +62,7 @@ impl Lowering<'_> {
             room_reads: Vec::new(),
             delay_reads: Vec::new(),
             writes: Vec::new(),
+            causes: self.causes(setting, declared),
         };
         self.arcs(setting, declared, &mut lowered);
         self.guards(setting, &declared.guards, &mut lowered);

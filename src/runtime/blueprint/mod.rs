@@ -2,10 +2,12 @@
 //!
 //! A blueprint describes each page once and does not depend on the parameters. [`super::net::Net`] is built from it.
 
+mod goal;
 mod layout;
 mod reward;
 mod transition;
 
+pub use goal::{Causes, Goal, GoalId};
 pub use layout::{Layout, Record};
 pub use reward::{Combination, Firings, Formula, Measure, MeasureKind, Observed};
 pub use transition::{Amount, Delay, InputArc, Key, Output, Slot, Transition, Variable};
@@ -28,6 +30,7 @@ pub struct Blueprint {
     pub strings: Vec<String>,
     pub sites: Vec<Site>,
     pub lines: Vec<Line>,
+    pub goals: Vec<Goal>,
 }
 
 impl Blueprint {

@@ -1,6 +1,6 @@
 //! The blueprint of a reward.
 
-use super::{Footprint, Indices, Operand, SiteId};
+use super::{Footprint, GoalId, Indices, Operand, SiteId};
 use crate::runtime::code::Routine;
 use serde::{Deserialize, Serialize};
 
@@ -29,6 +29,8 @@ pub struct Measure {
     pub kind: MeasureKind,
     pub probability: bool,
     pub importance: Option<Observed>,
+    /// That what it observes be other than zero.
+    pub goal: Option<GoalId>,
 }
 
 /// A window is its two ends. Times and edges are lists; `curve` tells a list of one time from a single time.

@@ -1,6 +1,6 @@
 //! The blueprint of a transition.
 
-use super::{Footprint, Layout, Operand, SiteId};
+use super::{Causes, Footprint, Layout, Operand, SiteId};
 use crate::runtime::code::Routine;
 use serde::{Deserialize, Serialize};
 
@@ -36,6 +36,7 @@ pub struct Transition {
     /// What a rate that follows the state, or `restart`, depends on.
     pub delay_reads: Vec<Footprint>,
     pub writes: Vec<Footprint>,
+    pub causes: Causes,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]

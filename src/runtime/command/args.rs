@@ -67,6 +67,9 @@ pub struct SimulationArgs {
     /// The start of each replication that long-run measures leave out [default: automatic]
     #[arg(long, value_name = "T")]
     pub warmup: Option<f64>,
+    /// Reach rare events by RESTART splitting
+    #[arg(long)]
+    pub rare: bool,
 }
 
 impl CommonArgs {
@@ -78,19 +81,8 @@ impl CommonArgs {
 impl SimulationArgs {
     pub fn options(&self) -> Options {
         let SimulationArgs { seed, threads, precision, abs_precision, confidence, max_time, .. } = *self;
-        let SimulationArgs { horizon, replications, warmup, .. } = *self;
-        Options {
-            seed,
-            threads,
-            precision,
-            abs_precision,
-            confidence,
-            max_time,
-            horizon,
-            replications,
-            warmup,
-            rare: false,
-        }
+        let SimulationArgs { horizon, replications, warmup, rare, .. } = *self;
+        Options { seed, threads, precision, abs_precision, confidence, max_time, horizon, replications, warmup, rare }
     }
 }
 

@@ -170,6 +170,7 @@ impl Simulator<'_> {
     pub(super) fn schedule(&mut self, ties: bool, rule: &Rule, activity: u32, (delay, rate): Drawn) {
         let (now, progress) = (self.now(), &mut self.progress);
         let mut due = now + delay;
+        progress.activities[activity as usize].started = now;
         if follows_state(rule) {
             progress.activities[activity as usize].rate = rate;
         }

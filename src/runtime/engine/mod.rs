@@ -13,6 +13,7 @@ mod meters;
 mod outlook;
 mod progress;
 mod review;
+mod split;
 mod station;
 mod step;
 mod ties;

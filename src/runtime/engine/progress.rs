@@ -18,6 +18,8 @@ pub struct Activity {
     pub position: u32,
     /// What its due time has lost to rounding, or the delay that remains while it is suspended.
     pub remainder: f64,
+    /// When its delay was drawn.
+    pub started: f64,
     /// If its delay is exponential and follows the state.
     pub rate: Option<f64>,
     /// Counts the starts, in a net with ties.

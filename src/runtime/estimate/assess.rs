@@ -8,6 +8,7 @@ use crate::runtime::output::Estimate;
 
 /// The effort after which an estimate is accepted although it rests on few events or has never varied.
 const THOROUGH: f64 = 0.2;
+const THOROUGH_IF_SPLIT: f64 = 3.0;
 /// That of about 25 events.
 const MOST_SKEWNESS: f64 = 0.2;
 /// The measures of one reward whose slack is tried, since each try evaluates the whole formula.
@@ -234,7 +235,8 @@ impl Judge<'_, '_, '_> {
         }
         // An end of a curve or histogram is bound to rest on few events.
         if largest.is_none() && (unseen || random.skewness().abs() > MOST_SKEWNESS) {
-            self.persevere(THOROUGH);
+            let split = self.involved.iter().any(|&study| studies[study].sample().split);
+            self.persevere(if split { THOROUGH_IF_SPLIT } else { THOROUGH });
         }
         Point { estimate, standing: if precise { Standing::Precise } else { Standing::Wide } }
     }

@@ -18,7 +18,7 @@ use crate::runtime::net::{Code, Fault, Net};
 /// Deeply nested expressions recurse.
 pub const STACK_BYTES: usize = 64 << 20;
 /// The firings between two looks at whether to stop.
-const STRIDE: u64 = 4096;
+pub const STRIDE: u64 = 4096;
 const TICK: Duration = Duration::from_millis(20);
 /// The units in which workers report parts of a replication.
 const PARTS: f64 = 65536.0;
@@ -29,16 +29,17 @@ pub struct Crew<'a> {
     pub progress: Progress,
     /// The firings of the blocks that were used, which do not depend on timing.
     pub firings: u64,
-    code: &'a dyn Code,
+    pub code: &'a dyn Code,
     observer: &'a mut dyn FnMut(&Progress) -> Control,
     threads: usize,
     idle: Mutex<Vec<Simulator<'a>>>,
     started: Instant,
     observed: Option<Instant>,
+    stopped: Option<Halt>,
 }
 
 /// Why a simulation cannot go on.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub enum Halt {
     Fault(Fault),
     OutOfTime,
@@ -69,6 +70,14 @@ pub struct Round {
 }
 
 impl Round {
+    pub fn new(replications: Range<u64>, most_blocks: usize) -> Round {
+        Round {
+            blocks: (replications.end - replications.start).min(most_blocks as u64) as usize,
+            replications,
+            further: 0.0,
+        }
+    }
+
     pub fn block(&self, block: usize) -> Range<u64> {
         let Range { start, end } = self.replications;
         let edge = |block: usize| start + ((end - start) as u128 * block as u128 / self.blocks as u128) as u64;
@@ -105,6 +114,7 @@ impl<'a> Crew<'a> {
             idle: Mutex::default(),
             started: Instant::now(),
             observed: None,
+            stopped: None,
         }
     }
 
@@ -119,6 +129,9 @@ impl<'a> Crew<'a> {
         walker: &dyn Walker,
         absorb: &mut dyn FnMut(Block) -> ControlFlow<()>,
     ) -> Result<(), Halt> {
+        if let Some(halt) = &self.stopped {
+            return Err(halt.clone());
+        }
         let signals = Signals::default();
         let (net, code, seed) = (self.net, self.code, self.options.seed);
         let idle = std::mem::take(&mut self.idle);
@@ -189,6 +202,7 @@ impl<'a> Crew<'a> {
             }
             next += 1;
         }
+        self.stopped.clone_from(&stop);
         stop.map_or(Ok(()), |halt| {
             self.firings = self.firings.max(firings_before + signals.firings.load(Relaxed));
             Err(halt)
@@ -212,12 +226,19 @@ type Delivery = (usize, Block, Result<(), Halt>);
 /// One thread's simulator.
 pub struct Worker<'a, 'round> {
     pub simulator: Simulator<'a>,
+    /// For copies of it.
+    pub spares: Vec<Box<Simulator<'a>>>,
     pub seed: u64,
-    /// The firings in the current block.
-    pub firings: u64,
     /// The sums of the replication under way, which join the block once it is complete.
     pub sums: Vec<f64>,
+    pub pace: Pace<'round>,
+}
+
+/// Advances simulators, reports their progress, and notices when the round is cancelled.
+pub struct Pace<'round> {
     signals: &'round Signals,
+    /// Those of the current block.
+    firings: u64,
     unreported_firings: u64,
     unreported_replications: f64,
     steps: u64,
@@ -225,29 +246,20 @@ pub struct Worker<'a, 'round> {
 
 impl<'a, 'round> Worker<'a, 'round> {
     fn new(simulator: Simulator<'a>, seed: u64, signals: &'round Signals) -> Self {
-        let sums = Vec::new();
-        Worker {
-            simulator,
-            seed,
-            firings: 0,
-            sums,
-            signals,
-            unreported_firings: 0,
-            unreported_replications: 0.0,
-            steps: 0,
-        }
+        let pace = Pace { signals, firings: 0, unreported_firings: 0, unreported_replications: 0.0, steps: 0 };
+        Worker { simulator, spares: Vec::new(), seed, sums: Vec::new(), pace }
     }
 
     fn work(&mut self, round: &Round, walker: &dyn Walker, sender: &mpsc::Sender<Delivery>) {
         loop {
-            let position = self.signals.next_block.fetch_add(1, Relaxed);
-            if position >= round.blocks || self.report().is_err() {
+            let position = self.pace.signals.next_block.fetch_add(1, Relaxed);
+            if self.pace.report().is_err() || position >= round.blocks {
                 return;
             }
             let mut block = walker.empty_block();
             let mut walks = round.block(position).map(|index| walker.walk(self, index, &mut block));
             let outcome = walks.find(|walk| !matches!(walk, Ok(ControlFlow::Continue(()))));
-            block.firings = std::mem::take(&mut self.firings);
+            block.firings = std::mem::take(&mut self.pace.firings);
             if sender.send((position, block, outcome.transpose().map(drop))).is_err() {
                 return;
             }
@@ -265,12 +277,19 @@ impl<'a, 'round> Worker<'a, 'round> {
     /// Advances towards a time, by a stride at most.
     #[inline]
     pub fn step(&mut self, until: f64) -> Result<Stop, Halt> {
+        self.pace.step(&mut self.simulator, until, STRIDE)
+    }
+}
+
+impl Pace<'_> {
+    #[inline]
+    pub fn step(&mut self, simulator: &mut Simulator, until: f64, firings: u64) -> Result<Stop, Halt> {
         if self.unreported_firings + self.steps >= STRIDE {
             self.report()?;
         }
-        let before = self.simulator.firings();
-        let stop = self.simulator.advance(until, STRIDE)?;
-        let fired = self.simulator.firings() - before;
+        let before = simulator.firings();
+        let stop = simulator.advance(until, firings)?;
+        let fired = simulator.firings() - before;
         self.firings += fired;
         self.unreported_firings += fired;
         self.steps += 1;

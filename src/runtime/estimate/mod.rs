@@ -7,6 +7,7 @@ mod assess;
 mod crew;
 mod long_run;
 mod options;
+mod rare;
 mod sample;
 mod sketch;
 mod spread;
@@ -18,11 +19,12 @@ pub use crew::{STACK_BYTES, stream};
 pub use options::{Control, Options, Progress};
 
 use super::net::{Code, Fault, MeasureId, MeasureKind, Net};
-use super::output::{Checkpoint, Results, Runs};
+use super::output::{Checkpoint, Results, Runs, Splitting};
 use assess::{Assessment, Need};
 use crew::{Crew, Halt};
 use long_run::LongRun;
-use sample::{Calculator, Sample};
+use rare::Advice;
+use sample::{Calculator, Sample, first_reward};
 use transient::Transient;
 
 /// Why a simulation has no results.
@@ -61,6 +63,7 @@ trait Study {
     fn habit(&self, _reward: usize, _point: usize) -> Habit {
         Habit::default()
     }
+    fn splitting(&self) -> Option<Splitting>;
     fn first(&self) -> FirstReplication;
     /// Adds the study's effort and warnings.
     fn report(&self, net: &Net, results: &mut Results);
@@ -97,32 +100,57 @@ pub fn simulate(
     options: &Options,
     observer: &mut dyn FnMut(&Progress) -> Control,
 ) -> Simulation {
-    let mut studies = match options.check().and_then(|()| plan(net, options)) {
-        Ok(studies) => studies,
-        Err(message) => {
-            return Simulation { results: Err(Failure::Usage(message)), first: FirstReplication::default() };
-        }
-    };
-    let results = conduct(&mut studies, &mut Crew::new(net, code, options, observer), &mut Calculator::new(net, code));
+    let mut studies = Vec::new();
+    let results = check(net, options).map_err(Failure::Usage).and_then(|()| {
+        let mut crew = Crew::new(net, code, options, observer);
+        let mut warnings = Vec::new();
+        studies = plan(&mut crew, &mut warnings)?;
+        let mut results = conduct(&mut studies, &mut crew, &mut Calculator::new(net, code))?;
+        results.warnings.extend(warnings);
+        Ok(results)
+    });
     Simulation { results, first: studies.first().map(|study| study.first()).unwrap_or_default() }
 }
 
-fn plan<'a>(net: &'a Net, options: &'a Options) -> Result<Vec<Box<dyn Study + 'a>>, String> {
-    let measures = &net.rewards.measures;
-    let (long_run, transient): (Vec<MeasureId>, _) =
-        (0..measures.len()).partition(|&id| is_long_run(&measures[id].kind));
-    if options.replications == Some(1) && !transient.is_empty() {
+fn check(net: &Net, options: &Options) -> Result<(), String> {
+    options.check()?;
+    if options.replications == Some(1) && !net.rewards.measures.iter().all(|measure| is_long_run(&measure.kind)) {
         return Err("`--replications 1` gives no interval for a transient measure: ask for more replications, \
                     or choose the long-run rewards with `--reward`"
             .into());
     }
+    Ok(())
+}
+
+/// Each measure that is split has a study to itself. The others share one for the long run and one for the rest.
+fn plan<'a>(crew: &mut Crew<'a>, warnings: &mut Vec<String>) -> Result<Vec<Box<dyn Study + 'a>>, Failure> {
+    let (net, options) = (crew.net, crew.options);
     let mut studies: Vec<Box<dyn Study>> = Vec::new();
+    let (mut long_run, mut transient): (Vec<MeasureId>, Vec<MeasureId>) = Default::default();
+    for (id, measure) in net.rewards.measures.iter().enumerate() {
+        let advice = match options.rare.then(|| rare::advise(id, crew)) {
+            Some(Ok(advice)) => advice,
+            Some(Err(Halt::Fault(fault))) => return Err(Failure::Fault(fault)),
+            Some(Err(Halt::Abandoned)) => return Err(Failure::Abandoned),
+            // The crew stays stopped, and so the studies report that they have nothing.
+            Some(Err(Halt::OutOfTime | Halt::Stopped)) | None => Advice::Plain,
+        };
+        let warning =
+            advice.warning(measure.importance.is_some()).map(|text| format!("`{}` {text}", first_reward(net, id)));
+        warnings.extend(warning.filter(|warning| !warnings.contains(warning)));
+        match (advice, is_long_run(&measure.kind)) {
+            (Advice::Split(scheme), true) => studies.push(Box::new(LongRun::new(net, options, &[id], Some(scheme)))),
+            (Advice::Split(scheme), false) => studies.push(Box::new(Transient::new(net, options, &[id], Some(scheme)))),
+            (_, true) => long_run.push(id),
+            (_, false) => transient.push(id),
+        }
+    }
     // A model without measures is still run if asked, for its trace and its errors.
-    if !long_run.is_empty() || transient.is_empty() && options.horizon.is_some() {
-        studies.push(Box::new(LongRun::new(net, options, &long_run)));
+    if !long_run.is_empty() || net.rewards.measures.is_empty() && options.horizon.is_some() {
+        studies.push(Box::new(LongRun::new(net, options, &long_run, None)));
     }
     if !transient.is_empty() {
-        studies.push(Box::new(Transient::new(net, options, &transient)));
+        studies.push(Box::new(Transient::new(net, options, &transient, None)));
     }
     Ok(studies)
 }
@@ -170,6 +198,7 @@ fn conduct(
     };
     verdict::pronounce(net, options, assessments, stop.as_ref(), &mut results).map_err(Failure::Fault)?;
     studies.iter().for_each(|study| study.report(net, &mut results));
+    results.splitting.extend(studies.iter().filter_map(|study| study.splitting()));
     results.events = Some(crew.firings);
     results.seconds = crew.seconds();
     Ok(results)

@@ -21,6 +21,8 @@ pub struct Sample {
     pub drew: bool,
     /// The replications differ at most in where their windows lie, and nothing more can happen in them.
     pub exact: bool,
+    /// The paths were split, which can give an estimate a long tail.
+    pub split: bool,
     /// The effort so far, as a share of what a reward that stays at zero is given.
     pub effort: f64,
 }
@@ -86,9 +88,9 @@ impl Sample {
     }
 }
 
-/// The effort as [`Sample::effort`] counts it.
-pub fn effort(firings: u64, replications: u64) -> f64 {
-    (firings as f64 / 1e8).max(replications as f64 / 1e6)
+/// The effort as [`Sample::effort`] counts it. With splitting, most replications are meant to come to nothing.
+pub fn effort(firings: u64, replications: u64, split: bool) -> f64 {
+    (firings as f64 / 1e8).max(replications as f64 / if split { 1e8 } else { 1e6 })
 }
 
 /// The upper confidence limit for the probability of something that did not happen in so many trials.
@@ -153,4 +155,10 @@ pub fn measures_in(formula: &Formula) -> Vec<MeasureId> {
     found.sort_unstable();
     found.dedup();
     found
+}
+
+/// The name of the first reward that has this measure.
+pub fn first_reward(net: &Net, measure: MeasureId) -> &str {
+    let mut rewards = net.rewards.reported.iter();
+    rewards.find(|reward| measures_in(&reward.formula).contains(&measure)).map_or("", |reward| &reward.name)
 }

@@ -42,8 +42,8 @@ impl Resolution {
 
 impl Sketch {
     #[inline]
-    pub fn add(&mut self, resolution: Resolution, value: f64, weight: f64) {
-        let cell = Cell { weights: [weight, 0.0], sum: weight * value, least: value, greatest: value };
+    pub fn add(&mut self, resolution: Resolution, value: f64) {
+        let cell = Cell { weights: [1.0, 0.0], sum: value, least: value, greatest: value };
         self.add_cell(resolution.key(value), cell);
     }
 
@@ -236,7 +236,7 @@ mod tests {
         let (mut tally, mut rng) = (SketchTally::new(1), Rng::seed_from_u64(1));
         for group in 0..128 {
             let mut sketch = Sketch::default();
-            (0..each).for_each(|_| sketch.add(Resolution::new(0.01), draw(&mut rng), 1.0));
+            (0..each).for_each(|_| sketch.add(Resolution::new(0.01), draw(&mut rng)));
             tally.absorb(group, 0, &sketch);
         }
         tally.quantile(level, 0..1, 0, 2.0)

@@ -76,8 +76,7 @@ impl Shape {
 
     /// A round whose blocks depend on nothing but the number of replications.
     pub fn fixed_round(self, replications: Range<u64>) -> Round {
-        let blocks = (replications.end - replications.start).min(8 * self.groups() as u64) as usize;
-        Round { replications, blocks, further: 0.0 }
+        Round::new(replications, 8 * self.groups())
     }
 }
 

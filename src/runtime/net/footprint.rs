@@ -32,6 +32,10 @@ pub(super) enum Reach {
 }
 
 impl Topics {
+    pub fn signals(&self, topic: usize) -> &[u32] {
+        &self.all[topic].signals
+    }
+
     pub fn len(&self) -> usize {
         self.all.len()
     }

@@ -197,6 +197,7 @@ impl<'a> Builder<'a> {
             kind,
             probability: declared.probability && scopes.len() == 1,
             importance,
+            goal: declared.goal,
         });
         Ok(self.net.rewards.measures.len() - 1)
     }

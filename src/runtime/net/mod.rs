@@ -11,6 +11,7 @@ mod pools;
 mod reward;
 mod rules;
 mod signals;
+mod survey;
 
 pub use super::blueprint::Blueprint;
 pub use super::code::{Call, Code};

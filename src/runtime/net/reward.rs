@@ -1,6 +1,7 @@
 //! The rewards of an elaborated net: formulas over measures, which are read off gauges and counters.
 
 use super::Call;
+use crate::runtime::blueprint::GoalId;
 use crate::runtime::word::Run;
 
 /// A function of the state, with its integral over time. Its position in [`Rewards::gauges`].
@@ -53,6 +54,8 @@ pub struct Measure {
     /// Its value lies between 0 and 1.
     pub probability: bool,
     pub importance: Option<GaugeId>,
+    /// In the scope of each meter of its gauge, or of each observer of its counter.
+    pub goal: Option<GoalId>,
 }
 
 /// Times are finite and not negative, and a window is not empty. A condition is a gauge that is 0 or 1.

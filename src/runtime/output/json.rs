@@ -23,6 +23,7 @@ impl Serialize for Results {
         entry_if_present(&mut map, "states", &self.states)?;
         map.serialize_entry("seconds", &((self.seconds * 1e6).round() / 1e6))?;
         map.serialize_entry("rewards", &self.rewards)?;
+        entry_if_present(&mut map, "splitting", &Some(&self.splitting).filter(|splitting| !splitting.is_empty()))?;
         map.end()
     }
 }

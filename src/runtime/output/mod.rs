@@ -39,6 +39,8 @@ pub struct Results {
     pub runs: Vec<Runs>,
     /// The estimates at each point where a simulation decided whether to go on.
     pub checkpoints: Vec<Checkpoint>,
+    /// How paths were split, for each rare measure.
+    pub splitting: Vec<Splitting>,
 }
 
 /// One reward.
@@ -113,6 +115,30 @@ pub struct Checkpoint {
     pub events: u64,
     /// One for each reward. A curve or a histogram is represented by its last entry.
     pub estimates: Vec<Estimate>,
+}
+
+/// The levels at which paths were split for one measure.
+#[derive(Clone, Debug, PartialEq, serde::Serialize)]
+#[non_exhaustive]
+pub struct Splitting {
+    /// The first reward that has the measure.
+    pub reward: String,
+    /// Whether the importance was derived from the condition. It then counts the steps made since the initial marking.
+    pub derived: bool,
+    /// Ascending.
+    pub levels: Vec<Level>,
+    /// About how many times as many firings plain simulation would need for the same precision.
+    pub gain: Option<f64>,
+}
+
+/// One level of splitting.
+#[derive(Clone, Copy, Debug, PartialEq, serde::Serialize)]
+#[non_exhaustive]
+pub struct Level {
+    /// The importance from which a state belongs to it.
+    pub threshold: f64,
+    /// How many paths one becomes on entering it, on average.
+    pub factor: f64,
 }
 
 /// The forms in which results are printed.

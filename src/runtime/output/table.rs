@@ -1,6 +1,6 @@
 //! Results as a table for people.
 
-use super::{Estimate, Outcome, Results, Runs, Status, grouped, significant};
+use super::{Estimate, Outcome, Results, Runs, Splitting, Status, grouped, significant};
 
 type Row = [String; 6];
 
@@ -79,7 +79,28 @@ fn footer(results: &Results) -> String {
     });
     facts.extend(results.seed.map(|seed| format!("seed {seed}")));
     facts.push(format!("{:.2} s", results.seconds));
-    results.runs.iter().map(describe).chain([facts.join(", ")]).map(|line| line + "\n").collect()
+    results
+        .splitting
+        .iter()
+        .map(levels)
+        .chain(results.runs.iter().map(describe))
+        .chain([facts.join(", ")])
+        .map(|line| line + "\n")
+        .collect()
+}
+
+fn levels(splitting: &Splitting) -> String {
+    const SHOWN_AT_EACH_END: usize = 3;
+    let level =
+        |level: &super::Level| format!("{} (×{})", significant(level.threshold, 4), significant(level.factor, 2));
+    let mut shown: Vec<String> = splitting.levels.iter().map(level).collect();
+    if shown.len() > 2 * SHOWN_AT_EACH_END + 1 {
+        shown.splice(SHOWN_AT_EACH_END..shown.len() - SHOWN_AT_EACH_END, ["...".into()]);
+    }
+    let (count, scale) =
+        (counted(splitting.levels.len() as u64, "level"), if splitting.derived { "step" } else { "importance" });
+    let gain = splitting.gain.map(|gain| format!("\n  gain over plain simulation: about {}", significant(gain, 2)));
+    format!("{}: split at {count}\n  at {scale} {}{}", splitting.reward, shown.join(", "), gain.unwrap_or_default())
 }
 
 fn describe(runs: &Runs) -> String {

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use crate::runtime::engine::Simulator;
 use crate::runtime::estimate::Options;
+use crate::runtime::estimate::rare::Scheme;
 use crate::runtime::estimate::sample::{Doubt, Sample, Slot, unseen_probability};
 use crate::runtime::estimate::sketch::{Resolution, Sketch};
 use crate::runtime::estimate::spread::{correlation, student};
@@ -25,6 +26,7 @@ pub struct Columns<'a> {
     pub count: usize,
     pub places: usize,
     pub sketches: usize,
+    pub scheme: Option<Scheme>,
     net: &'a Net,
     confidence: f64,
     resolution: Resolution,
@@ -54,7 +56,7 @@ pub struct Origin {
 }
 
 impl<'a> Columns<'a> {
-    pub fn new(net: &'a Net, options: &Options, measures: &[MeasureId]) -> Self {
+    pub fn new(net: &'a Net, options: &Options, measures: &[MeasureId], scheme: Option<Scheme>) -> Self {
         let places = net.places.len().min(MOST_PLACES);
         let counters = net.rewards.counters.iter().enumerate();
         let mut foreign: Vec<_> = counters.map(|(id, counter)| counter.keeps_samples.then_some(id)).collect();
@@ -78,28 +80,33 @@ impl<'a> Columns<'a> {
         }
         let (confidence, resolution) = (options.confidence, Resolution::new(options.precision));
         let foreign = foreign.into_iter().flatten().collect();
-        Columns { count, places, sketches, net, confidence, resolution, entries, sampled, foreign }
+        Columns { count, places, sketches, scheme, net, confidence, resolution, entries, sampled, foreign }
     }
 
     pub fn shape(&self, segments: usize) -> Shape {
         Shape { segments, columns: self.count, sketches: self.sketches }
     }
 
+    #[inline]
+    pub fn discard_foreign(&self, simulator: &mut Simulator) {
+        self.foreign.iter().for_each(|&counter| simulator.samples(counter).clear());
+    }
+
     /// Moves the single values out of the simulator, before they pile up.
     #[inline]
-    pub fn drain(&self, simulator: &mut Simulator, weight: f64, sums: &mut [f64], sketches: &mut [Sketch]) {
-        self.foreign.iter().for_each(|&counter| simulator.samples(counter).clear());
+    pub fn drain(&self, simulator: &mut Simulator, sums: &mut [f64], sketches: &mut [Sketch]) {
+        self.discard_foreign(simulator);
         for entry in self.sampled.iter().map(|&entry| &self.entries[entry]) {
             match (entry.kind, entry.sketch) {
                 (MeasureKind::Quantile { counter, .. }, Some(sketch)) => {
                     let values = simulator.samples(*counter).drain(..);
-                    values.for_each(|value| sketches[sketch].add(self.resolution, value, weight));
+                    values.for_each(|value| sketches[sketch].add(self.resolution, value));
                 }
                 (MeasureKind::Histogram { counter, edges }, _) => {
                     for value in simulator.samples(*counter).drain(..) {
                         let edges_below = edges.partition_point(|&edge| edge <= value);
                         if (1..edges.len()).contains(&edges_below) {
-                            sums[entry.columns.start + 1 + edges_below] += weight;
+                            sums[entry.columns.start + 1 + edges_below] += 1.0;
                         }
                     }
                 }
@@ -145,7 +152,7 @@ impl<'a> Columns<'a> {
 
     /// The estimates from some segments.
     pub fn sample(&self, tally: &Tally, segments: Range<usize>, origin: Origin) -> Sample {
-        let mut sample = Sample::empty(self.net);
+        let mut sample = Sample { split: self.scheme.is_some(), ..Sample::empty(self.net) };
         let stopped = tally.replications > 0
             && tally.total(DEAD, segments.start..segments.start + 1)
                 == tally.total(PATHS, segments.start..segments.start + 1);
@@ -197,7 +204,8 @@ impl View<'_> {
                 let bound =
                     rewards.counters[counter].plain.then(|| -((1.0 - self.columns.confidence) / 2.0).ln() / self.time);
                 let mut slot = ratio(column + 1, TIME, false, bound);
-                if slot.value != 0.0 && firings > 0.0 {
+                // With splitting, a firing counts only with its weight.
+                if slot.value != 0.0 && firings > 0.0 && self.columns.scheme.is_none() {
                     (slot.slack, slot.doubt) = ([slot.value.abs() * paths / firings; 2], Doubt::Edges);
                 }
                 vec![slot]

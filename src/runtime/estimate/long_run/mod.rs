@@ -15,10 +15,11 @@ use std::ops::ControlFlow;
 
 use super::assess::Need;
 use super::crew::{Crew, Halt, Round, size};
+use super::rare::Scheme;
 use super::sample::{Calculator, Doubt, Sample, effort, measures_in};
 use super::{FirstReplication, Flaw, Habit, Options, Study, next_count};
 use crate::runtime::net::{MeasureId, Net};
-use crate::runtime::output::{Results, Runs};
+use crate::runtime::output::{Results, Runs, Splitting};
 use columns::Columns;
 use drift::{Growth, Probe, SEGMENTS};
 use omen::{Cause, Omen};
@@ -64,8 +65,8 @@ enum Step {
 }
 
 impl<'a> LongRun<'a> {
-    pub fn new(net: &'a Net, options: &'a Options, measures: &[MeasureId]) -> Self {
-        let columns = Columns::new(net, options, measures);
+    pub fn new(net: &'a Net, options: &'a Options, measures: &[MeasureId], scheme: Option<Scheme>) -> Self {
+        let columns = Columns::new(net, options, measures, scheme);
         let rewards = net.rewards.reported.len();
         let nothing = super::tally::Tally::new(columns.shape(1));
         let sample = columns.sample(&nothing, 0..1, batches::ORIGIN);
@@ -94,11 +95,13 @@ impl<'a> LongRun<'a> {
             (Some(_), None) => return Ok(Step::Restart(self.ceiling, 8)),
             (None, _) => {}
         }
+        if let Some(scheme) = &self.columns.scheme {
+            return Ok(Step::Restart(scheme.length / 4.0, opening(0.0)));
+        }
         let firings = (2 * size(self.net)).max(2000);
         let scouts = if firings > 100_000 { 1 } else { 3 };
         let mut lengths = Vec::new();
-        let round = Round { replications: 0..scouts, blocks: scouts as usize, further: 0.0 };
-        crew.run(&round, &Scout { columns: &self.columns, firings }, &mut |block| {
+        crew.run(&Round::new(0..scouts, 3), &Scout { columns: &self.columns, firings }, &mut |block| {
             lengths.extend(block.sums);
             ControlFlow::Continue(())
         })?;
@@ -263,7 +266,7 @@ impl<'a> LongRun<'a> {
             self.findings = stage.findings(self.net, &self.columns, &self.probes, &unstable, calculator);
             self.unstable = unstable;
         }
-        self.findings.sample.effort = effort(self.firings, stage.replications());
+        self.findings.sample.effort = effort(self.firings, stage.replications(), self.columns.scheme.is_some());
     }
 
     /// Whether growth may end at a capacity.
@@ -330,6 +333,11 @@ impl Study for LongRun<'_> {
         Habit { persistent: trend.persistent, wobble: trend.wobble.get(point).copied().unwrap_or(0.0) }
     }
 
+    fn splitting(&self) -> Option<Splitting> {
+        let (measure, slots) = self.findings.sample.slots.iter().enumerate().find(|(_, slots)| !slots.is_empty())?;
+        Some(self.columns.scheme.as_ref()?.describe(self.net, measure, &slots[0], None, self.firings))
+    }
+
     fn first(&self) -> FirstReplication {
         FirstReplication { purpose: path::PURPOSE, end: self.stage.as_ref().and_then(|stage| stage.first_end) }
     }
@@ -339,7 +347,7 @@ impl Study for LongRun<'_> {
         let Design { offset, length, .. } = stage.design;
         let (horizon, warmup) = (Some(offset + length), Some(offset + self.findings.cut * length));
         results.runs.push(Runs { replications: stage.replications(), horizon, warmup });
-        if self.options.horizon.is_none() {
+        if self.options.horizon.is_none() && self.columns.scheme.is_none() {
             let lasting =
                 self.findings.omens.iter().filter(|omen| length >= self.ceiling || !self.can_outlast(omen, stage));
             results.warnings.extend(lasting.take(1).map(|omen| omen.warning(net)));

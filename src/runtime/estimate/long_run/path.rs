@@ -5,8 +5,9 @@ use std::ops::ControlFlow;
 use rand::RngExt;
 
 use super::columns::{Columns, DEAD, PATHS, PLACES, TIME};
-use crate::runtime::engine::Stop;
+use crate::runtime::engine::{Simulator, Stop};
 use crate::runtime::estimate::crew::{Halt, Walker, Worker, stream};
+use crate::runtime::estimate::rare::{Course, Phase, Scheme, Trial};
 use crate::runtime::estimate::sketch::Sketch;
 use crate::runtime::estimate::tally::Block;
 
@@ -26,6 +27,7 @@ pub struct Path<'p> {
     pub ends: &'p [f64],
     /// Only a replication whose length was not given has limits, and varies in length.
     pub limits: Option<Limits>,
+    pub scheme: Option<&'p Scheme>,
 }
 
 /// What a replication may reach before it is given up as outgrown.
@@ -54,31 +56,42 @@ impl Path<'_> {
         let ending = loop {
             let before = worker.simulator.now();
             let stop = worker.step(until);
-            columns.drain(&mut worker.simulator, 1.0, &mut worker.sums[row.clone()], sketches);
-            worker.credit((worker.simulator.now() - before) / (self.offset + self.length));
+            columns.drain(&mut worker.simulator, &mut worker.sums[row.clone()], sketches);
+            worker.pace.credit((worker.simulator.now() - before) / (self.offset + self.length));
             match stop {
                 Ok(Stop::Time) => break Ok(Ending::Alive),
                 Ok(Stop::Dead) => break Ok(Ending::Dead),
-                Ok(_) if self.is_outgrown(worker, &mut census) => break Ok(Ending::Outgrown),
+                Ok(_) if self.is_outgrown(&worker.simulator, &mut census) => break Ok(Ending::Outgrown),
                 Ok(_) => {}
                 Err(halt) => break Err(halt),
             }
         };
         let sums = &mut worker.sums[row];
         columns.take(&mut worker.simulator, 1.0, sums);
-        sums[TIME] = worker.simulator.now() - began;
-        sums[PATHS] = 1.0;
-        sums[DEAD] = f64::from(matches!(ending, Ok(Ending::Dead)));
-        (0..columns.places).for_each(|place| sums[PLACES + place] = worker.simulator.tokens(place) as f64);
+        self.close(&worker.simulator, began, matches!(ending, Ok(Ending::Dead)), sums);
         ending
     }
 
-    fn is_outgrown(&self, Worker { simulator, .. }: &Worker, census: &mut u64) -> bool {
+    fn close(&self, simulator: &Simulator, began: f64, dead: bool, sums: &mut [f64]) {
+        sums[TIME] = simulator.now() - began;
+        sums[PATHS] = 1.0;
+        sums[DEAD] = f64::from(dead);
+        (0..self.columns.places).for_each(|place| sums[PLACES + place] = simulator.tokens(place) as f64);
+    }
+
+    fn is_outgrown(&self, simulator: &Simulator, census: &mut u64) -> bool {
         let due = self.limits.filter(|limits| simulator.firings() >= *census + limits.census_interval);
         due.is_some_and(|limits| {
             *census = simulator.firings();
             simulator.firings() > limits.firings || simulator.coloured_tokens() > limits.coloured_tokens
         })
+    }
+
+    /// Each segment with its end. What happens before the offset goes to one more segment, which nothing reads.
+    fn segments(&self, seed: u64, index: u64) -> Vec<(usize, f64)> {
+        let jitter = self.limits.map_or(0.0, |_| stream(seed, JITTER_PURPOSE, index).random_range(-JITTER..JITTER));
+        let ends = self.ends.iter().map(|end| self.offset + end * self.length * (1.0 + jitter));
+        (self.offset > 0.0).then_some((self.ends.len(), self.offset)).into_iter().chain(ends.enumerate()).collect()
     }
 }
 
@@ -88,32 +101,29 @@ impl Walker for Path<'_> {
     }
 
     fn walk(&self, worker: &mut Worker, index: u64, block: &mut Block) -> Result<ControlFlow<()>, Halt> {
-        let (columns, segments) = (self.columns, self.ends.len());
-        // What happens before the offset goes to one more segment, which nothing reads.
-        worker.start(PURPOSE, index, (segments + 1) * columns.count);
-        let mut sketches = vec![Sketch::default(); (segments + 1) * columns.sketches];
-        let jitter =
-            self.limits.map_or(0.0, |_| stream(worker.seed, JITTER_PURPOSE, index).random_range(-JITTER..JITTER));
-        let ends = self.ends.iter().map(|end| self.offset + end * self.length * (1.0 + jitter));
-        let mut stopped = None;
-        for (segment, end) in (self.offset > 0.0).then_some((segments, self.offset)).into_iter().chain(ends.enumerate())
-        {
-            match self.cover(worker, end, segment, &mut sketches) {
-                Ok(Ending::Outgrown) => {
-                    block.outgrown = Some(worker.simulator.now());
-                    return Ok(ControlFlow::Break(()));
-                }
-                Ok(_) => {}
-                Err(halt) if block.replications > 0 || matches!(halt, Halt::Fault(_)) => return Err(halt),
-                Err(halt) => {
-                    block.unfinished = Some(segment % segments);
-                    stopped = Some(halt);
-                    break;
-                }
-            }
+        let (columns, count, segments) = (self.columns, self.ends.len(), self.segments(worker.seed, index));
+        worker.start(PURPOSE, index, (count + 1) * columns.count);
+        let mut sketches = vec![Sketch::default(); (count + 1) * columns.sketches];
+        let (mut outgrown, mut stopped) = (false, None);
+        if let Some(scheme) = self.scheme {
+            let course = |sums| Weighted { path: self, segments: &segments, sums, census: 0, outgrown: false };
+            outgrown = scheme.run(worker, [PURPOSE, index], course)?.outgrown;
         }
-        let sums = &mut worker.sums[..segments * columns.count];
-        columns.finish(sums, segments - 2..segments, &mut sketches, &mut block.sketches);
+        for &(segment, end) in segments.iter().filter(|_| self.scheme.is_none()) {
+            match self.cover(worker, end, segment, &mut sketches) {
+                Ok(Ending::Alive | Ending::Dead) => continue,
+                Ok(Ending::Outgrown) => outgrown = true,
+                Err(halt) if block.replications > 0 || matches!(halt, Halt::Fault(_)) => return Err(halt),
+                Err(halt) => (block.unfinished, stopped) = (Some(segment % count), Some(halt)),
+            }
+            break;
+        }
+        if outgrown {
+            block.outgrown = Some(worker.simulator.now());
+            return Ok(ControlFlow::Break(()));
+        }
+        let sums = &mut worker.sums[..count * columns.count];
+        columns.finish(sums, count - 2..count, &mut sketches, &mut block.sketches);
         block.add(sums);
         block.drew |= worker.simulator.drew();
         if index == 0 {
@@ -123,6 +133,47 @@ impl Walker for Path<'_> {
             block.waits.extend(worker.simulator.longest_wait());
         }
         stopped.map_or(Ok(ControlFlow::Continue(())), Err)
+    }
+}
+
+/// The course of a replication with splitting. Only its original path counts for the time that has passed.
+struct Weighted<'w> {
+    path: &'w Path<'w>,
+    segments: &'w [(usize, f64)],
+    sums: &'w mut [f64],
+    census: u64,
+    outgrown: bool,
+}
+
+impl Weighted<'_> {
+    fn row(&mut self, trial: &Trial) -> &mut [f64] {
+        let columns = self.path.columns.count;
+        &mut self.sums[self.segments[trial.phase].0 * columns..][..columns]
+    }
+}
+
+impl Course for Weighted<'_> {
+    fn phase(&self, phase: usize) -> Option<Phase> {
+        self.segments.get(phase).map(|&(segment, end)| Phase { end, splits: segment < self.path.ends.len() })
+    }
+
+    fn fired(&mut self, simulator: &mut Simulator, trial: &mut Trial, _: usize, _: u64) -> bool {
+        self.path.columns.discard_foreign(simulator);
+        self.outgrown |= trial.is_original() && self.path.is_outgrown(simulator, &mut self.census);
+        !self.outgrown
+    }
+
+    fn collect(&mut self, simulator: &mut Simulator, trial: &Trial) {
+        let columns = self.path.columns;
+        columns.discard_foreign(simulator);
+        columns.take(simulator, trial.weight(), self.row(trial));
+    }
+
+    fn close(&mut self, simulator: &mut Simulator, trial: &Trial, dead: bool) {
+        if trial.is_original() {
+            let (path, began) = (self.path, trial.phase.checked_sub(1).map_or(0.0, |phase| self.segments[phase].1));
+            path.close(simulator, began, dead, self.row(trial));
+        }
     }
 }
 
@@ -144,7 +195,7 @@ impl Walker for Scout<'_> {
         let at_start = worker.simulator.firings();
         let length = loop {
             let stop = worker.step(f64::INFINITY)?;
-            self.columns.drain(&mut worker.simulator, 1.0, &mut worker.sums, &mut sketches);
+            self.columns.drain(&mut worker.simulator, &mut worker.sums, &mut sketches);
             let (firings, now) = (worker.simulator.firings() - at_start, worker.simulator.now());
             if stop == Stop::Dead {
                 // The end should lie within the first segment.

@@ -68,20 +68,24 @@ impl Stage {
     pub fn run(&mut self, round: &Round, columns: &Columns, crew: &mut Crew) -> Result<(), Halt> {
         let Design { offset, length, limits, single, .. } = self.design;
         let ends = if single { batches::ends() } else { ENDS.to_vec() };
-        crew.run(round, &Path { columns, offset, length, ends: &ends, limits }, &mut |mut block| {
-            self.first_end = self.first_end.or(block.first_end);
-            self.outgrown = block.outgrown;
-            if block.outgrown.is_some() {
-                return ControlFlow::Break(());
-            }
-            if single || block.unfinished.is_some() {
-                self.lone = Some(block).filter(|_| self.tally.replications == 0);
-            } else if block.replications > 0 {
-                self.waits.extend(block.waits.drain(..).take(MOST_WAITS - self.waits.len()));
-                self.tally.absorb(block);
-            }
-            ControlFlow::Continue(())
-        })
+        crew.run(
+            round,
+            &Path { columns, offset, length, ends: &ends, limits, scheme: columns.scheme.as_ref() },
+            &mut |mut block| {
+                self.first_end = self.first_end.or(block.first_end);
+                self.outgrown = block.outgrown;
+                if block.outgrown.is_some() {
+                    return ControlFlow::Break(());
+                }
+                if single || block.unfinished.is_some() {
+                    self.lone = Some(block).filter(|_| self.tally.replications == 0);
+                } else if block.replications > 0 {
+                    self.waits.extend(block.waits.drain(..).take(MOST_WAITS - self.waits.len()));
+                    self.tally.absorb(block);
+                }
+                ControlFlow::Continue(())
+            },
+        )
     }
 
     /// The rewards in `unstable` have no say in the warm-up.

@@ -1,17 +1,20 @@
 //! Measures of a finite time or a first passage: each replication starts afresh and gives one observation.
 
 mod path;
+mod split;
 
 use std::ops::ControlFlow;
 
 use super::assess::Need;
-use super::crew::{Crew, Halt, Round};
+use super::crew::{Crew, Halt, Round, Walker};
+use super::rare::Scheme;
 use super::sample::{Calculator, Sample, effort, measures_in, unseen_probability};
 use super::tally::Tally;
 use super::{FirstReplication, Flaw, Options, Study, next_count, runs};
 use crate::runtime::net::{MeasureId, MeasureKind, Net};
-use crate::runtime::output::Results;
+use crate::runtime::output::{Results, Splitting};
 use path::{FIRINGS_AT_START, Passage, Path, REPLICATIONS};
+use split::{Plan, SplitPath};
 
 const FIRST_ROUND: u64 = 8;
 /// Fewer can miss the tail of a skewed reward, so this many are run if they take no more firings than the next.
@@ -22,16 +25,25 @@ pub struct Transient<'a> {
     net: &'a Net,
     options: &'a Options,
     path: Path,
+    plan: Option<Plan>,
     tally: Tally,
     sample: Sample,
     first_end: Option<f64>,
 }
 
 impl<'a> Transient<'a> {
-    pub fn new(net: &'a Net, options: &'a Options, measures: &[MeasureId]) -> Self {
+    pub fn new(net: &'a Net, options: &'a Options, measures: &[MeasureId], scheme: Option<Scheme>) -> Self {
+        let plan = scheme.map(|scheme| Plan::new(scheme, &net.rewards.measures[measures[0]].kind));
         let path = Path::new(net, options, measures);
-        let mut study =
-            Transient { net, options, tally: Tally::new(path.shape), path, sample: Sample::default(), first_end: None };
+        let mut study = Transient {
+            net,
+            options,
+            tally: Tally::new(path.shape),
+            path,
+            plan,
+            sample: Sample::default(),
+            first_end: None,
+        };
         study.summarise();
         study
     }
@@ -55,7 +67,8 @@ impl<'a> Transient<'a> {
     fn run(&mut self, round: Round, crew: &mut Crew) -> Result<(), Halt> {
         let (tally, first_end) = (&mut self.tally, &mut self.first_end);
         let mut given_up = false;
-        crew.run(&round, &self.path, &mut |block| {
+        let split = self.plan.as_ref().map(|plan| SplitPath { path: &self.path, plan });
+        crew.run(&round, split.as_ref().map_or(&self.path as &dyn Walker, |split| split), &mut |block| {
             *first_end = first_end.or(block.first_end);
             given_up = block.outgrown.is_some();
             if block.replications > 0 {
@@ -88,8 +101,9 @@ impl<'a> Transient<'a> {
             };
             sample.slots[*id] = columns.clone().enumerate().map(slot).collect();
         }
-        let effort = effort(tally.firings, tally.replications);
-        self.sample = Sample { groups: tally.groups(), drew: tally.drew, exact, effort, ..sample };
+        let split = self.plan.is_some();
+        let effort = effort(tally.firings, tally.replications, split);
+        self.sample = Sample { groups: tally.groups(), drew: tally.drew, exact, split, effort, ..sample };
     }
 
     fn unreached(&self, passage: &Passage) -> Option<Flaw> {
@@ -115,6 +129,13 @@ impl Study for Transient<'_> {
         let measures = measures_in(&self.net.rewards.reported[reward].formula);
         let passages = self.path.passages.iter().filter(|passage| measures.binary_search(&passage.measure).is_ok());
         passages.filter_map(|passage| self.unreached(passage)).next()
+    }
+
+    fn splitting(&self) -> Option<Splitting> {
+        let (scheme, measure) = (&self.plan.as_ref()?.scheme, self.path.columns[0].0);
+        let slot = self.sample.slots[measure].last()?;
+        let per_hit = self.net.rewards.measures[measure].probability.then(|| scheme.firings_per_path / slot.value);
+        Some(scheme.describe(self.net, measure, slot, per_hit, self.tally.firings))
     }
 
     fn first(&self) -> FirstReplication {

@@ -2,7 +2,7 @@
 
 use std::ops::{ControlFlow, Range};
 
-use crate::runtime::engine::Stop;
+use crate::runtime::engine::{Simulator, Stop};
 use crate::runtime::estimate::Options;
 use crate::runtime::estimate::crew::{Halt, Walker, Worker, size};
 use crate::runtime::estimate::tally::{Block, Shape};
@@ -149,9 +149,13 @@ impl Path {
         self.shape.columns += points + others;
     }
 
+    pub fn discard_samples(&self, simulator: &mut Simulator) {
+        self.sampled.iter().for_each(|&counter| simulator.samples(counter).clear());
+    }
+
     fn step(&self, worker: &mut Worker, until: f64) -> Result<Stop, Halt> {
         let stop = worker.step(until)?;
-        self.sampled.iter().for_each(|&counter| worker.simulator.samples(counter).clear());
+        self.discard_samples(&mut worker.simulator);
         if stop == Stop::Watch {
             self.note_conditions(worker);
         }
@@ -260,7 +264,7 @@ impl Walker for Path {
         let given_up = self.await_passages(worker)?;
         block.drew |= worker.simulator.drew();
         block.add(&worker.sums);
-        worker.credit(1.0);
+        worker.pace.credit(1.0);
         if index == 0 {
             block.first_end = Some(worker.simulator.now());
         }

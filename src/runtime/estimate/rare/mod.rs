@@ -1,0 +1,105 @@
+//! RESTART splitting for rare events, with the importance function and the levels found automatically.
+//!
+//! See Zimmermann, "RESTART simulation of colored stochastic Petri nets". A replication is one ordinary path together
+//! with all the retrials that descend from it, so replications stay independent and the usual studies apply.
+
+mod derive;
+mod importance;
+mod levels;
+mod pilot;
+mod split;
+mod survey;
+
+pub use pilot::{Advice, advise};
+pub use split::{Course, Phase, Trial};
+
+use super::sample::{Slot, first_reward};
+use super::spread::Spread;
+use crate::runtime::engine::Simulator;
+use crate::runtime::net::{CounterId, GaugeId, MeasureId, MeasureKind, Net};
+use crate::runtime::output::{Level, Splitting};
+use importance::Importance;
+
+/// How the paths for one measure are split.
+#[derive(Clone, Debug)]
+pub struct Scheme {
+    importance: Importance,
+    /// Level `n` starts at an importance of `origin + n * step`, and level 0 takes all below that.
+    origin: f64,
+    step: f64,
+    /// By level, how many copies of a path there should be: the inverse of their weight. It never falls.
+    copies: Vec<f64>,
+    /// How long before a hit its paths may have to be split.
+    pub lead_time: f64,
+    /// The length of the pilot's paths.
+    pub length: f64,
+    /// What plain simulation would spend on seeing the event once, and what a plain path takes.
+    firings_per_hit: f64,
+    pub firings_per_path: f64,
+    pilot_firings: u64,
+}
+
+/// What a measure counts.
+#[derive(Clone, Copy, Debug)]
+enum Target {
+    State(GaugeId),
+    /// The path ends once the condition holds.
+    FirstVisit(GaugeId),
+    Firing(CounterId),
+}
+
+impl Target {
+    /// With the last time of a transient measure. Nothing if splitting does not cover the measure.
+    fn of(kind: &MeasureKind) -> Option<(Target, Option<f64>)> {
+        let last = |times: &[f64]| Some(times.iter().copied().fold(0.0, f64::max));
+        match *kind {
+            MeasureKind::TimeAverage { gauge, window: None } => Some((Target::State(gauge), None)),
+            MeasureKind::Throughput { counter, window: None } | MeasureKind::FiringAverage { counter } => {
+                Some((Target::Firing(counter), None))
+            }
+            MeasureKind::At { gauge, ref times } => Some((Target::State(gauge), last(times))),
+            MeasureKind::Reach { condition, ref times } => Some((Target::FirstVisit(condition), last(times))),
+            _ => None,
+        }
+    }
+}
+
+impl Scheme {
+    #[inline]
+    fn level(&self, simulator: &mut Simulator) -> usize {
+        // The margin keeps a value on a threshold from falling below it by rounding.
+        let steps = (self.importance.of(simulator) - self.origin) / self.step + 1e-9;
+        (steps as usize).min(self.copies.len() - 1)
+    }
+
+    /// For paths that are split during this share of their time only, and so must be split more.
+    pub fn concentrate(&mut self, share: f64) {
+        let factor = share.clamp(1e-4, 1.0).sqrt().recip();
+        self.copies.iter_mut().filter(|copies| **copies > 1.0).for_each(|copies| *copies *= factor);
+    }
+
+    /// The levels, and the gain of an estimate that took so many firings besides those of the pilot.
+    pub fn describe(
+        &self,
+        net: &Net,
+        measure: MeasureId,
+        slot: &Slot,
+        firings_per_hit: Option<f64>,
+        firings: u64,
+    ) -> Splitting {
+        let (reward, variance) =
+            (first_reward(net, measure).into(), Spread::of(&slot.without).variance / slot.value.powi(2));
+        let (mut levels, mut below): (Vec<Level>, _) = (Vec::new(), 1.0);
+        let top = self.copies[self.copies.len() - 1];
+        // Slight steps are shown together with the next.
+        for (level, &copies) in self.copies.iter().enumerate() {
+            if copies >= 1.5 * below || copies == top && copies > below {
+                let threshold = self.importance.shown(self.origin + level as f64 * self.step);
+                levels.push(Level { threshold, factor: copies / below });
+                below = copies;
+            }
+        }
+        let gain = firings_per_hit.unwrap_or(self.firings_per_hit) / variance / (self.pilot_firings + firings) as f64;
+        Splitting { reward, derived: self.importance.is_derived(), levels, gain: gain.is_finite().then_some(gain) }
+    }
+}
