@@ -18,8 +18,11 @@ use super::{Files, codes};
 use crate::diagnostic::{Diagnostic, Sources, Span};
 use crate::syntax::ast;
 
-/// The depth at which no further declaration is entered. With the tallest expression on top, it fits the stack.
-const MAX_DEPTH: usize = 320_000;
+/// The use of the stack at which no further declaration is entered. With the tallest expression on top, it fits the
+/// 512 MB that the passes run on.
+pub const MAX_STACK: usize = 320 << 20;
+/// Each error costs a search for what was meant, and nobody reads further.
+const MAX_ERRORS: usize = 500;
 
 pub struct Checker<'a> {
     pub modules: &'a [Module],
@@ -47,8 +50,10 @@ pub struct Checker<'a> {
     pub index: Recorder,
     /// How many values have been read from data files.
     pub data_values: usize,
-    /// How many expressions, clauses and declarations are being checked, one inside the other.
-    depth: usize,
+    /// How many fields and arguments have been written out, defaults included.
+    pub filled_slots: usize,
+    stack_start: usize,
+    errors: usize,
     /// The model is complete, and what is checked now is checked only for its errors.
     pub model_complete: bool,
 }
@@ -115,7 +120,9 @@ impl<'a> Checker<'a> {
             context: Context::default(),
             index: Recorder::default(),
             data_values: 0,
-            depth: 0,
+            filled_slots: 0,
+            stack_start: stack_position(),
+            errors: 0,
             model_complete: false,
         }
     }
@@ -168,7 +175,10 @@ impl<'a> Checker<'a> {
     #[cold]
     pub fn report(&mut self, mut diagnostic: Diagnostic) {
         let span = diagnostic.primary.span;
-        if self.modules[span.file.0 as usize].parsed.hides(span) || !self.reported.insert((diagnostic.code, span)) {
+        if self.errors >= MAX_ERRORS
+            || self.modules[span.file.0 as usize].parsed.hides(span)
+            || !self.reported.insert((diagnostic.code, span))
+        {
             return;
         }
         let mut page = self.page();
@@ -176,6 +186,10 @@ impl<'a> Checker<'a> {
             let message = format!("in instance `{}` of page `{}`", site.name.text, self.program.pages[page].name);
             diagnostic = diagnostic.within(site.name.span, message);
             page = site.page;
+        }
+        self.errors += usize::from(diagnostic.is_error());
+        if self.errors == MAX_ERRORS {
+            diagnostic = diagnostic.hint(format!("checking stopped here, after {MAX_ERRORS} errors"));
         }
         self.diagnostics.push(diagnostic);
     }
@@ -193,25 +207,25 @@ impl<'a> Checker<'a> {
         self.scopes[self.context.scope].page
     }
 
-    pub fn deeper<T>(&mut self, check: impl FnOnce(&mut Self) -> T) -> T {
-        self.depth += 1;
-        let result = check(self);
-        self.depth -= 1;
-        result
-    }
-
+    /// Whether another declaration may be entered from here.
     pub fn may_go_deeper(&mut self, mention: Span) -> bool {
-        if self.depth >= MAX_DEPTH {
+        let too_deep = self.stack_used() > MAX_STACK;
+        if too_deep {
             let error = Diagnostic::new(&codes::TOO_LARGE, mention, "too many definitions each wait for a later one");
             self.report(error.hint("declare names before their uses"));
         }
-        self.depth < MAX_DEPTH
+        !too_deep && self.errors < MAX_ERRORS
+    }
+
+    /// Measured, not counted, because a level costs more for some declarations than for others.
+    pub fn stack_used(&self) -> usize {
+        stack_position().abs_diff(self.stack_start)
     }
 
     /// Runs `check` at the top of a scope, where no local name is visible.
     pub fn in_scope<T>(&mut self, scope: ScopeId, check: impl FnOnce(&mut Self) -> T) -> T {
         let outer = mem::replace(&mut self.context, Context { scope, ..Context::default() });
-        let result = self.deeper(check);
+        let result = check(self);
         self.context = outer;
         result
     }
@@ -273,4 +287,10 @@ impl<'a> Bindings<'a> {
     pub fn names(&self) -> impl Iterator<Item = &'a str> {
         self.visible.keys().copied()
     }
+}
+
+#[inline(never)]
+fn stack_position() -> usize {
+    let marker = 0u8;
+    std::ptr::from_ref(std::hint::black_box(&marker)).addr()
 }

@@ -69,7 +69,8 @@ mod tests {
     fn every_example_raises_its_code_until_it_is_corrected() {
         let root = Path::new("model.sdes");
         let diagnostics = |text: &str| {
-            let files = |path: &Path| if path == root { Ok(text.into()) } else { Err(std::io::ErrorKind::NotFound.into()) };
+            let files =
+                |path: &Path| if path == root { Ok(text.into()) } else { Err(std::io::ErrorKind::NotFound.into()) };
             model::analyse(root, &files, &Default::default(), Default::default()).checked.diagnostics
         };
         for code in codes().into_iter().filter(|code| !code.wrong.is_empty()) {

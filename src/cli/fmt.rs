@@ -39,7 +39,8 @@ fn format_file(file: &Path, check: bool) -> Outcome {
     let is_piped = file == Path::new("-");
     let name = if is_piped { Path::new("<stdin>") } else { file };
     let cannot = |verb: &str, error: io::Error| Failure::Input(format!("cannot {verb} `{}`: {error}", name.display()));
-    let text = if is_piped { read_text(io::stdin()) } else { read_source(file) }.map_err(|error| cannot("read", error))?;
+    let text =
+        if is_piped { read_text(io::stdin()) } else { read_source(file) }.map_err(|error| cannot("read", error))?;
     let formatted = format(&text).map_err(|errors| {
         let mut sources = Sources::default();
         sources.add(name, text.as_str());

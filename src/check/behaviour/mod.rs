@@ -171,14 +171,14 @@ impl<'a> Checker<'a> {
         }
         names.waiting.push(position);
         let inner = mem::take(&mut self.context.bindings);
-        let (local, arc) = self.deeper(|checker| match binder {
+        let (local, arc) = match binder {
             Binder::Arc(arc, takes) => {
-                let (local, arc) = checker.input_arc(arc, takes, visible);
+                let (local, arc) = self.input_arc(arc, takes, visible);
                 (local, Some(Box::new(arc)))
             }
-            Binder::Let(binding) => (checker.let_clause(binding, visible), None),
+            Binder::Let(binding) => (self.let_clause(binding, visible), None),
             Binder::Checking | Binder::Done(..) => (None, None),
-        });
+        };
         self.context.bindings = inner;
         let names = self.context.clauses.as_mut()?;
         names.waiting.pop();

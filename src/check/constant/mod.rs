@@ -8,16 +8,13 @@ use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
 
-use crate::check::checker::Checker;
+use crate::check::checker::{Checker, MAX_STACK};
 use crate::check::typed::{
     BinaryOp, Builtin, Conversion, Domain, Expr, ExprKind, Fold, ItemId, LocalId, PageId, Source, Type,
 };
 use crate::diagnostic::Span;
 use crate::runtime::dist::Dist;
 use value::Value;
-
-/// How deep an evaluation may go, through constants and calls too.
-const MAX_DEPTH: usize = 150_000;
 
 pub struct Evaluator<'c, 'a> {
     pub checker: &'c mut Checker<'a>,
@@ -26,7 +23,6 @@ pub struct Evaluator<'c, 'a> {
     pub page: PageId,
     locals: FxHashMap<LocalId, Value>,
     steps_left: usize,
-    depth: usize,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -72,7 +68,7 @@ impl<'a> Checker<'a> {
             if purpose == Purpose::Type { (5_000_000, 20_000_000) } else { (20_000, 1_000_000) };
         let budget = all.saturating_sub(self.evaluations.steps_taken[purpose as usize]).clamp(100, each);
         let mut evaluator =
-            Evaluator { checker: self, purpose, page, locals: FxHashMap::default(), steps_left: budget, depth: 0 };
+            Evaluator { checker: self, purpose, page, locals: FxHashMap::default(), steps_left: budget };
         let outcome = run(&mut evaluator);
         self.evaluations.steps_taken[purpose as usize] += budget - evaluator.steps_left;
         outcome
@@ -95,13 +91,7 @@ impl Evaluator<'_, '_> {
 
     pub fn descend<T>(&mut self, run: impl FnOnce(&mut Self) -> Outcome<T>) -> Outcome<T> {
         self.spend(1)?;
-        if self.depth >= MAX_DEPTH {
-            return Err(Failure::Exhausted);
-        }
-        self.depth += 1;
-        let outcome = run(self);
-        self.depth -= 1;
-        outcome
+        if self.checker.stack_used() > MAX_STACK + MAX_STACK / 4 { Err(Failure::Exhausted) } else { run(self) }
     }
 
     fn spend(&mut self, steps: usize) -> Outcome<()> {
@@ -242,8 +232,8 @@ impl Evaluator<'_, '_> {
 
     fn dist(&mut self, expr: &Expr) -> Outcome<Dist> {
         match self.value(expr)? {
-            // Mixtures of mixtures can double in size with every line of a model.
-            Value::Dist(Dist::Mixture(_)) if self.spend(self.steps_left / 2 + 50).is_err() => Err(Failure::Exhausted),
+            // What is built on mixtures can double in size with every line of a model.
+            Value::Dist(Dist::Mixture(_)) => Err(Failure::Exhausted),
             Value::Dist(dist) => Ok(dist),
             _ => Err(Failure::Excused),
         }

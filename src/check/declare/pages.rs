@@ -64,6 +64,7 @@ pub struct Site<'a> {
 pub struct Specialisations {
     pages: FxHashMap<Key, Vec<PageId>>,
     counts: FxHashMap<EntityId, usize>,
+    own_types: FxHashMap<EntityId, FxHashSet<String>>,
     repeated_bytes: usize,
     /// The pages whose bodies are being checked, outermost first.
     open: Vec<EntityId>,
@@ -254,6 +255,21 @@ impl<'a> Checker<'a> {
 }
 
 impl Specialisations {
+    /// Whether a page declares a type of its own under a name.
+    pub fn declares_type(&mut self, template: EntityId, page: &ast::Page, name: &str) -> bool {
+        let own = self.own_types.entry(template).or_insert_with(|| {
+            let is_type = |declaration: &&ast::Declaration| {
+                matches!(declaration.kind, DeclarationKind::Enum(_) | DeclarationKind::Record(_))
+            };
+            page.declarations
+                .iter()
+                .filter(is_type)
+                .filter_map(|declaration| Some(declaration.name()?.text.clone()))
+                .collect()
+        });
+        own.contains(name)
+    }
+
     /// Takes the text of a page from the budget for checking again, if there is enough left.
     fn spend(&mut self, page: Span) -> bool {
         self.repeated_bytes += page.range().len();

@@ -15,7 +15,7 @@ use crate::check::purity::Uses;
 use crate::check::scope::{EntityId, Progress, ScopeId, Space};
 use crate::check::typed::{Expr, ExprKind, ItemId, ItemKind, Type};
 use crate::diagnostic::Diagnostic;
-use crate::syntax::ast::{self, DeclarationKind, TypeKind};
+use crate::syntax::ast::{self, TypeKind};
 
 /// The ports of an instance that are still to be checked.
 pub struct Connection<'a> {
@@ -141,12 +141,7 @@ impl<'a> Checker<'a> {
                 if let Some(position) = inference.position(ty) {
                     return inference.types[position].clone().filter(|ty| inference.exact[position] || !ty.is_number());
                 }
-                let is_own = |declaration: &ast::Declaration| {
-                    matches!(declaration.kind, DeclarationKind::Enum(_) | DeclarationKind::Record(_))
-                        && declaration.name().is_some_and(|name| name.text == path[0].text)
-                };
-                let builtin = super::types::BUILTIN_TYPES.iter().any(|(name, _)| *name == path[0].text);
-                if !builtin && page.declarations.iter().any(is_own) {
+                if self.specialisations.declares_type(template, page, &path[0].text) {
                     return None;
                 }
                 Some(self.in_scope(self.entities[template].scope, |checker| checker.written_type(ty)))

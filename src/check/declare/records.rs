@@ -15,11 +15,16 @@ use crate::check::typed::{
 use crate::diagnostic::{Diagnostic, Span};
 use crate::syntax::ast;
 
+const MAX_RECORD_DEPTH: usize = 64;
+/// Each record and call is written out in full, so a wide one that is used often costs the product.
+const MAX_FILLED_SLOTS: usize = 4_000_000;
+
 pub struct RecordInfo<'a> {
     pub definition: DefinitionId,
     pub fields: Vec<Parameter<'a>>,
     pub positions: FxHashMap<&'a str, usize>,
     pub words: usize,
+    depth: usize,
     pub storable: bool,
 }
 
@@ -54,11 +59,20 @@ impl<'a> Checker<'a> {
         if !self.within_size(words, record.name.span) {
             return Meaning::Broken;
         }
+        let depth_of = |field: &Parameter| {
+            if let Type::Record(inner) = *field.ty.innermost() { self.records[inner].depth } else { 0 }
+        };
+        let depth = 1 + fields.iter().map(depth_of).max().unwrap_or(0);
+        if depth > MAX_RECORD_DEPTH {
+            let message = format!("records can be nested at most {MAX_RECORD_DEPTH} deep");
+            self.report(Diagnostic::new(&codes::TOO_LARGE, record.name.span, message));
+            return Meaning::Broken;
+        }
         let typed = fields.iter().map(|field| (field.name.to_string(), field.ty.clone())).collect();
         self.program.records.push(Record { name: record.name.text.clone(), fields: typed });
         let positions = fields.iter().enumerate().rev().map(|(position, field)| (field.name, position)).collect();
         let storable = fields.iter().all(|field| self.is_storable(&field.ty));
-        self.records.push(RecordInfo { definition, fields, positions, words, storable });
+        self.records.push(RecordInfo { definition, fields, positions, words, depth, storable });
         Meaning::Record(self.records.len() - 1)
     }
 
@@ -113,6 +127,9 @@ impl<'a> Checker<'a> {
         arguments: &'a [ast::Argument],
         span: Span,
     ) -> Expr {
+        if !self.may_fill(self.records[record].fields.len(), span) {
+            return Expr::error(span);
+        }
         let slots: Vec<_> = self.records[record].fields.iter().map(Slot::of).collect();
         let given = self.match_arguments(name, "field", &slots, arguments, span);
         let values = given.values.into_iter().enumerate().map(|(position, value)| {
@@ -123,6 +140,19 @@ impl<'a> Checker<'a> {
             }
         });
         Expr::new(ExprKind::Record(values.collect()), Type::Record(record), span)
+    }
+
+    /// Counts the fields or arguments of one more record or call.
+    pub fn may_fill(&mut self, slots: usize, span: Span) -> bool {
+        let before = self.filled_slots;
+        self.filled_slots += slots;
+        if before <= MAX_FILLED_SLOTS && self.filled_slots > MAX_FILLED_SLOTS {
+            let message = format!("the records and calls of a model can have at most {MAX_FILLED_SLOTS} values in all");
+            self.report(
+                Diagnostic::new(&codes::TOO_LARGE, span, message).hint("an array in place of many fields counts once"),
+            );
+        }
+        self.filled_slots <= MAX_FILLED_SLOTS
     }
 
     /// The position and type of a field, or nothing after reporting that there is none.
@@ -142,7 +172,7 @@ impl<'a> Checker<'a> {
     }
 
     /// The default of a type that a token could have.
-    pub fn default_value(&self, ty: &Type, span: Span) -> Expr {
+    pub fn default_value(&mut self, ty: &Type, span: Span) -> Expr {
         let kind = match ty {
             Type::Unit => ExprKind::Unit,
             Type::Bool => ExprKind::Bool(false),
@@ -150,7 +180,7 @@ impl<'a> Checker<'a> {
             Type::Real => ExprKind::Real(0.0),
             Type::Str => ExprKind::Str(0),
             Type::Enum(_) => ExprKind::Variant(0),
-            Type::Record(record) => {
+            Type::Record(record) if self.may_fill(self.records[*record].fields.len(), span) => {
                 let prime = Expr::new(ExprKind::Prime, Type::Instance(PRIME), span);
                 let fields = self.records[*record].fields.iter();
                 ExprKind::Record(fields.map(|field| self.use_fallback(field, prime.clone(), span)).collect())

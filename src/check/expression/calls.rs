@@ -151,6 +151,9 @@ impl<'a> Checker<'a> {
         arguments: &'a [ast::Argument],
         span: Span,
     ) -> Expr {
+        if !self.may_fill(self.functions[function].parameters.len(), span) {
+            return Expr::error(span);
+        }
         let page = self.program.functions[function].page;
         let instance = instance.unwrap_or_else(|| self.instance_of(page, span));
         let slots: Vec<_> = self.functions[function].parameters.iter().map(Slot::of).collect();

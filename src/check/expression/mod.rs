@@ -25,10 +25,6 @@ impl<'a> Checker<'a> {
     /// Checks an expression. `hint` is the type that the context wants. It settles bare variants, empty arrays and
     /// the type of a branch's arms, but the result need not have it.
     pub fn expr(&mut self, expr: &'a ast::Expr, hint: Option<&Type>) -> Expr {
-        self.deeper(|checker| checker.dispatch(expr, hint))
-    }
-
-    fn dispatch(&mut self, expr: &'a ast::Expr, hint: Option<&Type>) -> Expr {
         use ast::ExprKind as Syntax;
         let span = expr.span;
         match &expr.kind {

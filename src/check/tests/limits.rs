@@ -20,7 +20,7 @@ fn lines(count: usize, line: impl Fn(usize, usize) -> String) -> String {
 fn long_sums_and_chains_check() {
     assert_eq!(verdict(format!("const n = 0{}; var a = [0; n];", " + 1".repeat(50_000))), None);
     let forward = lines(100_000, |i, next| format!("const c{i} = c{next} + 1;"));
-    assert_eq!(verdict(format!("var a = [0; c99000]; {forward} const c100000 = 0;")), None);
+    assert_eq!(verdict(format!("var a = [0; c0]; {forward} const c100000 = 0;")), None);
     let lets = lines(50_000, |i, next| format!("let x{i} = x{next};"));
     assert_eq!(verdict(format!("transition T {{ {lets} let x50000 = 1; delay x0; }}")), None);
 }
@@ -53,7 +53,30 @@ fn whatever_doubles_in_size_or_work_is_refused() {
 }
 
 #[test]
-fn tall_definitions_that_wait_for_one_another_are_refused() {
+fn chains_too_long_for_the_stack_are_refused() {
     let tall = " + 1".repeat(59_000);
-    assert_eq!(verdict(lines(8, |i, next| format!("const c{i} = c{next}{tall};")) + "const c8 = 0;"), Some("E0309"));
+    let constants = lines(12, |i, next| format!("const c{i} = c{next}{tall};")) + "const c12 = 0;";
+    let instances = lines(150_000, |i, next| format!("instance a{i} = P(a{next}.n);"));
+    for text in [constants, format!("page P(n: int) {{}} {instances} instance a150000 = P(1);")] {
+        assert_eq!(verdict(text), Some("E0309"));
+    }
+}
+
+#[test]
+fn mixtures_that_double_are_not_worked_out() {
+    let mixtures = lines(60, |i, next| format!("const d{next}: dist = choose {{ 1 => d{i}, 1 => d{i} + 1 }};"));
+    assert_eq!(verdict(format!("const d0 = uniform(0, 1); {mixtures}")), None);
+}
+
+#[test]
+fn wide_records_that_are_used_often_are_refused() {
+    let (fields, uses) = (lines(5_000, |i, _| format!("f{i}: int,")), "out P;".repeat(5_000));
+    assert_eq!(verdict(format!("type R {{ {fields} }} place P: R; transition T {{ {uses} }}")), Some("E0309"));
+}
+
+#[test]
+fn checking_stops_after_many_errors() {
+    let checked = check_text(&lines(5_000, |i, _| format!("const c{i} = missing;")));
+    assert_eq!(checked.diagnostics.len(), 500);
+    assert!(report(&checked).contains("checking stopped here"));
 }
