@@ -3,6 +3,7 @@
 use std::mem;
 
 use rustc_hash::{FxHashMap, FxHashSet};
+use unicode_normalization::{UnicodeNormalization, is_nfc};
 
 use super::behaviour::ClauseNames;
 use super::constant::Evaluations;
@@ -265,7 +266,10 @@ impl<'a> Checker<'a> {
         Expr::new(ExprKind::Local(local), self.program.locals[local].ty.clone(), span)
     }
 
+    /// Accents are composed, since some systems save them apart and the two look the same.
     pub fn intern(&mut self, text: &str) -> usize {
+        let composed = (!is_nfc(text)).then(|| text.nfc().collect::<String>());
+        let text = composed.as_deref().unwrap_or(text);
         if let Some(&position) = self.strings.get(text) {
             return position;
         }

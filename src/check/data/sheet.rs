@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use unicode_normalization::UnicodeNormalization;
+
 use super::Fault;
 use super::number::Mark;
 use crate::check::suggest::{closest, counted, listed};
@@ -320,7 +322,7 @@ fn trimmed(cell: &str) -> &str {
 
 /// `Due Date`, `due-date` and `due_date` are one name.
 pub fn simplified(name: &str) -> String {
-    name.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect()
+    name.nfkc().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect()
 }
 
 fn without_unit(title: &str) -> &str {

@@ -63,10 +63,9 @@ impl<'a> Checker<'a> {
             if let Type::Record(inner) = *field.ty.innermost() { self.records[inner].depth } else { 0 }
         };
         let depth = 1 + fields.iter().map(depth_of).max().unwrap_or(0);
-        if depth > MAX_RECORD_DEPTH {
+        if depth == MAX_RECORD_DEPTH + 1 {
             let message = format!("records can be nested at most {MAX_RECORD_DEPTH} deep");
             self.report(Diagnostic::new(&codes::TOO_LARGE, record.name.span, message));
-            return Meaning::Broken;
         }
         let typed = fields.iter().map(|field| (field.name.to_string(), field.ty.clone())).collect();
         self.program.records.push(Record { name: record.name.text.clone(), fields: typed });

@@ -55,6 +55,7 @@ fn one_table_reads_alike_however_it_was_saved() {
 fn text_and_truth_values() {
     let model = "type Row { name: string, on: bool } const table: [Row] = csv(\"data/t.csv\");";
     let expected = "[Row(name: \"Café, 5 €\", on: true), Row(name: \"\", on: false)]";
+    assert_eq!(read(model, "name,on\n\"Cafe\u{301}, 5 €\",yes\n,no\n"), expected);
     assert_eq!(read(model, b"name,on\n\"Caf\xe9, 5 \x80\",TRUE\n,0\n"), expected);
 }
 

@@ -63,6 +63,13 @@ fn chains_too_long_for_the_stack_are_refused() {
 }
 
 #[test]
+fn deeply_nested_records_are_refused_once() {
+    let records = lines(1_000, |i, next| format!("type R{next} {{ inner: R{i} }}"));
+    let checked = check_text(&format!("type R0 {{}} {records} var v: R1000;"));
+    assert!(matches!(&checked.diagnostics[..], [only] if only.code == "E0309"));
+}
+
+#[test]
 fn mixtures_that_double_are_not_worked_out() {
     let mixtures = lines(60, |i, next| format!("const d{next}: dist = choose {{ 1 => d{i}, 1 => d{i} + 1 }};"));
     assert_eq!(verdict(format!("const d0 = uniform(0, 1); {mixtures}")), None);
