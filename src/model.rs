@@ -52,7 +52,11 @@ pub struct Elaborated {
 
 /// Wants a large stack, also for dropping the result: see [`on_large_stack`].
 pub fn analyse(root: &Path, files: &dyn Files, settings: &Settings, options: ir::Options) -> Analysis {
-    let checked = check::check(root, files, &settings.params);
+    elaborate(check::check(root, files, &settings.params), settings, options)
+}
+
+/// The passes after the check, for whoever adapts the program first.
+pub fn elaborate(checked: Checked, settings: &Settings, options: ir::Options) -> Analysis {
     let mut analysis = Analysis { checked, model: None, misuse: None };
     if analysis.checked.has_errors() {
         return analysis;

@@ -13,7 +13,6 @@ pub const CODES: &[&Code] = &[
     &OUT_OF_REACH,
     &MISPLACED_DECLARATION,
     &DATA_FILE,
-    &UNSUPPORTED,
     &MISMATCH,
     &OPERATOR,
     &ARGUMENTS,
@@ -177,14 +176,6 @@ pub const DATA_FILE: Code = Code {
                   be read in two ways is an error.",
     wrong: "const delays: [real] = csv(\"nowhere.csv\");",
     corrected: "const delays: [real] = [1.5, 2.25];",
-};
-
-pub const UNSUPPORTED: Code = Code {
-    id: "E0211",
-    title: "not supported yet",
-    explanation: "The language reserves this form, but this version cannot run it.",
-    wrong: "transition Start { delay 1; emit \"motor on\"; }",
-    corrected: "transition Start { delay 1; }",
 };
 
 pub const MISMATCH: Code = Code {

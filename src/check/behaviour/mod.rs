@@ -252,12 +252,8 @@ impl<'a> Checker<'a> {
                 singles.restart = Some(clause.span);
                 transition.restarts.extend(values.iter().map(|value| self.restart(value)));
             }
-            ClauseKind::Emit(_) | ClauseKind::Trigger(_) => {
-                let message = "control signals (`emit` and `trigger`) are not supported yet";
-                self.report(
-                    Diagnostic::new(&codes::UNSUPPORTED, clause.span, message).hint("leave the clause out to simulate"),
-                );
-            }
+            ClauseKind::Emit(signal) => transition.emits.push(signal.value.clone()),
+            ClauseKind::Trigger(signal) => transition.triggers.push(signal.value.clone()),
             _ => self.effect(clause, clause.span, &mut transition.effects),
         }
     }

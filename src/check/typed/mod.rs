@@ -185,6 +185,9 @@ pub struct Transition {
     /// Each is of a type that a token could have.
     pub restarts: Vec<Expr>,
     pub effects: Vec<Effect>,
+    /// The control signals that it sends and those that it waits for. Only the controller heeds them.
+    pub emits: Vec<String>,
+    pub triggers: Vec<String>,
 }
 
 #[derive(Clone, Debug)]

@@ -8,8 +8,10 @@ mod agenda;
 mod binding;
 mod claims;
 mod firing;
+mod hand;
 mod machine;
 mod meters;
+mod offers;
 mod outlook;
 mod progress;
 mod review;
@@ -21,7 +23,9 @@ mod timeless;
 mod trace;
 mod urn;
 
+pub use hand::Fired;
 pub use machine::Machine;
+pub use offers::{Offer, Standing};
 pub use step::Steps;
 pub use trace::Firing;
 

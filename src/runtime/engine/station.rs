@@ -19,7 +19,7 @@ const FEW_UNCLAIMED: usize = 8;
 reusable! {
     #[derive(Debug)]
     pub struct Station {
-        running: Vec<u32>,
+        pub running: Vec<u32>,
         spare: Vec<u32>,
         claims: Claims,
         /// The activities that have lost a token in this firing.

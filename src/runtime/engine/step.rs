@@ -49,6 +49,14 @@ impl Steps for General {
 impl Simulator<'_> {
     /// Goes from the initial marking to the first state in which time passes.
     pub(super) fn start(&mut self, plan: &Plan) -> Result<(), Fault> {
+        self.tell_everyone(plan)?;
+        while let Some(transition) = self.next_at_this_instant::<General>(plan)? {
+            General::fire(self, plan, transition)?;
+        }
+        self.let_time_pass::<General>(plan)
+    }
+
+    pub(super) fn tell_everyone(&mut self, plan: &Plan) -> Result<(), Fault> {
         self.progress.started = true;
         let untold = &mut self.progress.untold;
         untold.extend((0..self.machine.net.tables.gates.len() as u32).map(Listener::Gate));
@@ -56,10 +64,7 @@ impl Simulator<'_> {
         untold.extend((0..plan.meters.len() as u32).map(Listener::Meter));
         self.tell_the_rest()?;
         self.vigil.begin_instant(0);
-        while let Some(transition) = self.next_at_this_instant::<General>(plan)? {
-            General::fire(self, plan, transition)?;
-        }
-        self.let_time_pass::<General>(plan)
+        Ok(())
     }
 
     #[inline(always)]
@@ -124,7 +129,7 @@ impl Simulator<'_> {
     }
 
     #[inline(always)]
-    fn next_at_this_instant<S: Steps>(&mut self, plan: &Plan) -> Result<Option<u32>, Fault> {
+    pub(super) fn next_at_this_instant<S: Steps>(&mut self, plan: &Plan) -> Result<Option<u32>, Fault> {
         let transition = match self.next_immediate() {
             Some(transition) => transition,
             None => {
@@ -161,7 +166,7 @@ impl Simulator<'_> {
     /// A rate is read only where time passes (rule 7), and whether it does here is known only once every activity has
     /// started. So a rate that cannot be evaluated stays deferred, and its fault is returned to be raised or not.
     #[inline(always)]
-    fn wake_deferred<S: Steps>(&mut self, plan: &Plan) -> Result<Option<Fault>, Fault> {
+    pub(super) fn wake_deferred<S: Steps>(&mut self, plan: &Plan) -> Result<Option<Fault>, Fault> {
         let (mut position, mut kept, mut postponed) = (0, 0, None);
         while let Some(&transition) = self.progress.deferred.get(position) {
             position += 1;
@@ -183,7 +188,7 @@ impl Simulator<'_> {
     }
 
     #[inline(always)]
-    fn let_time_pass<S: Steps>(&mut self, plan: &Plan) -> Result<(), Fault> {
+    pub(super) fn let_time_pass<S: Steps>(&mut self, plan: &Plan) -> Result<(), Fault> {
         self.wind_clock(plan);
         while !plan.eager
             && let Some(meter) = self.progress.stale_meters.pop()
