@@ -11,7 +11,7 @@ use crate::syntax::ast::{self, DeclarationKind, ImportSource};
 use crate::syntax::{Parsed, parse};
 
 /// The name and the text of each file of the standard library.
-pub const LIBRARY: &[(&str, &str)] = include!(concat!(env!("OUT_DIR"), "/stdlib.rs"));
+const LIBRARY: &[(&str, &str)] = include!(concat!(env!("OUT_DIR"), "/stdlib.rs"));
 
 /// Links can make one file appear under endlessly many paths.
 const MAX_FILES: usize = 10_000;

@@ -26,7 +26,7 @@ use std::io;
 use std::path::Path;
 
 pub use codes::CODES;
-pub use imports::{LIBRARY, LIBRARY_FOLDER, beside, library_modules};
+pub use imports::{LIBRARY_FOLDER, library_modules};
 pub use index::Index;
 
 use crate::diagnostic::{Diagnostic, Sources};

@@ -1,3 +1,4 @@
 mod editing;
+mod language;
 mod lsp;
 mod manual;
