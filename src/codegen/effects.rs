@@ -49,6 +49,12 @@ impl Generator<'_> {
 
     /// A count of zero means no arc, so the place is then not evaluated.
     fn output(&mut self, place: &Expr, count: Option<&Expr>, value: &Expr) -> TokenStream {
+        if let Some(born) = self.born {
+            let position = number(born);
+            self.born = Some(born + 1);
+            let fill = self.with([value], |[value]| quote!(cx.fill(#position, #value)));
+            return quote!(#fill;);
+        }
         let site = self.site(count.unwrap_or(place).span);
         let Some(count) = count else {
             let output = match value.ty {

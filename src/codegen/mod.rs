@@ -72,6 +72,8 @@ struct Generator<'a> {
     /// Those of the function being written.
     variables: Names,
     locals: BTreeMap<LocalId, Ident>,
+    /// The tokens filled in so far, in a routine of births.
+    born: Option<usize>,
 }
 
 struct PageNames {
@@ -84,6 +86,7 @@ impl<'a> Generator<'a> {
     fn new(ir: &'a Ir) -> Self {
         let (enums, records, pages, functions, unwritten, locals) = Default::default();
         Generator {
+            born: None,
             ir,
             globals: Names::globals(),
             enums,

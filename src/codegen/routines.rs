@@ -29,6 +29,7 @@ impl Generator<'_> {
                 quote!(Ok(Value::into_word(#value)))
             }
             Body::Effects(effects) | Body::Room(effects) => {
+                self.born = routine.births.then_some(0);
                 let effects = self.effects(effects, matches!(routine.body, Body::Room(_)));
                 quote!(#effects Ok(0))
             }
@@ -42,9 +43,10 @@ impl Generator<'_> {
         if routine.tidies {
             body = quote!(cx.heap.tidy(); #body);
         }
+        let always = routine.births.then(|| quote!((always)));
         let [cx, scope] = ["cx", "scope"].map(|parameter| declared(&format_ident!("{parameter}"), &body));
         quote! {
-            #[inline]
+            #[inline #always]
             fn #name(#cx: &mut Context, #scope: Scope) -> Checked<Word> { #body }
         }
     }

@@ -16,8 +16,9 @@ use crate::runtime::word::{from_real, to_real};
 /// The names that a constant [`Plan`] is written with.
 pub mod plan {
     pub use crate::runtime::code::{Call, Scope};
-    pub use crate::runtime::net::{Bound, Delay::*, Listener::*, Mode::*, Observer, Plan, Rule, Seat::*, Seating, Shift, Slot};
-    pub use crate::runtime::word::{NONE, Place, Run};
+    pub use crate::runtime::net::{Activities::*, Birth, Bound, Delay::*, Listener::*, Mode::*, Observer, Plan, Rule, Seat::*, Seating, Shift, Slot};
+    pub use crate::runtime::state::Storage::*;
+ pub use crate::runtime::word::{NONE, Place, Run};
 }
 
 pub type Checked<T> = Result<T, Fault>;
@@ -116,6 +117,11 @@ impl Context {
         let token = self.put_token(place, site)?;
         value.store(self.marking.value_mut(token, T::WIDTH));
         Ok(())
+    }
+
+    #[inline(always)]
+    pub fn fill<T: Value>(&mut self, newborn: usize, value: T) {
+        value.store(self.marking.value_mut(self.newborn[newborn], T::WIDTH));
     }
 
     #[inline(always)]

@@ -48,7 +48,8 @@ pub fn unrolled(net: &Net) -> Option<TokenStream> {
     let meters: Vec<_> = (0..plan.meters.len()).filter(|_| !plan.eager).map(number).collect();
     let [wake_sim, meter_sim] =
         [sleepers.len(), meters.len()].map(|arms| if arms == 0 { quote!(_) } else { quote!(sim) });
-    let Plan { eager, ties, .. } = plan;
+    let Plan { eager, ties, steady, activities, .. } = plan;
+    let (births, activities) = (rust(plan.births), rust(activities));
     let [rules, bounds, shifts, slots] = [rust(plan.rules), rust(plan.bounds), rust(plan.shifts), rust(plan.slots)];
     let [listeners, observers, calls, bits] =
         [rust(plan.listeners), rust(plan.observers), rust(plan.meters), rust(plan.clock.bits)];
@@ -86,12 +87,15 @@ pub fn unrolled(net: &Net) -> Option<TokenStream> {
                 bounds: &#bounds,
                 shifts: &#shifts,
                 slots: &#slots,
+                births: &#births,
                 listeners: &#listeners,
                 observers: &#observers,
                 meters: &#calls,
                 clock: Seating { bits: &#bits, has_leaves: #has_leaves },
                 eager: #eager,
                 ties: #ties,
+                steady: #steady,
+                activities: #activities,
             };
         }
     })
@@ -113,7 +117,7 @@ fn can_wait(rule: &Rule) -> bool {
 fn steps(plan: &Plan) -> usize {
     let weight = |rule: &Rule| if rule.mode == Mode::Single { 4 } else { 1 };
     let told = plan.rules.iter().flat_map(|rule| rule.affects.of(plan.listeners)).map(|listener| match listener {
-        Listener::Transition(id) => weight(&plan.rules[*id as usize]),
+        Listener::Transition(id) | Listener::Offer(id) => weight(&plan.rules[*id as usize]),
         _ => 1,
     });
     let fired = plan

@@ -7,13 +7,44 @@ use super::scalar::with_reals;
 use crate::ir::{Effect, Expr, Type, loop_span};
 use crate::runtime::arithmetic;
 use crate::runtime::blueprint::SiteId;
-use crate::runtime::state::Chance;
-use crate::runtime::word::Place;
+use crate::runtime::state::{Chance, Token};
+use crate::runtime::word::{Place, Word};
 
 impl Translator<'_> {
     /// With `every_arm`, for a capacity check.
     pub fn effects(&mut self, effects: &[Effect], every_arm: bool) -> Node {
         sequence(effects.iter().map(|effect| self.effect(effect, every_arm)).collect())
+    }
+
+    pub fn births(&mut self, effects: &[Effect]) -> Node {
+        let mut born = 0;
+        let steps = effects.iter().map(|effect| {
+            let Effect::Out { value, .. } = effect else { return self.effect(effect, false) };
+            born += 1;
+            let births = born;
+            self.fill(Node::new(move |context, _| Ok(context.newborn[births - 1] as Word)), value)
+        });
+        sequence(steps.collect())
+    }
+
+    /// Evaluates a value, and then stores it in the record that `token` gives.
+    fn fill(&mut self, token: Node, value: &Expr) -> Node {
+        let width = self.ir.width(&value.ty);
+        if width == 1 {
+            return self.word(value).zip_with(token, |context, word, token| {
+                context.marking.value_mut(token as Token, 1)[0] = word;
+                Ok(GO_ON)
+            });
+        }
+        let (register, write) = self.temporary(value);
+        write.zip_with(token, move |context, _, token| {
+            for (word, value) in
+                context.marking.value_mut(token as Token, width).iter_mut().zip(&context.registers[register..])
+            {
+                *word = *value;
+            }
+            Ok(GO_ON)
+        })
     }
 
     fn effect(&mut self, effect: &Effect, every_arm: bool) -> Node {
@@ -66,17 +97,10 @@ impl Translator<'_> {
     }
 
     fn put_token(&mut self, place: Node, value: &Expr, site: SiteId) -> Node {
-        let ((register, write), width) = (self.temporary(value), self.ir.width(&value.ty));
-        Node::new(move |context, scope| {
-            let place = Place::from_word(place.eval(context, scope)?);
-            write.eval(context, scope)?;
-            let token = context.put_token(place, site)?;
-            for (word, value) in context.marking.value_mut(token, width).iter_mut().zip(&context.registers[register..])
-            {
-                *word = *value;
-            }
-            Ok(GO_ON)
-        })
+        let target = self.allocate(1);
+        let token = Node::Register(target)
+            .and_then(move |context, place| Ok(context.put_token(Place::from_word(place), site)? as Word));
+        sequence(vec![place.store(target), self.fill(token, value)])
     }
 
     fn worst_arm(&mut self, arms: &[(Expr, Vec<Effect>)], site: SiteId) -> Node {

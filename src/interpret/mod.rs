@@ -81,6 +81,7 @@ impl Translator<'_> {
         }
         steps.push(match &routine.body {
             Body::Value(value) => self.word(value),
+            Body::Effects(effects) if routine.births => self.births(effects),
             Body::Effects(effects) => self.effects(effects, false),
             Body::Room(effects) => self.effects(effects, true),
         });

@@ -57,6 +57,17 @@ impl Node {
         Node::new(move |context, scope| operation(self.eval(context, scope)?, other.eval(context, scope)?))
     }
 
+    pub fn zip_with(
+        self,
+        other: Node,
+        operation: impl Fn(&mut Context, Word, Word) -> Outcome + Send + Sync + 'static,
+    ) -> Node {
+        Node::new(move |context, scope| {
+            let (first, second) = (self.eval(context, scope)?, other.eval(context, scope)?);
+            operation(context, first, second)
+        })
+    }
+
     pub fn store(self, register: usize) -> Node {
         self.and_then(move |context, word| {
             context.registers[register] = word;

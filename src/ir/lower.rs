@@ -243,7 +243,9 @@ impl<'a> Lowering<'a> {
         let (mut free, mut tidies) = (BTreeSet::new(), false);
         let mut survey = |expr: &Expr| {
             free.extend(free_locals(expr));
-            tidies |= self.uses(expr).heap;
+            let uses = self.uses(expr);
+            tidies |= uses.heap;
+            self.blueprint.reads_time |= uses.now;
             self.add_sites(expr);
         };
         match &body {
@@ -254,7 +256,15 @@ impl<'a> Lowering<'a> {
             }
         }
         let inputs = setting.inputs.iter().filter(|(local, _)| free.contains(local)).copied().collect();
-        self.routines.push(Routine { page: setting.page, owner: setting.owner.clone(), role, inputs, body, tidies });
+        self.routines.push(Routine {
+            page: setting.page,
+            owner: setting.owner.clone(),
+            role,
+            inputs,
+            body,
+            tidies,
+            births: false,
+        });
         self.routines.len() as code::Routine - 1
     }
 

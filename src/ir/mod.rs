@@ -49,6 +49,8 @@ pub struct Routine {
     pub body: Body,
     /// It loops or allocates, and no other routine calls it, so it starts by clearing what the last one has left.
     pub tidies: bool,
+    /// Its outputs fill in the records that the runtime has made for them, in order.
+    pub births: bool,
 }
 
 #[derive(Debug)]

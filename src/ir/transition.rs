@@ -56,6 +56,7 @@ impl Lowering<'_> {
             restart: None,
             outputs: Vec::new(),
             effects: None,
+            births: Vec::new(),
             room: None,
             unforeseeable: Vec::new(),
             reads: Vec::new(),

@@ -31,6 +31,8 @@ pub struct Blueprint {
     pub sites: Vec<Site>,
     pub lines: Vec<Line>,
     pub goals: Vec<Goal>,
+    /// Some routine reads `now`.
+    pub reads_time: bool,
 }
 
 impl Blueprint {

@@ -26,6 +26,9 @@ pub struct Transition {
     pub outputs: Vec<Output>,
     /// All effects except those of `outputs` that are black.
     pub effects: Option<Routine>,
+    /// If all that `effects` does is to make a few single tokens, their positions in `outputs`. It then only fills in
+    /// their values, and needs no list of pending changes.
+    pub births: Vec<usize>,
     /// Puts the most tokens that the other outputs can make, and the places where it may.
     pub room: Option<(Routine, Vec<Footprint>)>,
     /// Outputs that hang on a draw or on `now`, and so must not reach a place with a capacity.

@@ -20,7 +20,7 @@ impl Dist {
     }
 
     /// A value that is not negative. A normal distribution is conditioned on that; any other that goes below zero fails.
-    #[inline]
+    #[inline(always)]
     pub fn sample_delay(&self, rng: &mut Rng) -> Result<f64, String> {
         match *self {
             Dist::Exponential { mean, .. } => Ok(standard_exponential(rng) * mean),
@@ -94,7 +94,7 @@ impl Mixture {
 }
 
 /// An exponential value with mean 1. It is never zero.
-#[inline]
+#[inline(always)]
 pub fn standard_exponential(rng: &mut Rng) -> f64 {
     Exp1.sample(rng)
 }

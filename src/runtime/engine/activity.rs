@@ -6,7 +6,7 @@ use super::review::checked_rate;
 use crate::runtime::code::Code;
 use crate::runtime::dist::standard_exponential;
 use crate::runtime::fault::Fault;
-use crate::runtime::net::{Delay, Mode, Plan, Rule, Slot};
+use crate::runtime::net::{Activities, Delay, Mode, Plan, Rule, Slot};
 use crate::runtime::state::Token;
 use crate::runtime::word::{NONE, Run, Word, to_real};
 
@@ -116,7 +116,7 @@ impl Simulator<'_> {
         if rule.extras != NONE {
             self.note_restart_values(rule, transition)?;
         }
-        self.schedule(plan.ties, rule, transition, drawn);
+        self.schedule(plan, rule, transition, drawn);
         Ok(())
     }
 
@@ -142,7 +142,7 @@ impl Simulator<'_> {
             None => (suspended.remainder, None),
         };
         self.note_restart_values(rule, activity)?;
-        self.schedule(tables.ties, rule, activity, drawn);
+        self.schedule(&tables.plan(), rule, activity, drawn);
         Ok(true)
     }
 
@@ -167,14 +167,14 @@ impl Simulator<'_> {
     }
 
     #[inline(always)]
-    pub(super) fn schedule(&mut self, ties: bool, rule: &Rule, activity: u32, (delay, rate): Drawn) {
+    pub(super) fn schedule(&mut self, plan: &Plan, rule: &Rule, activity: u32, (delay, rate): Drawn) {
         let (now, progress) = (self.now(), &mut self.progress);
         let mut due = now + delay;
         progress.activities[activity as usize].started = now;
         if follows_state(rule) {
             progress.activities[activity as usize].rate = rate;
         }
-        if ties && due.is_finite() {
+        if plan.ties && due.is_finite() {
             // Knuth's two-sum gives exactly what the addition has lost.
             let added = due - now;
             let lost = (now - (due - added)) + (delay - added) + progress.now_remainder;
@@ -184,7 +184,10 @@ impl Simulator<'_> {
             (started.remainder, started.serial) = (lost - (corrected - due), progress.serial);
             due = corrected;
         }
-        progress.agenda.insert(activity, due);
+        match plan.activities {
+            Activities::One(_) if !plan.ties => progress.agenda.insert_only(activity, due),
+            _ => progress.agenda.insert(activity, due),
+        }
     }
 
     /// An exponential delay has no memory, so drawing it anew at another rate is exact.
@@ -200,7 +203,7 @@ impl Simulator<'_> {
             .map_err(|fault| self.machine.blame(fault, running.transition, usize::MAX))?;
         if drawn.1 != running.rate {
             self.cancel(activity);
-            self.schedule(self.machine.net.tables.ties, rule, activity, drawn);
+            self.schedule(&self.machine.net.tables.plan(), rule, activity, drawn);
         }
         Ok(())
     }
@@ -232,7 +235,7 @@ impl Simulator<'_> {
                 .draw_delay(self.machine.code, rule)
                 .map_err(|fault| self.machine.blame(fault, running.transition, usize::MAX))?;
             self.cancel(activity);
-            self.schedule(self.machine.net.tables.ties, rule, activity, drawn);
+            self.schedule(&self.machine.net.tables.plan(), rule, activity, drawn);
         }
         Ok(())
     }

@@ -60,6 +60,18 @@ impl Agenda {
         self.root
     }
 
+    /// [`Agenda::first`] where the root cannot be vacant: just after that call, or in a net with one activity.
+    #[inline(always)]
+    pub fn only(&self) -> Entry {
+        self.root
+    }
+
+    /// [`Agenda::insert`] in such a net.
+    #[inline(always)]
+    pub fn insert_only(&mut self, activity: u32, time: f64) {
+        self.put(0, Entry { time: time.to_bits(), activity });
+    }
+
     /// Follows [`Agenda::first`]. The caller gives the activity its new position.
     #[inline(always)]
     pub fn take_first(&mut self) {

@@ -5,7 +5,7 @@ use super::claims::Claims;
 use crate::runtime::blueprint::Order;
 use crate::runtime::fault::Fault;
 use crate::runtime::net::{Plan, Rule, Slot};
-use crate::runtime::state::{NO_TOKEN, Token};
+use crate::runtime::state::{NO_TOKEN, Storage, Token};
 use crate::runtime::word::{NONE, Place};
 
 /// The tokens that one search may look at: some seconds' worth.
@@ -51,10 +51,12 @@ impl Machine<'_> {
         }
         for (position, slot) in rule.slots.of(plan.slots).iter().enumerate() {
             let bag = &self.context.marking.bags[slot.place.bag as usize];
-            self.context.binding[position] = match bag.order {
-                Order::Unordered => bag.loose[self.context.chance.uniform(bag.loose.len())],
-                _ => self.context.marking.first(slot.place.bag),
-            };
+            self.context.binding[position] =
+                if matches!(slot.storage, Storage::Queue(_)) || bag.order != Order::Unordered {
+                    self.context.marking.first(slot.place.bag)
+                } else {
+                    bag.loose[self.context.chance.uniform(bag.loose.len())]
+                };
         }
         Ok(true)
     }

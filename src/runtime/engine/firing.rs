@@ -6,7 +6,7 @@ use crate::runtime::blueprint::Order;
 use crate::runtime::code::Code;
 use crate::runtime::fault::Fault;
 use crate::runtime::net::{Plan, Rule, Slot};
-use crate::runtime::state::{Change, Token};
+use crate::runtime::state::{Change, Storage, Token};
 use crate::runtime::word::{NONE, Place};
 
 /// A token that has entered or left a bag that transitions with several servers keep track of.
@@ -27,6 +27,11 @@ impl Machine<'_> {
         if unusual {
             self.find_leaving(rule, slots)?;
         }
+        let births = rule.births.of(plan.births);
+        for (position, birth) in births.iter().enumerate() {
+            self.context.newborn[position] =
+                self.context.marking.make_in(birth.place.bag, birth.storage, birth.site)?;
+        }
         if rule.effects != NONE {
             code.call(rule.effects, &mut self.context, rule.scope)?;
         }
@@ -35,14 +40,17 @@ impl Machine<'_> {
         } else {
             for (position, slot) in slots.iter().enumerate() {
                 if slot.takes {
-                    self.remove(slot.place, self.context.binding[position]);
+                    self.remove(slot.place, slot.storage, self.context.binding[position]);
                 }
             }
         }
         for shift in rule.shifts.of(plan.shifts) {
             self.add(shift.cell, shift.by)?;
         }
-        if rule.effects != NONE {
+        for (position, birth) in births.iter().enumerate() {
+            self.insert(birth.place, birth.storage, self.context.newborn[position])?;
+        }
+        if rule.effects != NONE && births.is_empty() {
             self.commit(rule.wide)?;
         }
         Ok(())
@@ -65,7 +73,9 @@ impl Machine<'_> {
             position += 1;
             let cell = match change {
                 Change::Add { place, count } => self.add(place.cell, count).map(|()| place.cell)?,
-                Change::Insert { place, token } => self.insert(place, token).map(|()| place.cell)?,
+                Change::Insert { place, token } => {
+                    self.insert(place, self.context.marking.storage(place.bag), token).map(|()| place.cell)?
+                }
                 Change::Set { cell, value, .. } => {
                     self.context.marking.cells[cell as usize] = value;
                     cell
@@ -80,11 +90,12 @@ impl Machine<'_> {
     }
 
     #[inline(always)]
-    fn insert(&mut self, place: Place, token: Token) -> Result<(), Fault> {
-        if self.context.marking.bags[place.bag as usize].upkeep.is_some() {
-            return self.insert_with_upkeep(place, token);
+    fn insert(&mut self, place: Place, storage: Storage, token: Token) -> Result<(), Fault> {
+        match storage {
+            Storage::Queue(_) => self.context.marking.enqueue(place, token),
+            Storage::Loose(_) => self.context.marking.drop_in(place, token),
+            Storage::Elaborate => self.insert_with_upkeep(place, token)?,
         }
-        self.context.marking.insert(place, token, 0);
         Ok(())
     }
 
@@ -97,11 +108,12 @@ impl Machine<'_> {
     }
 
     #[inline(always)]
-    fn remove(&mut self, place: Place, token: Token) {
-        if self.context.marking.bags[place.bag as usize].upkeep.is_some() {
-            return self.remove_with_upkeep(place, token);
+    fn remove(&mut self, place: Place, storage: Storage, token: Token) {
+        match storage {
+            Storage::Queue(class) => self.context.marking.dequeue(place, token, class),
+            Storage::Loose(class) => self.context.marking.pick_out(place, token, class),
+            Storage::Elaborate => self.remove_with_upkeep(place, token),
         }
-        self.context.marking.remove(place, token);
     }
 
     #[inline(never)]
@@ -152,7 +164,7 @@ impl Machine<'_> {
     fn take_leaving(&mut self, rule: &Rule) {
         for position in 0..self.leaving.len() {
             let (place, token) = self.leaving[position];
-            self.remove(place, token);
+            self.remove(place, Storage::Elaborate, token);
         }
         let Some(extras) = self.net.tables.extras(rule) else { return };
         for (_, &(place, count)) in

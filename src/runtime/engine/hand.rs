@@ -44,7 +44,7 @@ impl Simulator<'_> {
     pub fn settle(&mut self) -> Result<(), Fault> {
         let plan = self.machine.net.tables.plan();
         if !self.progress.started {
-            self.tell_everyone(&plan)?;
+            self.begin(&plan)?;
         }
         if self.is_vanishing() {
             return Ok(());
@@ -140,7 +140,8 @@ impl Simulator<'_> {
         if self.progress.agenda.positions[activity as usize] != TIED {
             let transition = self.progress.activities[activity as usize].transition;
             self.cancel(activity);
-            self.schedule(true, &self.machine.net.tables.rules[transition as usize], activity, (0.0, None));
+            let plan = Plan { ties: true, ..self.machine.net.tables.plan() };
+ self.schedule(&plan, &plan.rules[transition as usize], activity, (0.0, None));
         }
     }
 

@@ -106,6 +106,24 @@ impl Simulator<'_> {
         Ok(())
     }
 
+    /// The values of the meters, for a state of the chain.
+    pub(super) fn meter_values(&self) -> impl Iterator<Item = f64> {
+        self.progress.meters.iter().map(|meter| meter.value)
+    }
+
+    /// Adds what has been gathered on the chain since `left_at`: an area for each meter, then a sum and a number of
+    /// firings for each counter.
+    pub(super) fn credit(&mut self, left_at: f64, areas: &[f64], counts: &[f64]) {
+        let now = self.now();
+        for (meter, area) in self.progress.meters.iter_mut().zip(areas) {
+            meter.integrate(left_at);
+            (meter.area, meter.since) = (meter.area + area, now);
+        }
+        for (tally, [sum, count]) in self.progress.tallies.iter_mut().zip(counts.as_chunks().0) {
+            (tally.sum, tally.count) = (tally.sum + sum, tally.count + *count as u64);
+        }
+    }
+
     /// Its current value, once the path has been advanced.
     pub fn gauge(&self, gauge: GaugeId) -> f64 {
         self.machine.net.rewards.gauges[gauge]

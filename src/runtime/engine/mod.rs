@@ -6,6 +6,7 @@
 mod activity;
 mod agenda;
 mod binding;
+mod chain;
 mod claims;
 mod firing;
 mod hand;
@@ -13,6 +14,7 @@ mod machine;
 mod meters;
 mod offers;
 mod outlook;
+mod prefetch;
 mod progress;
 mod review;
 mod split;
@@ -24,6 +26,7 @@ mod trace;
 mod urn;
 
 pub use hand::Fired;
+pub use chain::Chain;
 pub use machine::Machine;
 pub use offers::{Offer, Standing};
 pub use step::Steps;
@@ -32,7 +35,7 @@ pub use trace::Firing;
 use super::code::{Code, Loop};
 use super::dist::Rng;
 use super::fault::Fault;
-use super::net::Net;
+use super::net::{Net, Plan};
 use progress::Progress;
 use std::sync::Arc;
 use step::General;
@@ -116,10 +119,8 @@ impl<'a> Simulator<'a> {
         if self.is_alarmed() {
             return Ok(Stop::Watch);
         }
-        let stop = match self.unrolled {
-            Some(unrolled) if self.trace.is_none() => unrolled(self, until)?,
-            _ => self.run::<General>(&plan, until)?,
-        };
+        let stop =
+            if self.may_tabulate(&plan) { self.run_with_chain(&plan, until)? } else { self.run_plainly(&plan, until)? };
         self.check_that_time_passes(before)?;
         if stop == Stop::Firings {
             return Ok(if self.is_alarmed() { Stop::Watch } else { stop });
@@ -128,6 +129,13 @@ impl<'a> Simulator<'a> {
             self.machine.context.now = until;
         }
         Ok(stop)
+    }
+
+    fn run_plainly(&mut self, plan: &Plan, until: f64) -> Result<Stop, Fault> {
+        match self.unrolled {
+            Some(unrolled) if self.trace.is_none() => unrolled(self, until),
+            _ => self.run::<General>(plan, until),
+        }
     }
 
     pub fn now(&self) -> f64 {

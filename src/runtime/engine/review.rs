@@ -1,6 +1,7 @@
 //! Passes the news of a firing to those whom it concerns. Being told without cause does no harm.
 
 use super::Simulator;
+use super::agenda::IDLE;
 use crate::runtime::code::Code;
 use crate::runtime::fault::Fault;
 use crate::runtime::net::{CLOCK, Delay, Leaf, Listener, Mode, Plan, Rule, Seat};
@@ -15,6 +16,13 @@ impl Simulator<'_> {
             Listener::Gate(gate) => self.review_gate(gate),
             Listener::Transition(transition) => {
                 return self.review(code, plan, transition).map_err(|fault| self.machine.blame(fault, transition, 0));
+            }
+            Listener::Offer(transition) => {
+                if self.progress.agenda.positions[transition as usize] == IDLE
+                    && self.machine.within(plan.rules[transition as usize].bounds.of(plan.bounds))
+                {
+                    return self.start_or_defer(code, plan, transition);
+                }
             }
             Listener::Meter(meter) if plan.eager => return self.read_meter(code, plan, meter),
             Listener::Meter(meter) => {
@@ -31,6 +39,14 @@ impl Simulator<'_> {
     pub fn tell_the_rest(&mut self) -> Result<(), Fault> {
         self.progress.relayed.clear();
         if self.progress.untold.is_empty() { Ok(()) } else { self.tell_untold() }
+    }
+
+    pub(super) fn tell_everyone(&mut self, plan: &Plan) -> Result<(), Fault> {
+        let untold = &mut self.progress.untold;
+        untold.extend((0..self.machine.net.tables.gates.len() as u32).map(Listener::Gate));
+        untold.extend((0..plan.rules.len() as u32).map(Listener::Transition));
+        untold.extend((0..plan.meters.len() as u32).map(Listener::Meter));
+        self.tell_the_rest()
     }
 
     #[inline(never)]
@@ -112,10 +128,15 @@ impl Simulator<'_> {
             Mode::Single => self.review_single(code, plan, transition)?,
             Mode::Several => self.review_station(transition)?,
         };
-        if can_wait && plan.eager {
+        if can_wait { self.start_or_defer(code, plan, transition) } else { Ok(()) }
+    }
+
+    #[inline(always)]
+    fn start_or_defer<C: Code + ?Sized>(&mut self, code: &C, plan: &Plan, transition: u32) -> Result<(), Fault> {
+        if plan.eager {
             return self.start_activities(code, plan, transition);
         }
-        if can_wait && !std::mem::replace(&mut self.progress.is_deferred[transition as usize], true) {
+        if !std::mem::replace(&mut self.progress.is_deferred[transition as usize], true) {
             self.progress.deferred.push(transition);
         }
         Ok(())

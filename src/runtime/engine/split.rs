@@ -39,7 +39,7 @@ impl<'a> Simulator<'a> {
             };
             if let Some(remaining) = remaining {
                 self.cancel(activity);
-                self.schedule(tables.ties, rule, activity, (remaining, running.rate));
+                self.schedule(&tables.plan(), rule, activity, (remaining, running.rate));
                 self.progress.activities[activity as usize].started = running.started;
             }
         }

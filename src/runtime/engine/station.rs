@@ -208,7 +208,7 @@ impl<'a> Simulator<'a> {
             if rule.extras != NONE {
                 self.note_restart_values(rule, activity)?;
             }
-            self.schedule(plan.ties, rule, activity, drawn);
+            self.schedule(&plan, rule, activity, drawn);
         }
         Ok(())
     }

@@ -1,12 +1,13 @@
 //! The simulation loop: what fires next (rules 4 and 8), and the stages of a firing.
 
 use super::agenda::IDLE;
+use super::prefetch::CACHED_RULES;
 use super::ties::same_instant_until;
 use super::{Simulator, Stop};
 use crate::runtime::code::Code;
 use crate::runtime::dist::standard_exponential;
 use crate::runtime::fault::Fault;
-use crate::runtime::net::{CLOCK, Delay, Listener, Mode, Plan};
+use crate::runtime::net::{Activities, CLOCK, Delay, Mode, Plan};
 use crate::runtime::state::Token;
 use crate::runtime::word::NONE;
 
@@ -23,6 +24,9 @@ pub(super) struct General;
 impl Steps for General {
     fn fire(simulator: &mut Simulator, plan: &Plan, transition: u32) -> Result<(), Fault> {
         let (code, rule) = (simulator.machine.code, &plan.rules[transition as usize]);
+        if plan.rules.len() > CACHED_RULES {
+            simulator.fetch_ahead(plan, transition);
+        }
         simulator.take_binding(code, plan, transition)?;
         if simulator.trace.is_some() {
             simulator.record(transition);
@@ -49,32 +53,31 @@ impl Steps for General {
 impl Simulator<'_> {
     /// Goes from the initial marking to the first state in which time passes.
     pub(super) fn start(&mut self, plan: &Plan) -> Result<(), Fault> {
-        self.tell_everyone(plan)?;
-        while let Some(transition) = self.next_at_this_instant::<General>(plan)? {
+        self.begin(plan)?;
+ while let Some(transition) = self.next_at_this_instant::<General>(plan)? {
             General::fire(self, plan, transition)?;
         }
         self.let_time_pass::<General>(plan)
     }
 
-    pub(super) fn tell_everyone(&mut self, plan: &Plan) -> Result<(), Fault> {
+    pub(super) fn begin(&mut self, plan: &Plan) -> Result<(), Fault> {
         self.progress.started = true;
-        let untold = &mut self.progress.untold;
-        untold.extend((0..self.machine.net.tables.gates.len() as u32).map(Listener::Gate));
-        untold.extend((0..plan.rules.len() as u32).map(Listener::Transition));
-        untold.extend((0..plan.meters.len() as u32).map(Listener::Meter));
-        self.tell_the_rest()?;
         self.vigil.begin_instant(0);
-        Ok(())
+        self.tell_everyone(plan)
     }
 
     #[inline(always)]
     pub fn run<S: Steps>(&mut self, plan: &Plan, until: f64) -> Result<Stop, Fault> {
         let horizon = if plan.ties { same_instant_until(until) } else { until }.min(f64::MAX);
         let pool = &self.machine.net.tables.pools[CLOCK];
-        let has_activities = plan.rules.len() > plan.clock.bits.len();
+
         while self.progress.firings < self.limit {
             let progress = &mut self.progress;
-            let activity_due = if has_activities { progress.agenda.first().time() } else { f64::INFINITY };
+            let activity_due = match plan.activities {
+                Activities::Zero => f64::INFINITY,
+                Activities::One(_) => progress.agenda.only().time(),
+                Activities::Singles | Activities::Many => progress.agenda.first().time(),
+            };
             let mut transition = if progress.clock_due < activity_due {
                 if progress.clock_due > horizon {
                     return Ok(Stop::Time);
@@ -83,8 +86,13 @@ impl Simulator<'_> {
                 if plan.ties {
                     progress.now_remainder = 0.0;
                 }
-                let rate = std::mem::replace(&mut progress.clock_rate, f64::NAN);
-                progress.clock.draw(pool, plan.clock, rate, &progress.groups, &mut self.machine.context.chance)
+                let (rate, chance) = (progress.clock_rate, &mut self.machine.context.chance);
+                if plan.steady {
+                    progress.clock_due += standard_exponential(&mut chance.rng) / rate;
+                } else {
+                    progress.clock_rate = f64::NAN;
+                }
+                progress.clock.draw(pool, plan.clock, rate, &progress.groups, chance)
             } else if activity_due > horizon {
                 return Ok(if activity_due == f64::INFINITY { Stop::Dead } else { Stop::Time });
             } else {
@@ -105,7 +113,8 @@ impl Simulator<'_> {
                 let Some(next) = self.next_at_this_instant::<S>(plan)? else { break };
                 transition = next;
             }
-            self.let_time_pass::<S>(plan)?;
+            if !plan.steady { self.wind_clock(plan); }
+ self.read_stale_meters::<S>(plan)?;
         }
         Ok(Stop::Firings)
     }
@@ -118,10 +127,10 @@ impl Simulator<'_> {
         {
             return self.break_tie();
         }
-        let activity = progress.agenda.first().activity;
+        let activity = if let Activities::One(only) = plan.activities { only } else { progress.agenda.only().activity };
         progress.agenda.take_first();
         progress.agenda.positions[activity as usize] = IDLE;
-        if (activity as usize) < plan.rules.len() {
+        if plan.activities != Activities::Many || (activity as usize) < plan.rules.len() {
             return Ok(activity);
         }
         progress.finishing = activity;
@@ -190,6 +199,11 @@ impl Simulator<'_> {
     #[inline(always)]
     pub(super) fn let_time_pass<S: Steps>(&mut self, plan: &Plan) -> Result<(), Fault> {
         self.wind_clock(plan);
+        self.read_stale_meters::<S>(plan)
+    }
+
+    #[inline(always)]
+    fn read_stale_meters<S: Steps>(&mut self, plan: &Plan) -> Result<(), Fault> {
         while !plan.eager
             && let Some(meter) = self.progress.stale_meters.pop()
         {
@@ -248,7 +262,9 @@ impl Simulator<'_> {
         self.progress.firings += 1;
         self.machine.fire(code, plan, rule).map_err(|fault| self.machine.blame(fault, transition, usize::MAX))?;
         let moves_tokens = rule.effects != NONE || rule.slots.len > 0 || rule.extras != NONE;
-        if rule.mode == Mode::Several || moves_tokens && !self.machine.moves.is_empty() {
+        if plan.activities == Activities::Many
+            && (rule.mode == Mode::Several || moves_tokens && !self.machine.moves.is_empty())
+        {
             self.follow_moves();
         }
         if rule.wide {

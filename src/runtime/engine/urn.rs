@@ -104,6 +104,23 @@ impl Urn {
         if seating.has_leaves { total + self.tree[1] } else { total }
     }
 
+    /// The enabled transitions of a pool without groups, with their weights, in the order in which a draw meets them.
+    pub fn outcomes(&self, pool: &Pool, weight_of_bit: impl Fn(u32) -> f64) -> Vec<(u32, f64)> {
+        let bits = pool.bits.iter().enumerate().filter(|(bit, _)| self.mask >> bit & 1 == 1);
+        let mut outcomes: Vec<_> = bits.map(|(_, &transition)| (transition, weight_of_bit(transition))).collect();
+        let mut nodes = vec![1usize];
+        while let Some(node) = nodes.pop().filter(|_| !self.tree.is_empty()) {
+            match node.checked_sub(pool.leaves.len()).map(|leaf| pool.leaves[leaf]) {
+                None => nodes.extend([2 * node + 1, 2 * node]),
+                Some(Leaf::Transition(transition)) if self.tree[node] > 0.0 => {
+                    outcomes.push((transition, self.tree[node]))
+                }
+                Some(_) => {}
+            }
+        }
+        outcomes
+    }
+
     /// The one enabled transition, if that is plain to see.
     #[inline(always)]
     pub fn only(&self, seating: Seating) -> Option<u32> {

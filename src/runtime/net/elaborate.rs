@@ -43,6 +43,7 @@ impl<'a> Builder<'a> {
             transitions: Vec::new(),
             tables: Default::default(),
             writes: Default::default(),
+            chain: Default::default(),
         };
         let (initial_tokens, topics, edges, observers) = Default::default();
         Builder { blueprint, code, settings, net, elements: 0, initial_tokens, aggregates: 0, topics, edges, observers }
@@ -270,7 +271,7 @@ impl<'a> Builder<'a> {
 
     pub fn fill_places(&mut self) -> Result<(), Fault> {
         self.net.initial.heap.seal();
-        self.net.initial.marking.settle_sizes();
+
         for (PlaceDeclaration { origin, place }, tokens) in std::mem::take(&mut self.initial_tokens) {
             let site = self.item(origin).site;
             for position in 0..tokens.len as usize {

@@ -41,6 +41,8 @@ pub struct Net {
     pub transitions: Vec<Origin>,
     pub tables: Tables,
     pub writes: Writes,
+    /// Made by the first simulator that can use it.
+    pub chain: std::sync::OnceLock<super::engine::Chain>,
 }
 
 /// The cells that firings may change.

@@ -4,6 +4,7 @@ use crate::runtime::blueprint::SiteId;
 use crate::runtime::code::{Call, Routine, Scope};
 use crate::runtime::dist::Dist;
 use crate::runtime::fault::Fault;
+use crate::runtime::state::Storage;
 use crate::runtime::word::{Place, Run, Word};
 
 /// The structure of a net without its numbers. Generated code holds that of a small net as a constant, so that the
@@ -14,6 +15,7 @@ pub struct Plan<'a> {
     pub bounds: &'a [Bound],
     pub shifts: &'a [Shift],
     pub slots: &'a [Slot],
+    pub births: &'a [Birth],
     pub listeners: &'a [Listener],
     pub observers: &'a [Observer],
     pub meters: &'a [Call],
@@ -22,6 +24,21 @@ pub struct Plan<'a> {
     pub eager: bool,
     /// Two activities can be due at one instant.
     pub ties: bool,
+    /// The pooled transitions are always enabled, at constant rates.
+    pub steady: bool,
+    pub activities: Activities,
+}
+
+/// How many activities can run at once.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Activities {
+    #[default]
+    Zero,
+    /// That of this transition.
+    One(u32),
+    /// One for each of several transitions.
+    Singles,
+    Many,
 }
 
 #[derive(Debug, Default)]
@@ -30,11 +47,14 @@ pub struct Tables {
     pub bounds: Vec<Bound>,
     pub shifts: Vec<Shift>,
     pub slots: Vec<Slot>,
+    pub births: Vec<Birth>,
     pub listeners: Vec<Listener>,
     pub observers: Vec<Observer>,
     /// The functions of the state that gauges add up.
     pub meters: Vec<Call>,
     pub ties: bool,
+    pub steady: bool,
+    pub activities: Activities,
     pub ceilings: Vec<i64>,
     pub timings: Vec<Timing>,
     pub extras: Vec<Extras>,
@@ -61,6 +81,9 @@ impl Tables {
             bounds: &self.bounds,
             shifts: &self.shifts,
             slots: &self.slots,
+            births: &self.births,
+            steady: self.steady,
+            activities: self.activities,
             listeners: &self.listeners,
             observers: &self.observers,
             meters: &self.meters,
@@ -99,8 +122,10 @@ pub struct Rule {
     pub slots: Run,
     pub guard: Routine,
     pub effects: Routine,
+    /// If there are any, `effects` only fills them in.
+    pub births: Run,
     pub delay: Delay,
-    /// Whoever its firing concerns, itself included.
+    /// Whoever its firing concerns.
     pub affects: Run,
     pub observers: Run,
     pub subscriptions: Run,
@@ -177,6 +202,7 @@ pub struct Slot {
     /// Meaningless if `varying`.
     pub place: Place,
     pub varying: bool,
+    pub storage: Storage,
     pub arc: u32,
     pub takes: bool,
     /// When the token leaves, an equal one may be ahead of it and must leave in its stead (rule 6).
@@ -189,6 +215,14 @@ pub struct Slot {
     pub join: u32,
 }
 
+/// A coloured token that every firing puts in a constant place.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Birth {
+    pub place: Place,
+    pub storage: Storage,
+    pub site: SiteId,
+}
+
 /// Ordered as they must be told: a transition or a meter may read an aggregate.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Listener {
@@ -196,6 +230,8 @@ pub enum Listener {
     Signal(u32),
     Gate(u32),
     Transition(u32),
+    /// A single server that the firing may let start, but cannot stop.
+    Offer(u32),
     Meter(u32),
 }
 

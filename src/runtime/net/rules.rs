@@ -2,13 +2,13 @@
 
 use super::elaborate::Builder;
 use super::footprint::Reach;
-use super::{Amount, Bound, Delay, Extras, InputArc, Listener, Mode, Rule, Seat, Shift, Slot, Station, Timing};
+use super::{Amount, Birth, Bound, Delay, Extras, InputArc, Listener, Mode, Rule, Seat, Shift, Slot, Station, Timing};
 use crate::runtime::arithmetic;
 use crate::runtime::blueprint::{self, ItemKind, Order, SiteId, Transition};
 use crate::runtime::code::Scope;
 use crate::runtime::dist::Dist;
 use crate::runtime::fault::Fault;
-use crate::runtime::state::IndexKey;
+use crate::runtime::state::{IndexKey, Storage};
 use crate::runtime::word::{NONE, Place, Run, to_real};
 use rustc_hash::FxHashMap;
 use std::collections::BTreeMap;
@@ -84,6 +84,10 @@ impl<'a> Builder<'a> {
                 self.net.initial.marking.add_index(bag as u32, IndexKey::Whole);
             }
         }
+        let (marking, tables) = (&mut self.net.initial.marking, &mut self.net.tables);
+        marking.settle_sizes();
+        tables.slots.iter_mut().for_each(|slot| slot.storage = marking.storage(slot.place.bag));
+        tables.births.iter_mut().for_each(|birth| birth.storage = marking.storage(birth.place.bag));
         Ok(())
     }
 
@@ -177,14 +181,19 @@ impl<'a> Builder<'a> {
     }
 
     fn add_outputs(&mut self, draft: &mut Draft) -> Result<(), Fault> {
-        for output in &draft.template.outputs {
+        let mut births = Vec::new();
+        for (position, output) in draft.template.outputs.iter().enumerate() {
             let count = arithmetic::count(self.word(&output.count, draft.scope)?, output.site)?;
             if count > 0 {
                 let place = Place::from_word(self.word(&output.place, draft.scope)?);
                 let added = &mut draft.traffic.entry(place).or_default().added;
                 *added = arithmetic::add(*added, count, output.site)?;
+                if draft.template.births.contains(&position) {
+                    births.push(Birth { place, storage: Storage::Elaborate, site: output.site });
+                }
             }
         }
+        draft.rule.births = Run::append(&mut self.net.tables.births, births);
         Ok(())
     }
 
@@ -242,6 +251,7 @@ impl<'a> Builder<'a> {
             let mut slot = Slot {
                 place: place.unwrap_or(Place { cell: NONE, bag: NONE }),
                 varying: place.is_none(),
+                storage: Storage::Elaborate,
                 arc: declared.arc as u32,
                 takes: arc.takes,
                 overtaken: timed
@@ -418,6 +428,7 @@ fn dead_rule(scope: Scope) -> Rule {
         slots: nothing,
         guard: NONE,
         effects: NONE,
+        births: nothing,
         delay: Delay::Constant,
         affects: nothing,
         observers: nothing,

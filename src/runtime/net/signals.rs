@@ -2,7 +2,7 @@
 
 use super::elaborate::Builder;
 use super::rules::SMALL_NET;
-use super::{Listener, Mode, Signal};
+use super::{Activities, Delay, Listener, Mode, Signal, Tables};
 use crate::runtime::word::{NONE, Run};
 
 /// A signal with more listeners than this is passed on at run time and not copied into each rule that raises it.
@@ -25,6 +25,7 @@ impl Builder<'_> {
         self.add_signals(&edges, &crowded);
         self.add_affects(&crowded);
         self.add_observers();
+        self.net.tables.classify();
     }
 
     fn put_local_bounds_first(&mut self, crowded: &[bool]) {
@@ -69,7 +70,9 @@ impl Builder<'_> {
                 continue;
             }
             raised.extend(written.of(&self.net.writes.cells));
-            affected.push(Listener::Transition(id as u32));
+            let rule = tables.rules[id];
+            affected
+                .extend(matches!(rule.mode, Mode::Single | Mode::Several).then_some(Listener::Transition(id as u32)));
             while let Some(signal) = raised.pop() {
                 if crowded[signal as usize] {
                     affected.push(Listener::Signal(signal));
@@ -80,6 +83,14 @@ impl Builder<'_> {
                         Listener::Signal(next) => raised.push(next),
                         _ => affected.push(listener),
                     }
+                }
+            }
+            for listener in &mut affected {
+                match *listener {
+                    Listener::Transition(other) if tables.cannot_stop(id, other as usize) => {
+                        *listener = Listener::Offer(other)
+                    }
+                    _ => {}
                 }
             }
             affected.sort_unstable();
@@ -95,5 +106,36 @@ impl Builder<'_> {
             let observers = own.iter().map(|&(_, observer)| observer);
             tables.rules[own[0].0 as usize].observers = Run::append(&mut tables.observers, observers);
         }
+    }
+}
+
+impl Tables {
+    /// Whether `other` is a single server that only a lack of tokens stops, and `firing` takes none of them from it.
+    fn cannot_stop(&self, firing: usize, other: usize) -> bool {
+        let (rule, server) = (&self.rules[firing], &self.rules[other]);
+        let (taken, needed) = (rule.bounds.of(&self.bounds), server.bounds.of(&self.bounds));
+        let is_plain = server.mode == Mode::Single
+            && server.free
+            && server.guard == NONE
+            && !server.age_memory
+            && server.subscriptions.len == 0
+            && matches!(server.delay, Delay::Constant | Delay::Drawn(_));
+        let is_safe = |need: &super::Bound| {
+            need.ceiling == NONE && taken.iter().all(|take| take.taken == 0 || take.cell != need.cell)
+        };
+        is_plain && (firing == other || rule.extras == NONE && needed.iter().all(is_safe))
+    }
+
+    fn classify(&mut self) {
+        let of_mode = |mode| self.rules.iter().zip(0..).filter(move |(rule, _)| rule.mode == mode);
+        self.steady = of_mode(Mode::Pooled).all(|(rule, _)| {
+            rule.bounds.len == 0 && rule.guard == NONE && rule.extras == NONE && rule.delay == Delay::Constant
+        });
+        self.activities = match of_mode(Mode::Single).take(2).collect::<Vec<_>>()[..] {
+            _ if !self.stations.is_empty() => Activities::Many,
+            [] => Activities::Zero,
+            [(_, only)] => Activities::One(only),
+            _ => Activities::Singles,
+        };
     }
 }

@@ -70,6 +70,15 @@ impl Aggregates {
         (aggregate, terms)
     }
 
+    pub fn outdate_all(&mut self) {
+        (0..self.terms.len() as u32).for_each(|term| self.outdate(term));
+    }
+
+    #[inline]
+    pub fn is_stale(&self, term: u32) -> bool {
+        self.terms[term as usize].stale
+    }
+
     #[inline]
     pub fn outdate(&mut self, term: u32) {
         let state = &mut self.terms[term as usize];

@@ -11,6 +11,8 @@ use crate::runtime::word::{Place, Run, Word, to_real};
 use rand::SeedableRng;
 use std::sync::Arc;
 
+pub const MOST_BIRTHS: usize = 4;
+
 #[derive(Clone, Debug)]
 pub struct Context {
     pub heap: Heap,
@@ -25,6 +27,8 @@ pub struct Context {
     /// The estimates that a reward's arithmetic is applied to.
     pub inputs: Vec<f64>,
     pub pending: Pending,
+    /// The records that a routine of births fills in.
+    pub newborn: [Token; MOST_BIRTHS],
     /// Working storage, of the size that [`Code::registers`] asks for.
     pub registers: Vec<Word>,
     /// For each bag, the page and item that declare it, and the scope of its order.
@@ -44,6 +48,7 @@ impl Context {
             fired: 0,
             inputs: Vec::new(),
             pending: Pending::default(),
+            newborn: [NO_TOKEN; MOST_BIRTHS],
             bags: Arc::default(),
         }
     }

@@ -47,11 +47,13 @@ impl Heap {
     }
 
     /// Called first by each routine that loops or allocates, unless another routine calls it.
-    #[inline]
+    #[inline(always)]
     pub fn tidy(&mut self) {
         if let Some((words, dists)) = self.constants {
             self.words.truncate(words);
-            self.dists.truncate(dists);
+            if self.dists.len() > dists {
+                self.dists.truncate(dists);
+            }
             self.open.clear();
             self.steps_left = MOST_STEPS;
         }

@@ -1,8 +1,8 @@
 //! Hash indices on the tokens of a place, so that a guard on equal fields need not scan it.
 
-use super::marking::{Marking, NO_TOKEN, Token, link, unlink};
+use super::marking::{LINKS, Marking, NO_TOKEN, Token, link, unlink};
 use super::reusable;
-use crate::runtime::word::{Word, unpack};
+use crate::runtime::word::Word;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 use std::collections::hash_map::Entry;
 use std::hash::BuildHasher;
@@ -43,7 +43,7 @@ impl Marking {
             let index = self.indices.len() as u32;
             let size = &mut self.bags[bag as usize].size;
             self.indices.push(Index { key, offset: *size as usize, buckets: FxHashMap::default(), joins: Vec::new() });
-            *size += 1;
+            *size += LINKS as u32;
             self.upkeep(bag).indices.push(index);
             index
         })
@@ -74,7 +74,7 @@ impl Marking {
 
     /// The next oldest token with the same key.
     pub fn next_with_key(&self, index: u32, token: Token) -> Token {
-        unpack(self.records[token as usize + self.indices[index as usize].offset]).1
+        self.records[token as usize + self.indices[index as usize].offset] as Token
     }
 
     fn bucket(&self, index: u32, key: Word) -> impl Iterator<Item = Token> {

@@ -4,7 +4,7 @@ use super::index::{Index, Join};
 use super::reusable;
 use crate::runtime::blueprint::{Order, SiteId};
 use crate::runtime::fault::Fault;
-use crate::runtime::word::{Place, Word, pack, unpack};
+use crate::runtime::word::{Place, Word};
 use std::collections::BTreeMap;
 
 /// The address of a coloured token's record: its links, its age, its value, its key, and a link for each index.
@@ -12,8 +12,10 @@ use std::collections::BTreeMap;
 pub type Token = u32;
 pub const NO_TOKEN: Token = 0;
 
-const AGE: usize = 1;
-const VALUE: usize = 2;
+/// A pair of links is the next token and the previous one. In a bag without order, the first word is the position.
+pub(super) const LINKS: usize = 2;
+const AGE: usize = 2;
+const VALUE: usize = 3;
 /// 512 MB.
 const MOST_WORDS: usize = 1 << 26;
 
@@ -56,6 +58,16 @@ pub struct Upkeep {
     /// The transitions with several servers that keep a list of the tokens that they have not claimed.
     pub claimants: Vec<u32>,
     last_with_key: BTreeMap<Word, Token>,
+}
+
+/// What the hot path needs to know of a bag. A plan holds it, so that generated code has it as a constant.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Storage {
+    /// First in, first out, with nothing to keep up; and the class of its records' size.
+    Queue(u32),
+    /// The same without order.
+    Loose(u32),
+    Elaborate,
 }
 
 impl Default for Marking {
@@ -137,10 +149,16 @@ impl Marking {
         self.bags[bag as usize].first
     }
 
+    /// Some word of the last token of an ordered bag, for bringing it into the cache.
+    #[inline(always)]
+    pub fn last_word(&self, bag: u32) -> Word {
+        self.records[self.bags[bag as usize].last as usize]
+    }
+
     /// The token after this one in an ordered bag.
     #[inline(always)]
     pub fn after(&self, token: Token) -> Token {
-        unpack(self.records[token as usize]).1
+        self.records[token as usize] as Token
     }
 
     /// In the bag's order, if it has one.
@@ -151,14 +169,30 @@ impl Marking {
             .chain(bag.loose.iter().copied())
     }
 
+    pub fn storage(&self, bag: u32) -> Storage {
+        match self.bags.get(bag as usize).filter(|bag| bag.upkeep.is_none()) {
+            Some(Bag { order: Order::Fifo, size_class, .. }) => Storage::Queue(*size_class),
+            Some(Bag { order: Order::Unordered, size_class, .. }) => Storage::Loose(*size_class),
+            _ => Storage::Elaborate,
+        }
+    }
+
     /// A record for a token that is yet to enter `bag`.
     #[inline(always)]
     pub fn make(&mut self, bag: u32, site: SiteId) -> Result<Token, Fault> {
-        let bag = &self.bags[bag as usize];
-        let unused = &mut self.unused[bag.size_class as usize];
+        self.make_in(bag, Storage::Elaborate, site)
+    }
+
+    #[inline(always)]
+    pub fn make_in(&mut self, bag: u32, storage: Storage, site: SiteId) -> Result<Token, Fault> {
+        let class = match storage {
+            Storage::Queue(class) | Storage::Loose(class) => class,
+            Storage::Elaborate => self.bags[bag as usize].size_class,
+        };
+        let unused = &mut self.unused[class as usize];
         let token = *unused;
         if token == NO_TOKEN {
-            return self.grow(bag.size as usize, site);
+            return self.grow(self.bags[bag as usize].size as usize, site);
         }
         *unused = self.records[token as usize] as Token;
         Ok(token)
@@ -175,48 +209,77 @@ impl Marking {
     }
 
     /// `key` counts only in a bag that is ordered by one.
-    #[inline(always)]
     pub fn insert(&mut self, place: Place, token: Token, key: Word) {
-        self.cells[place.cell as usize] += 1;
-        self.made += 1;
-        self.records[token as usize + AGE] = self.made;
         let bag = &mut self.bags[place.bag as usize];
-        match bag.order {
-            Order::Fifo => {
-                let last = bag.last;
-                bag.link(&mut self.records, last, token, NO_TOKEN);
+        let (order, indexed) = (bag.order, bag.upkeep.is_some());
+        match order {
+            Order::Fifo => self.enqueue(place, token),
+            Order::Unordered => self.drop_in(place, token),
+            Order::Lifo | Order::By { .. } => {
+                bag.insert_in_order(&mut self.records, token, key);
+                self.count_in(place, token);
             }
-            Order::Unordered => {
-                self.records[token as usize] = bag.loose.len() as Word;
-                bag.loose.push(token);
-            }
-            _ => bag.insert_in_order(&mut self.records, token, key),
         }
-        if bag.upkeep.is_some() {
+        if indexed {
             self.index_token(place.bag, token);
         }
     }
 
     #[inline(always)]
+    pub fn enqueue(&mut self, place: Place, token: Token) {
+        self.count_in(place, token);
+        let bag = &mut self.bags[place.bag as usize];
+        bag.link(&mut self.records, bag.last, token, NO_TOKEN);
+    }
+
+    #[inline(always)]
+    pub fn drop_in(&mut self, place: Place, token: Token) {
+        self.count_in(place, token);
+        let bag = &mut self.bags[place.bag as usize];
+        self.records[token as usize] = bag.loose.len() as Word;
+        bag.loose.push(token);
+    }
+
+    #[inline(always)]
+    fn count_in(&mut self, place: Place, token: Token) {
+        self.cells[place.cell as usize] += 1;
+        self.made += 1;
+        self.records[token as usize + AGE] = self.made;
+    }
+
     pub fn remove(&mut self, place: Place, token: Token) {
-        self.cells[place.cell as usize] -= 1;
         if self.bags[place.bag as usize].upkeep.is_some() {
             self.unindex_token(place.bag, token);
             self.bags[place.bag as usize].forget_key(&self.records, token);
         }
-        let bag = &mut self.bags[place.bag as usize];
-        let links = self.records[token as usize];
-        if bag.order == Order::Unordered {
-            bag.loose.swap_remove(links as usize);
-            if let Some(&moved) = bag.loose.get(links as usize) {
-                self.records[moved as usize] = links;
-            }
-        } else {
-            unlink(&mut self.records, 0, token, (&mut bag.first, &mut bag.last));
+        match self.bags[place.bag as usize] {
+            Bag { order: Order::Unordered, size_class, .. } => self.pick_out(place, token, size_class),
+            Bag { size_class, .. } => self.dequeue(place, token, size_class),
         }
-        let unused = &mut self.unused[bag.size_class as usize];
-        self.records[token as usize..][..VALUE].copy_from_slice(&[*unused as Word, 0]);
-        *unused = token;
+    }
+
+    /// From anywhere in an ordered bag.
+    #[inline(always)]
+    pub fn dequeue(&mut self, place: Place, token: Token, size_class: u32) {
+        let bag = &mut self.bags[place.bag as usize];
+        unlink(&mut self.records, 0, token, (&mut bag.first, &mut bag.last));
+        self.count_out(place, token, size_class);
+    }
+
+    #[inline(always)]
+    pub fn pick_out(&mut self, place: Place, token: Token, size_class: u32) {
+        let (loose, position) = (&mut self.bags[place.bag as usize].loose, self.records[token as usize]);
+        self.records[loose[loose.len() - 1] as usize] = position;
+        loose.swap_remove(position as usize);
+        self.count_out(place, token, size_class);
+    }
+
+    #[inline(always)]
+    fn count_out(&mut self, place: Place, token: Token, size_class: u32) {
+        self.cells[place.cell as usize] -= 1;
+        let unused = std::mem::replace(&mut self.unused[size_class as usize], token);
+        self.records[token as usize + AGE] = 0;
+        self.records[token as usize] = unused as Word;
     }
 }
 
@@ -233,14 +296,14 @@ impl Bag {
             before = upkeep.last_with_key.range(..=key).next_back().map_or(NO_TOKEN, |(_, &last)| last);
             upkeep.last_with_key.insert(key, token);
         }
-        let after = if before == NO_TOKEN { self.first } else { unpack(records[before as usize]).1 };
+        let after = if before == NO_TOKEN { self.first } else { records[before as usize] as Token };
         self.link(records, before, token, after);
     }
 
     fn forget_key(&mut self, records: &[Word], token: Token) {
         let (Order::By { .. }, Some(upkeep)) = (self.order, &mut self.upkeep) else { return };
         let key = |token: Token| records[token as usize + VALUE + self.width as usize];
-        let (before, after) = unpack(records[token as usize]);
+        let (after, before) = (records[token as usize] as Token, records[token as usize + 1] as Token);
         if after != NO_TOKEN && key(after) == key(token) {
             return;
         }
@@ -254,41 +317,30 @@ impl Bag {
 
 /// Puts a token between two neighbours in the list whose links are at `offset` in each record.
 #[inline(always)]
-pub(super) fn link(
-    records: &mut [Word],
-    offset: usize,
-    [before, token, after]: [Token; 3],
-    ends: (&mut Token, &mut Token),
-) {
-    records[token as usize + offset] = pack(before, after);
+pub(super) fn link(records: &mut [Word], offset: usize, [before, token, after]: [Token; 3], ends: Ends) {
+    records[token as usize + offset + 1] = before as Word;
+    records[token as usize + offset] = after as Word;
     join(records, offset, (before, token), (token, after), ends);
 }
 
 #[inline(always)]
-pub(super) fn unlink(records: &mut [Word], offset: usize, token: Token, ends: (&mut Token, &mut Token)) {
-    let (before, after) = unpack(records[token as usize + offset]);
+pub(super) fn unlink(records: &mut [Word], offset: usize, token: Token, ends: Ends) {
+    let (before, after) = (records[token as usize + offset + 1] as Token, records[token as usize + offset] as Token);
     join(records, offset, (before, after), (before, after), ends);
 }
 
+/// The first and the last token of a list.
+type Ends<'a> = (&'a mut Token, &'a mut Token);
+
 /// Makes `forward.1` the successor of `forward.0`, and `backward.0` the predecessor of `backward.1`.
 #[inline(always)]
-fn join(
-    records: &mut [Word],
-    offset: usize,
-    forward: (Token, Token),
-    backward: (Token, Token),
-    ends: (&mut Token, &mut Token),
-) {
-    if forward.0 == NO_TOKEN {
-        *ends.0 = forward.1;
-    } else {
-        let links = &mut records[forward.0 as usize + offset];
-        *links = pack(unpack(*links).0, forward.1);
+fn join(records: &mut [Word], offset: usize, forward: (Token, Token), backward: (Token, Token), ends: Ends) {
+    match forward.0 {
+        NO_TOKEN => *ends.0 = forward.1,
+        token => records[token as usize + offset] = forward.1 as Word,
     }
-    if backward.1 == NO_TOKEN {
-        *ends.1 = backward.0;
-    } else {
-        let links = &mut records[backward.1 as usize + offset];
-        *links = pack(backward.0, unpack(*links).1);
+    match backward.1 {
+        NO_TOKEN => *ends.1 = backward.0,
+        token => records[token as usize + offset + 1] = backward.0 as Word,
     }
 }

@@ -10,10 +10,10 @@ mod pending;
 
 pub use aggregate::Aggregates;
 pub use chance::{Chance, Script};
-pub use context::Context;
+pub use context::{Context, MOST_BIRTHS};
 pub use heap::Heap;
 pub use index::IndexKey;
-pub use marking::{Marking, NO_TOKEN, Token};
+pub use marking::{Marking, NO_TOKEN, Storage, Token};
 pub use pending::Change;
 
 /// Declares a struct whose `clone_from` reuses the buffers of its fields, which the derived one does not.
