@@ -1,5 +1,30 @@
 //! A typed language for stochastic coloured Petri nets, with its compiler, simulators and solvers.
+//!
+//! Load a [`Model`], set its parameters, evaluate it and read the [`Results`]:
+//!
+//! ```
+//! let mut model = sdes::Model::parse(
+//!     "param load = 0.9;
+//!      place Queue;
+//!      transition Arrive { rate load; out Queue; }
+//!      transition Serve { in Queue; rate 1; }
+//!      reward length = mean(#Queue);",
+//! )?;
+//! model.set("load", 0.5)?;
+//!
+//! let mut options = sdes::Options::default();
+//! options.precision = 0.02;
+//! let results = model.simulate(&options)?;
+//!
+//! let length = results.reward("length").unwrap();
+//! assert_eq!(length.status, sdes::Status::Ok);
+//! assert!((length.scalar().unwrap().value.unwrap() - 1.0).abs() < 0.05);
+//! # Ok::<(), sdes::Error>(())
+//! ```
 
+#![warn(missing_docs)]
+
+mod api;
 mod check;
 mod cli;
 mod codegen;
@@ -11,6 +36,10 @@ mod lsp;
 mod model;
 mod runtime;
 mod syntax;
+
+pub use api::{Diagnostic, Error, Model};
+pub use runtime::estimate::Options;
+pub use runtime::output::{Checkpoint, Estimate, Outcome, Results, RewardResult, Runs, Status};
 
 /// Runs the `sdes` command on this process's arguments.
 pub fn command_line() -> std::process::ExitCode {

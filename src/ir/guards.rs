@@ -3,7 +3,7 @@
 use super::lower::{Lowering, Setting};
 use super::uses::free_locals;
 use super::walk::conjunction;
-use super::{BinaryOp, Expr, ExprKind, Input, Type, offset};
+use super::{BinaryOp, Expr, ExprKind, Input, Type, offset, width};
 use crate::runtime::blueprint::{self, Key};
 
 impl Lowering<'_> {
@@ -16,8 +16,8 @@ impl Lowering<'_> {
         lowered.conditions =
             conditions.drain(..constant).map(|condition| self.operand(setting, "condition", &condition)).collect();
         lowered.reads.extend(self.reads(setting, &conditions));
-        for condition in &conditions {
-            self.add_key(setting, condition, lowered);
+        for (position, slot) in lowered.slots.iter_mut().enumerate() {
+            slot.key = self.key(setting, &conditions, position);
         }
         // A guard is read as soon as its tokens are bound, but never before one written earlier, which may protect it.
         let mut by_depth = vec![Vec::new(); lowered.slots.len() + 1];
@@ -43,21 +43,32 @@ impl Lowering<'_> {
         needed.max().unwrap_or(0)
     }
 
-    fn add_key(&mut self, setting: &Setting, condition: &Expr, lowered: &mut blueprint::Transition) {
-        let ExprKind::Binary(BinaryOp::Equal, left, right) = &condition.kind else { return };
-        if !matches!(left.ty, Type::Int | Type::Bool | Type::Str | Type::Enum(_)) {
-            return;
+    /// From the guards that equate a part of this slot's token with something known before it is chosen.
+    fn key(&mut self, setting: &Setting, conditions: &[Expr], slot: usize) -> Option<Key> {
+        let sides = conditions.iter().filter_map(|condition| match &condition.kind {
+            ExprKind::Binary(BinaryOp::Equal, left, right) => Some([(&**left, &**right), (&**right, &**left)]),
+            _ => None,
+        });
+        let words_in = |slot: usize, part: &Expr| {
+            let (_, start) = self.token_word(setting, part).filter(|found| found.0 == slot)?;
+            Some(start..start + width(&self.program, &part.ty) as u32)
+        };
+        let mut known: Vec<_> = (sides.flatten())
+            .filter_map(|(part, value)| Some((words_in(slot, part).filter(|words| !words.is_empty())?, value)))
+            .filter(|(_, value)| self.slots_needed(setting, value) <= slot)
+            .collect();
+        // Only a key that the first token holds in full lets the two places be joined.
+        if known.iter().any(|(_, value)| words_in(0, value).is_some()) {
+            known.retain(|(_, value)| words_in(0, value).is_some());
         }
-        for (field, value) in [(left, right), (right, left)] {
-            if let Some((slot, offset)) = self.token_word(setting, field)
-                && lowered.slots[slot].key.is_none()
-                && self.slots_needed(setting, value) <= slot
-            {
-                let partner = self.token_word(setting, value).filter(|(slot, _)| *slot == 0).map(|(_, offset)| offset);
-                lowered.slots[slot].key =
-                    Some(Key { offset, value: self.value(setting, "key", (**value).clone()), partner });
-            }
-        }
+        let partner = known.iter().map(|(_, value)| words_in(0, value)).collect::<Option<Vec<_>>>();
+        let span = known.first()?.1.span;
+        let values = self.tuple(known.iter().map(|(_, value)| (*value).clone()).collect(), span);
+        Some(Key {
+            offsets: known.into_iter().flat_map(|(words, _)| words).collect(),
+            value: self.value(setting, "key", values),
+            partner: partner.map(|parts| parts.into_iter().flatten().collect()),
+        })
     }
 
     /// The slot and offset, if the expression is a token or a field of one.

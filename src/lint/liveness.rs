@@ -1,12 +1,13 @@
 //! Which transitions can ever be enabled, and which never stop. Both answers err on the side of silence.
 
-use crate::runtime::blueprint::{Amount, Operand};
+use crate::runtime::blueprint::{Amount, ItemKind, Operand};
 use crate::runtime::engine::Machine;
 use crate::runtime::net::{Code, Listener, Mode, Net, Rule};
 use crate::runtime::word::NONE;
 
 /// Starts from the transitions enabled at first, and adds those whose arcs and guards a firing can come to satisfy.
-pub fn possible(net: &Net, code: &dyn Code) -> Vec<bool> {
+/// Also tells which cells can grow. A place whose first tokens hang on a parameter counts as one that can.
+pub fn possible(net: &Net, code: &dyn Code) -> (Vec<bool>, Vec<bool>) {
     let (plan, mut machine) = (net.tables.plan(), Machine::new(net, code));
     let mut possible: Vec<bool> = (0..plan.rules.len())
         .map(|id| {
@@ -21,7 +22,12 @@ pub fn possible(net: &Net, code: &dyn Code) -> Vec<bool> {
     let mut can_grow = vec![false; net.initial.marking.cells.len()];
     let mut unexplored: Vec<u32> = (0..plan.rules.len() as u32).filter(|&id| possible[id as usize]).collect();
     let mut concerned = Vec::new();
-    for &cell in &net.writes.wide {
+    let is_literal = |initial: &Operand| matches!(initial, Operand::Word(_) | Operand::List { .. });
+    let chosen = net.places.iter().filter(|place| match &net.item(place.origin).kind {
+        ItemKind::Place(place) => !place.initial.iter().all(is_literal),
+        _ => false,
+    });
+    for cell in net.writes.wide.iter().copied().chain(chosen.map(|place| place.place.cell)) {
         can_grow[cell as usize] = true;
         concerned.extend(spread.reach(cell));
     }
@@ -36,7 +42,7 @@ pub fn possible(net: &Net, code: &dyn Code) -> Vec<bool> {
                 unexplored.push(id);
             }
         }
-        let Some(id) = unexplored.pop() else { return possible };
+        let Some(id) = unexplored.pop() else { return (possible, can_grow) };
         let rule = &plan.rules[id as usize];
         if rule.wide {
             concerned.extend(spread.reach_all());
@@ -63,7 +69,7 @@ fn starved(net: &Net, rule: &Rule, can_grow: &dyn Fn(u32) -> bool) -> Option<(u3
 }
 
 /// Why a transition that is not possible is not.
-pub fn obstacle(net: &Net, id: usize) -> String {
+pub fn obstacle(net: &Net, id: usize, can_grow: &[bool]) -> String {
     let rule = &net.tables.rules[id];
     let name = |cell: u32| {
         net.places.iter().find(|place| place.place.cell == cell).map_or(String::new(), |place| net.name(place.origin))
@@ -71,13 +77,13 @@ pub fn obstacle(net: &Net, id: usize) -> String {
     if let Some((cell, _)) = starved(net, rule, &|_| true) {
         return format!("its arcs, inhibitors and the capacity of `{}` contradict one another", name(cell));
     }
-    match starved(net, rule, &|_| false) {
+    match starved(net, rule, &|cell| can_grow[cell as usize]) {
         Some((cell, 1)) => format!(
-            "it needs a token in `{}`, which starts empty; check the initial marking and the `out` arcs",
+            "it needs a token in `{}`, which starts empty and never gains one; check the initial marking and the `out` arcs",
             name(cell)
         ),
         Some((cell, least)) => format!(
-            "it needs {least} tokens in `{}`, which starts with fewer; check the initial marking and the `out` arcs",
+            "it needs {least} tokens in `{}`, which starts with fewer and never gains one; check the initial marking and the `out` arcs",
             name(cell)
         ),
         None => "its conditions fail at the start, and no firing changes what they read".to_string(),

@@ -50,7 +50,7 @@ pub fn lint(ir: &Ir, net: &Net, code: &dyn net::Code, sources: &Sources) -> Vec<
     for (id, &origin) in net.transitions.iter().enumerate() {
         declarations.entry(net.item(origin).site).or_default().push(id);
     }
-    let possible = liveness::possible(net, code);
+    let (possible, can_grow) = liveness::possible(net, code);
     let endless = liveness::endless(net, &possible);
     for (site, transitions) in declarations {
         let (span, name) = (ir.spans[site as usize], &net.item(net.transitions[transitions[0]]).name);
@@ -68,7 +68,7 @@ pub fn lint(ir: &Ir, net: &Net, code: &dyn net::Code, sources: &Sources) -> Vec<
         if is_users && transitions.iter().all(|&id| !possible[id] && !liveness::is_switched_off(net, id)) {
             let warning =
                 Diagnostic::new(&NEVER_ENABLED, span, format!("the transition `{name}` can never be enabled"));
-            warnings.push(warning.hint(liveness::obstacle(net, transitions[0])));
+            warnings.push(warning.hint(liveness::obstacle(net, transitions[0], &can_grow)));
         }
     }
     warnings

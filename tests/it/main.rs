@@ -1,4 +1,5 @@
 mod editing;
+mod engines;
 mod language;
 mod lsp;
 mod manual;

@@ -65,13 +65,14 @@ pub struct Slot {
     pub key: Option<Key>,
 }
 
-/// A guard demands that a word of the token equal something known before the token is chosen.
+/// Guards demand that some words of the token equal something known before the token is chosen.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Key {
-    pub offset: u32,
+    pub offsets: Vec<u32>,
+    /// Gives those words.
     pub value: Routine,
-    /// The value is this word of the first slot's token.
-    pub partner: Option<u32>,
+    /// They are these words of the first slot's token.
+    pub partner: Option<Vec<u32>>,
 }
 
 /// An arc variable, for showing a binding.

@@ -5,8 +5,8 @@ use super::claims::Claims;
 use crate::runtime::blueprint::Order;
 use crate::runtime::fault::Fault;
 use crate::runtime::net::{Plan, Rule, Slot};
-use crate::runtime::state::{NO_TOKEN, Storage, Token};
-use crate::runtime::word::{NONE, Place};
+use crate::runtime::state::{NO_TOKEN, Storage, Token, key_of_words};
+use crate::runtime::word::{NONE, Place, Run};
 
 /// The tokens that one search may look at: some seconds' worth.
 const MOST_TRIES: u64 = 200_000_000;
@@ -222,6 +222,12 @@ impl Machine<'_> {
         if slot.key != NONE
             && let Ok(key) = self.code.call(slot.key, &mut self.context, search.rule.scope)
         {
+            let key = match self.context.marking.key_width(slot.index) {
+                1 => key_of_words([key].into_iter()),
+                width => {
+                    key_of_words(self.context.heap.words[Run::from_word(key).start as usize..][..width].iter().copied())
+                }
+            };
             let mut cursor = Cursor::Keyed(slot.index, self.context.marking.oldest_with(slot.index, key));
             if !in_order || matches!(order, Order::Fifo | Order::Unordered) {
                 return cursor;

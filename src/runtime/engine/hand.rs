@@ -141,7 +141,7 @@ impl Simulator<'_> {
             let transition = self.progress.activities[activity as usize].transition;
             self.cancel(activity);
             let plan = Plan { ties: true, ..self.machine.net.tables.plan() };
- self.schedule(&plan, &plan.rules[transition as usize], activity, (0.0, None));
+            self.schedule(&plan, &plan.rules[transition as usize], activity, (0.0, None));
         }
     }
 

@@ -25,8 +25,8 @@ mod timeless;
 mod trace;
 mod urn;
 
-pub use hand::Fired;
 pub use chain::Chain;
+pub use hand::Fired;
 pub use machine::Machine;
 pub use offers::{Offer, Standing};
 pub use step::Steps;

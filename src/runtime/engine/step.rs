@@ -54,7 +54,7 @@ impl Simulator<'_> {
     /// Goes from the initial marking to the first state in which time passes.
     pub(super) fn start(&mut self, plan: &Plan) -> Result<(), Fault> {
         self.begin(plan)?;
- while let Some(transition) = self.next_at_this_instant::<General>(plan)? {
+        while let Some(transition) = self.next_at_this_instant::<General>(plan)? {
             General::fire(self, plan, transition)?;
         }
         self.let_time_pass::<General>(plan)
@@ -113,8 +113,10 @@ impl Simulator<'_> {
                 let Some(next) = self.next_at_this_instant::<S>(plan)? else { break };
                 transition = next;
             }
-            if !plan.steady { self.wind_clock(plan); }
- self.read_stale_meters::<S>(plan)?;
+            if !plan.steady {
+                self.wind_clock(plan);
+            }
+            self.read_stale_meters::<S>(plan)?;
         }
         Ok(Stop::Firings)
     }

@@ -273,11 +273,12 @@ impl<'a> Builder<'a> {
                 used.overtaken |= slot.overtaken && order != Some(Order::Lifo);
             }
             if let (Some(key), Some(place)) = (&declared.key, place) {
-                (slot.key, slot.index) = (key.value, marking.add_index(place.bag, IndexKey::Field(key.offset)));
+                (slot.key, slot.index) =
+                    (key.value, marking.add_index(place.bag, IndexKey::Fields(key.offsets[..].into())));
                 let first =
                     slots.first_mut().filter(|first| !first.varying && first.join == NONE && first.place != place);
-                if let (Some(offset), Some(first)) = (key.partner, first) {
-                    let left = marking.add_index(first.place.bag, IndexKey::Field(offset));
+                if let (Some(offsets), Some(first)) = (&key.partner, first) {
+                    let left = marking.add_index(first.place.bag, IndexKey::Fields(offsets[..].into()));
                     first.join = marking.add_join(left, slot.index);
                 }
             }

@@ -3,16 +3,23 @@
 use super::marking::{LINKS, Marking, NO_TOKEN, Token, link, unlink};
 use super::reusable;
 use crate::runtime::word::Word;
-use rustc_hash::{FxBuildHasher, FxHashMap};
+use rustc_hash::FxHashMap;
 use std::collections::hash_map::Entry;
-use std::hash::BuildHasher;
+use std::sync::Arc;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub enum IndexKey {
-    /// The word at this offset in the value.
-    Field(u32),
-    /// A hash of the whole value, for finding interchangeable tokens.
+    /// The words at these offsets in the value.
+    Fields(Arc<[u32]>),
+    /// The whole value, for finding interchangeable tokens.
     Whole,
+}
+
+/// Tokens that are equal in these words share a key. Others may too, so whoever looks one up still compares.
+pub fn key_of_words(words: impl Iterator<Item = Word>) -> Word {
+    const NEGATIVE_ZERO: Word = Word::MIN;
+    const MIXER: Word = 0x2545_f491_4f6c_dd1d;
+    words.fold(0, |key, word| key.wrapping_mul(MIXER).rotate_left(26) ^ if word == NEGATIVE_ZERO { 0 } else { word })
 }
 
 reusable! {
@@ -39,7 +46,7 @@ reusable! {
 
 impl Marking {
     pub fn add_index(&mut self, bag: u32, key: IndexKey) -> u32 {
-        self.index_with(bag, key).unwrap_or_else(|| {
+        self.index_with(bag, &key).unwrap_or_else(|| {
             let index = self.indices.len() as u32;
             let size = &mut self.bags[bag as usize].size;
             self.indices.push(Index { key, offset: *size as usize, buckets: FxHashMap::default(), joins: Vec::new() });
@@ -62,9 +69,17 @@ impl Marking {
         })
     }
 
-    fn index_with(&self, bag: u32, key: IndexKey) -> Option<u32> {
+    fn index_with(&self, bag: u32, key: &IndexKey) -> Option<u32> {
         let upkeep = self.bags[bag as usize].upkeep.as_ref()?;
-        upkeep.indices.iter().copied().find(|&index| self.indices[index as usize].key == key)
+        upkeep.indices.iter().copied().find(|&index| self.indices[index as usize].key == *key)
+    }
+
+    /// The number of words that make up an index's key.
+    pub fn key_width(&self, index: u32) -> usize {
+        match &self.indices[index as usize].key {
+            IndexKey::Fields(offsets) => offsets.len(),
+            IndexKey::Whole => 0,
+        }
     }
 
     /// The oldest token with this key.
@@ -96,18 +111,18 @@ impl Marking {
 
     /// The tokens of `bag` with the value of `token`: oldest first through an index, or else in the bag's order.
     pub fn equals(&self, bag: u32, token: Token) -> impl Iterator<Item = Token> {
-        let index = self.index_with(bag, IndexKey::Whole);
-        let indexed = index.map(|index| self.bucket(index, self.key_of(bag, IndexKey::Whole, token)));
+        let index = self.index_with(bag, &IndexKey::Whole);
+        let indexed = index.map(|index| self.bucket(index, self.key_of(bag, &IndexKey::Whole, token)));
         let scanned = index.is_none().then(|| self.tokens(bag));
         let candidates = indexed.into_iter().flatten().chain(scanned.into_iter().flatten());
         candidates.filter(move |&other| self.are_equal(bag, token, other))
     }
 
-    fn key_of(&self, bag: u32, key: IndexKey, token: Token) -> Word {
+    fn key_of(&self, bag: u32, key: &IndexKey, token: Token) -> Word {
         let value = self.value(token, self.bags[bag as usize].width as usize);
         match key {
-            IndexKey::Field(offset) => value[offset as usize],
-            IndexKey::Whole => FxBuildHasher.hash_one(value) as Word,
+            IndexKey::Fields(offsets) => key_of_words(offsets.iter().map(|&offset| value[offset as usize])),
+            IndexKey::Whole => key_of_words(value.iter().copied()),
         }
     }
 
@@ -119,7 +134,7 @@ impl Marking {
         let mut position = 0;
         while let Some(id) = self.nth_index(bag, position) {
             position += 1;
-            let key = self.key_of(bag, self.indices[id].key, token);
+            let key = self.key_of(bag, &self.indices[id].key, token);
             let index = &mut self.indices[id];
             let (first, last) = index.buckets.entry(key).or_insert((NO_TOKEN, NO_TOKEN));
             let before = *last;
@@ -144,7 +159,7 @@ impl Marking {
         let mut position = 0;
         while let Some(id) = self.nth_index(bag, position) {
             position += 1;
-            let key = self.key_of(bag, self.indices[id].key, token);
+            let key = self.key_of(bag, &self.indices[id].key, token);
             let index = &mut self.indices[id];
             let Entry::Occupied(mut bucket) = index.buckets.entry(key) else { continue };
             let (first, last) = bucket.get_mut();

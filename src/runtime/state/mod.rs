@@ -12,7 +12,7 @@ pub use aggregate::Aggregates;
 pub use chance::{Chance, Script};
 pub use context::{Context, MOST_BIRTHS};
 pub use heap::Heap;
-pub use index::IndexKey;
+pub use index::{IndexKey, key_of_words};
 pub use marking::{Marking, NO_TOKEN, Storage, Token};
 pub use pending::Change;
 

@@ -1,0 +1,93 @@
+//! The two engines: that they agree with each other and with the rules, and how simulators are built and cached.
+
+mod brute_force;
+mod building;
+mod random_model;
+mod random_net;
+
+use assert_cmd::Command;
+use std::path::Path;
+
+/// `sdes` with a cache that all tests share, so that the runtime is compiled once, and with warnings as errors.
+pub fn sdes() -> Command {
+    let mut command = Command::new(env!("CARGO_BIN_EXE_sdes"));
+    command.env("SDES_CACHE_DIR", Path::new(env!("CARGO_TARGET_TMPDIR")).join("cache")).env("RUSTFLAGS", "-Dwarnings");
+    command
+}
+
+/// The exit code, the results without what may differ, and the messages.
+fn outcome(model: &Path, engine: &str, threads: &str, flags: &[&str]) -> (Option<i32>, serde_json::Value, String) {
+    let output = sdes()
+        .arg("run")
+        .arg(model)
+        .args(["--engine", engine, "--threads", threads, "--format", "json", "--quiet"])
+        .args(flags)
+        .output()
+        .unwrap();
+    let mut results = serde_json::from_slice(&output.stdout).unwrap_or(serde_json::Value::Null);
+    if let Some(results) = results.as_object_mut() {
+        assert_eq!(results.remove("engine").unwrap(), engine);
+        results.remove("seconds");
+    }
+    (output.status.code(), results, String::from_utf8(output.stderr).unwrap())
+}
+
+/// The seeds of a property test. `SDES_SEEDS=100..400` runs others.
+fn seeds(usual: u64) -> std::ops::Range<u64> {
+    let Ok(range) = std::env::var("SDES_SEEDS") else { return 0..usual };
+    let (first, end) = range.split_once("..").unwrap();
+    first.parse().unwrap()..end.parse().unwrap()
+}
+
+#[test]
+fn random_models_give_identical_results_in_both_engines() {
+    let folder = tempfile::tempdir().unwrap();
+    let (mut finished, mut tried) = (0, 0);
+    for seed in seeds(10) {
+        let (path, text) = (folder.path().join("random.sdes"), random_model::generate(seed));
+        std::fs::write(&path, &text).unwrap();
+        let flags = ["--replications", "4", "--horizon", "60", "--warmup", "5"];
+        let interpreted = outcome(&path, "interpret", "1", &flags);
+        assert!(matches!(interpreted.0, Some(0 | 3 | 4)), "seed {seed}: {}\n{text}", interpreted.2);
+        assert_eq!(interpreted, outcome(&path, "compile", "2", &flags), "seed {seed}:\n{text}");
+        tried += 1;
+        finished += (interpreted.1["events"].as_u64() > Some(100)) as u32;
+    }
+    assert!(2 * finished > tried, "only {finished} of {tried} models ran to their end");
+}
+
+#[test]
+fn a_run_time_error_reads_the_same_in_both_engines() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("faults.sdes");
+    let model = "param fault = 0;
+        type Job { step: int }
+        const COST = [1, 2];
+        var level = 1;
+        place Queue: Job fifo = [Job(step: 0)];
+        place Spin;
+        transition Work {
+            in Queue: job;
+            delay if fault == 1 && job.step == 2 { exponential(rate: level - 2) } else { 0.5 };
+            out Queue: job with (step: job.step + 1);
+            if fault == 2 { set level = COST[job.step]; }
+            if fault == 3 { set level = level * 4_000_000_000; }
+            if fault == 4 { out Spin; }
+        }
+        transition Loop { in Spin; guard level > 0; out Spin; }
+        reward last = mean(level, at: 10);";
+    std::fs::write(&path, model).unwrap();
+    let expected: [&[&str]; 4] = [
+        &["rate", "faults.sdes:9:", "`Work`", "at time 1,", "job = Job(step: 2)"],
+        &["index 2 is out of range", "faults.sdes:11:", "COST[job.step]", "at time 1.5,", "job = Job(step: 2)"],
+        &["overflow", "faults.sdes:12:", "`Work`", "at time 1,", "job = Job(step: 1)"],
+        &["without time passing", "faults.sdes:15:", "`Loop`", "at time 0.5"],
+    ];
+    for (fault, words) in (1..).zip(expected) {
+        let flags = ["--set", &format!("fault={fault}")];
+        let interpreted = outcome(&path, "interpret", "1", &flags);
+        assert_eq!(interpreted.0, Some(3));
+        assert!(words.iter().all(|word| interpreted.2.contains(word)), "{}", interpreted.2);
+        assert_eq!(interpreted, outcome(&path, "compile", "2", &flags));
+    }
+}
