@@ -7,10 +7,14 @@ mod client;
 
 use client::Client;
 use serde_json::json;
-use std::time::Instant;
+use std::collections::BTreeMap;
+use std::time::{Duration, Instant};
 
 const URI: &str = "untitled:line";
 const STAGES: usize = 333;
+/// The first edits each follow a pause, as from a fast typist. The rest come as soon as the server has answered.
+const TYPED_EDITS: usize = 400;
+const KEYSTROKE: Duration = Duration::from_millis(50);
 
 /// A production line written out stage by stage, 15 lines each.
 fn model() -> String {
@@ -64,26 +68,30 @@ fn main() {
     assert_eq!(client.diagnostics(URI).first(), None);
     println!("{} lines, {edits} edits", text.lines().count());
 
+    let mut timings: BTreeMap<String, Vec<f64>> = BTreeMap::new();
+    let mut record =
+        |what: String, start: Instant| timings.entry(what).or_default().push(start.elapsed().as_secs_f64() * 1e3);
     // Each stage in turn is broken and mended. A mended model is elaborated too, so those edits take longer.
-    let (mut broken, mut mended, mut completions) = (Vec::new(), Vec::new(), Vec::new());
     for edit in 0..edits {
-        let (line, breaks) = (9 + 15 * (edit / 2 % STAGES), edit % 2 == 0);
+        let (line, breaks, is_typed) = (9 + 15 * (edit / 2 % STAGES), edit % 2 == 0, edit < TYPED_EDITS);
+        if is_typed {
+            std::thread::sleep(KEYSTROKE);
+        }
         let start = Instant::now();
         client.edit(URI, edit + 1, [(line, 7), (line, if breaks { 7 } else { 8 })], if breaks { "x" } else { "" });
         assert_eq!(client.diagnostics(URI).len(), usize::from(breaks));
-        if breaks { &mut broken } else { &mut mended }.push(start.elapsed().as_secs_f64() * 1e3);
+        let pace = if is_typed { "as typed" } else { "back to back" };
+        record(format!("diagnostics {pace}, {}", if breaks { "one error" } else { "no error" }), start);
 
         if edit % 25 == 0 {
             let start = Instant::now();
             let place = json!({ "textDocument": { "uri": URI }, "position": { "line": line, "character": 7 } });
             assert!(client.request("textDocument/completion", place)["result"][STAGES].is_object());
-            completions.push(start.elapsed().as_secs_f64() * 1e3);
+            record("first completion after an edit".into(), start);
         }
         if let Some(megabytes) = resident(&client).filter(|_| (edit + 1) % edits.div_ceil(10) == 0) {
             println!("after {:>6} edits: {megabytes:.1} MB", edit + 1);
         }
     }
-    summarise("diagnostics after an edit that leaves an error", broken);
-    summarise("diagnostics after an edit that leaves none", mended);
-    summarise("first completion after an edit", completions);
+    timings.into_iter().for_each(|(what, milliseconds)| summarise(&what, milliseconds));
 }

@@ -6,7 +6,7 @@ use super::positions::Lines;
 use crate::check::index::Members;
 use crate::check::{Checked, Files};
 use crate::diagnostic::{Diagnostic, Label, Severity, Sources, Span};
-use crate::model::{TOO_LARGE, analyse};
+use crate::model::{self, TOO_LARGE, analyse};
 use crate::runtime::net::Settings;
 use gen_lsp_types as lsp;
 use lsp_server::Notification;
@@ -49,11 +49,13 @@ pub fn publish_for_ever(changes: &Receiver<Change>) {
         let is_edited = |path: &PathBuf| edits.contains(&Some(path.clone()));
         reports.retain(|_, report| !edits.contains(&None) && !report.inputs.iter().any(is_edited));
 
+        // Freeing a model takes a quarter as long as analysing it, so that waits until the results are out.
+        let mut spent = None;
         let mut current: BTreeMap<PathBuf, Vec<lsp::Diagnostic>> = BTreeMap::new();
         for root in documents.paths().filter(|root| !documents.is_library(root)) {
             current.entry(root.clone()).or_default();
             for (path, diagnostic) in
-                &reports.entry(root.clone()).or_insert_with(|| report(root, &documents)).diagnostics
+                &reports.entry(root.clone()).or_insert_with(|| report(root, &documents, &mut spent)).diagnostics
             {
                 let list = current.entry(path.clone()).or_default();
                 if !list.iter().any(|other| other.range == diagnostic.range && other.message == diagnostic.message) {
@@ -82,13 +84,13 @@ pub fn publish_for_ever(changes: &Receiver<Change>) {
     }
 }
 
-fn report(root: &Path, documents: &Documents) -> Report {
+fn report(root: &Path, documents: &Documents, spent: &mut Option<model::Analysis>) -> Report {
     let inputs = RefCell::new(BTreeSet::from([root.to_path_buf()]));
     let files = |path: &Path| {
         inputs.borrow_mut().insert(path.to_path_buf());
         documents.read(path)
     };
-    let found = catch_unwind(AssertUnwindSafe(|| place(&check(root, &files), documents)));
+    let found = catch_unwind(AssertUnwindSafe(|| place(&spent.insert(check(root, &files)).checked, documents)));
     let diagnostics = found.unwrap_or_else(|_| {
         let message = "sdes failed while checking this model, which is a fault in sdes".to_string().into();
         vec![(root.to_path_buf(), lsp::Diagnostic { message, ..Default::default() })]
@@ -97,15 +99,15 @@ fn report(root: &Path, documents: &Documents) -> Report {
 }
 
 /// As `sdes check` does, but with a lower limit on size. Passing that need not be an error.
-fn check(root: &Path, files: &dyn Files) -> Checked {
+fn check(root: &Path, files: &dyn Files) -> model::Analysis {
     let settings = Settings { most_elements: MAX_ELEMENTS, ..Settings::default() };
-    let mut checked = analyse(root, files, &settings, Default::default()).checked;
-    for diagnostic in checked.diagnostics.iter_mut().filter(|diagnostic| diagnostic.code == TOO_LARGE.id) {
+    let mut analysis = analyse(root, files, &settings, Default::default());
+    for diagnostic in analysis.checked.diagnostics.iter_mut().filter(|diagnostic| diagnostic.code == TOO_LARGE.id) {
         diagnostic.severity = Severity::Warning;
         diagnostic.message = "the model is too large to elaborate after every edit".into();
         diagnostic.hints = vec!["names and types have been checked; `sdes check` does the rest".into()];
     }
-    checked
+    analysis
 }
 
 /// Each diagnostic under its file. An error in another file shows in the model too, where the model leads to it.

@@ -134,7 +134,7 @@ pub const MISSING_ELSE: Code = Code {
 pub const TOO_DEEP: Code = Code {
     id: "E0113",
     title: "nesting beyond the limit",
-    explanation: "Brackets nest up to 256 deep, an expression chains up to 60,000 operations, and up to 10,000 \
+    explanation: "Brackets, signs and conditions nest up to 256 deep, an expression chains up to 60,000 operations, and up to 10,000 \
         `else if` may follow one another among effects. Name parts with `const`, `let` or `fn`, or put the \
         values in an array.",
     wrong: "",

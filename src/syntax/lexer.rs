@@ -17,7 +17,7 @@ pub struct Lexed {
 }
 
 pub fn lex(file: FileId, text: &str) -> Lexed {
-    let mut lexer = Lexer { file, text, lexed: Lexed::default(), open: Vec::new() };
+    let mut lexer = Lexer { file, text, lexed: Lexed::default(), open: Vec::new(), conditions: 0, signs: 0, powers: 0 };
     let mut scanner = Kind::lexer(text);
     while let Some(kind) = scanner.next() {
         let end = lexer.token(kind.unwrap_or(Kind::Unknown), scanner.span());
@@ -38,6 +38,11 @@ struct Lexer<'a> {
     lexed: Lexed,
     /// The closer that each open bracket waits for.
     open: Vec<Kind>,
+    /// How many `if`, `else`, `match` and `choose` wait for their `{`.
+    conditions: usize,
+    /// The length of the current run of prefix operators.
+    signs: usize,
+    powers: usize,
 }
 
 impl Lexer<'_> {
@@ -62,16 +67,36 @@ impl Lexer<'_> {
             (None, Some(previous)) => (false, previous.indent),
             (line_end, _) => (true, width(&gap[line_end.map_or(0, |at| at + 1)..])),
         };
+        self.nest(kind, span);
         self.lexed.tokens.push(Token { kind, span, starts_line, indent });
+        range.end
+    }
+
+    /// Counts everything that the parser's stack grows with, so that no text can make it take much memory.
+    fn nest(&mut self, kind: Kind, span: Span) {
+        let after_else = self.lexed.tokens.last().is_some_and(|last| last.kind == Kind::Word(Word::Else));
+        match kind {
+            Kind::Word(Word::If) if after_else => {}
+            Kind::Word(Word::If | Word::Else | Word::Match | Word::Choose) => self.conditions += 1,
+            Kind::OpenBrace => self.conditions = self.conditions.saturating_sub(1),
+            Kind::Power => self.powers += 1,
+            Kind::Semicolon if self.open.last() != Some(&Kind::CloseBracket) => self.powers = 0,
+            _ => {}
+        }
+        self.signs = if matches!(kind, Kind::Minus | Kind::Not | Kind::Hash) { self.signs + 1 } else { 0 };
 
         self.open.pop_if(|closer| *closer == kind);
         self.open.extend(kind.closer());
-        if self.open.len() > MAX_NESTING {
-            let message = format!("brackets are nested more than {MAX_NESTING} deep");
+        let depths = [
+            (self.open.len(), "brackets"),
+            (self.conditions, "conditions"),
+            (self.signs.max(self.powers), "operators"),
+        ];
+        if let Some((_, what)) = depths.into_iter().find(|(depth, _)| *depth > MAX_NESTING) {
+            let message = format!("{what} are nested more than {MAX_NESTING} deep");
             self.report(Diagnostic::new(&codes::TOO_DEEP, span, message).hint("name some parts with `const` or `let`"));
             self.lexed.cut_short = true;
         }
-        range.end
     }
 
     fn word(&mut self, start: usize) -> usize {

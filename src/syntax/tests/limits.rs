@@ -28,6 +28,8 @@ fn deep_nesting_is_refused_once() {
         format!("const x: {}", "[".repeat(100_000)),
         "page P() {\n".repeat(100_000),
         format!("const x = {}1;", "-".repeat(200_000)),
+        format!("const x = {}1;", "2 ^ ".repeat(100_000)),
+        format!("const x = {}", "if choose {} + ".repeat(100_000)),
         format!("const x = 1{};", "+1".repeat(200_000)),
         format!("const x = a{};", ".b".repeat(200_000)),
         format!("transition T {{ {}{{}} }}", "if a {} else ".repeat(20_000)),
