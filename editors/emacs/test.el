@@ -7,7 +7,10 @@
 (require 'sdes-mode)
 
 (ert-deftest sdes-highlights-and-finds-a-definition ()
-  (find-file (make-temp-file "model" nil ".sdes" "place Queue; // rate\ntransition T { rate 1; out Queue; }\n"))
+  (find-file (expand-file-name "model.sdes" (make-temp-file "sdes" t)))
+  (insert "place Queue; // rate\ntransition T { rate 1; out Queue; }\n")
+  (save-buffer)
+  (goto-char (point-min))
   (font-lock-ensure)
   (should (eq (get-text-property (1- (search-forward "rate")) 'face) 'font-lock-comment-face))
   (should (eq (get-text-property (1- (search-forward "rate")) 'face) 'font-lock-keyword-face))
