@@ -1,5 +1,7 @@
 mod editing;
 mod engines;
+mod figures;
 mod language;
+mod library;
 mod lsp;
 mod manual;
