@@ -1,5 +1,6 @@
 mod editing;
 mod engines;
+mod examples;
 mod figures;
 mod language;
 mod library;
