@@ -2,14 +2,16 @@
 //! library all come through here, so they cannot disagree.
 
 use crate::check::{self, Checked, Files};
-use crate::diagnostic::{Code, Diagnostic, MAX_SOURCE_BYTES};
+use crate::diagnostic::{Code, Diagnostic, MAX_SOURCE_BYTES, decode};
 use crate::interpret::Interpreter;
 use crate::ir::{self, Ir};
 use crate::lint;
 use crate::runtime::fault::Fault;
 use crate::runtime::net::{BuildError, Net, Settings};
+use std::cell::RefCell;
 use std::io::{self, Read};
 use std::path::Path;
+use std::sync::Arc;
 
 pub const CODES: &[&Code] = &[&BAD_VALUE, &TOO_LARGE];
 
@@ -52,17 +54,35 @@ pub struct Elaborated {
 
 /// Wants a large stack, also for dropping the result: see [`on_large_stack`].
 pub fn analyse(root: &Path, files: &dyn Files, settings: &Settings, options: ir::Options) -> Analysis {
-    elaborate(check::check(root, files, &settings.params), settings, options)
+    let read = RefCell::new(Vec::new());
+    let noting = |path: &Path| {
+        let bytes = files.read(path)?;
+        read.borrow_mut().extend(decode(&bytes).ok().map(|text| (path.display().to_string(), text)));
+        Ok(bytes)
+    };
+    let checked = check::check(root, &noting, &settings.params);
+    elaborate_from(read.into_inner(), checked, settings, options)
 }
 
 /// The passes after the check, for whoever adapts the program first.
 pub fn elaborate(checked: Checked, settings: &Settings, options: ir::Options) -> Analysis {
+    elaborate_from(Vec::new(), checked, settings, options)
+}
+
+fn elaborate_from(
+    files: Vec<(String, String)>,
+    checked: Checked,
+    settings: &Settings,
+    options: ir::Options,
+) -> Analysis {
     let mut analysis = Analysis { checked, model: None, misuse: None };
     if analysis.checked.has_errors() {
         return analysis;
     }
     let Checked { program, sources, diagnostics, .. } = &mut analysis.checked;
-    let ir = ir::lower(std::mem::take(program), sources, options);
+    let mut ir = ir::lower(std::mem::take(program), sources, options);
+    let blueprint = Arc::make_mut(&mut ir.blueprint);
+    (blueprint.version, blueprint.files) = (env!("CARGO_PKG_VERSION").into(), files);
     let interpreter = Interpreter::new(&ir);
     match Net::build(ir.blueprint.clone(), &interpreter, settings) {
         Ok(net) => {

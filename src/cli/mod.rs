@@ -6,6 +6,7 @@ mod explain;
 mod fmt;
 mod load;
 mod lsp;
+mod merge;
 mod run;
 
 use crate::runtime::command::{Exit, fail, write_out};
@@ -26,6 +27,7 @@ enum Command {
     Check(check::Args),
     Run(run::Args),
     Build(build::Args),
+    Merge(merge::Args),
     Fmt(fmt::Args),
     Lsp(lsp::Args),
     Explain(explain::Args),
@@ -56,6 +58,7 @@ pub fn main() -> ExitCode {
         Command::Check(args) => check::run(&args),
         Command::Run(args) => run::run(&args),
         Command::Build(args) => build::run(&args),
+        Command::Merge(args) => merge::run(&args),
         Command::Fmt(args) => fmt::run(&args),
         Command::Lsp(_) => lsp::run(),
         Command::Explain(args) => explain::run(&args),

@@ -33,6 +33,9 @@ pub struct Blueprint {
     pub goals: Vec<Goal>,
     /// Some routine reads `now`.
     pub reads_time: bool,
+    /// The version of `sdes` and the path and text of each file that it read, which a shard passes on to `sdes merge`.
+    pub version: String,
+    pub files: Vec<(String, String)>,
 }
 
 impl Blueprint {

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::Args;
 
-use crate::runtime::estimate::Options;
+use crate::runtime::estimate::{Options, Shard};
 use crate::runtime::net::Settings;
 use crate::runtime::output::Format;
 
@@ -34,6 +34,9 @@ pub struct RunArgs {
     /// Write the firings of the first replication: time, transition, binding
     #[arg(long, value_name = "FILE.csv")]
     pub trace: Option<PathBuf>,
+    /// Run part I (from 0) of N of a fixed effort, for `sdes merge`; `auto` takes them from MPI or Slurm
+    #[arg(long, value_name = "I/N", conflicts_with = "trace")]
+    pub shard: Option<Shard>,
 }
 
 /// The flags that say how precisely to simulate, or for how long.

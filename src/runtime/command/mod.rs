@@ -2,11 +2,13 @@
 
 mod args;
 mod interrupt;
+mod part;
 mod progress;
 mod trace;
 
 pub use args::{CommonArgs, RunArgs, SimulationArgs, assignment};
 pub use interrupt::{catch_interrupts, interrupted};
+pub use part::Part;
 
 use std::io::{self, IsTerminal, Write};
 use std::process::ExitCode;
@@ -14,7 +16,7 @@ use std::sync::Arc;
 
 use clap::Parser;
 
-use super::estimate::{Control, Failure, Progress, STACK_BYTES, simulate};
+use super::estimate::{Control, Failure, Portion, Progress, STACK_BYTES, simulate_portion};
 use super::net::{Blueprint, BuildError, Code, Net};
 use super::output::{Format, Results, render};
 use progress::Bar;
@@ -99,7 +101,8 @@ pub fn evaluate(
     };
     catch_interrupts();
     let mut bar = Bar::new(!args.common.quiet, &options);
-    let simulation = simulate(net, code, &options, &mut |progress| {
+    let portion = args.shard.map_or(Portion::Whole, |shard| Portion::Shard(shard, Vec::new()));
+    let simulation = simulate_portion(net, code, &options, portion, &mut |progress| {
         bar.show(progress);
         match () {
             () if interrupted() => Control::Stop,
@@ -108,12 +111,20 @@ pub fn evaluate(
         }
     });
     drop(bar);
-    let results = match simulation.results {
+    let mut results = match simulation.results {
         Err(Failure::Abandoned) => return None,
         Err(Failure::Usage(message)) => return Some(Err(fail(Exit::WrongUsage, &message))),
         Err(Failure::Fault(fault)) => Err(fail(Exit::Failed, &net.describe(&fault))),
         Ok(results) => Ok(Results { engine: Some(engine.into()), ..results }),
     };
+    if let (Portion::Shard(shard, blocks), Ok(results)) = (simulation.portion, &mut results) {
+        // Too few replications for an interval are no fault in a shard.
+        results.warnings.retain(|_| results.fell_short);
+        match args.common.format {
+            Format::Json => results.shard = serde_json::to_string(&Part::new(shard, net, args, blocks)).ok(),
+            _ => results.warnings.push("only the output of `--format json` can be merged".into()),
+        }
+    }
     if let Some(Err(message)) = trace.map(|trace| trace.write(net, code, &options, simulation.first)) {
         // The results may have taken long, and are not lost with the trace.
         results.iter().for_each(|results| _ = print(results, args.common.format));

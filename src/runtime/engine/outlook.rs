@@ -9,7 +9,7 @@ use rustc_hash::FxHashMap;
 const MOST_TOLD_APART: usize = 1000;
 
 impl Simulator<'_> {
-    /// Of the enabled transitions, the one that will take longest to fire, and about how long.
+    /// Of the enabled transitions, the one that takes longest to fire, and about how long it takes.
     pub fn longest_wait(&self) -> Option<(usize, f64)> {
         let (net, progress) = (self.machine.net, &self.progress);
         let pool = &net.tables.pools[CLOCK];
@@ -36,7 +36,7 @@ impl Simulator<'_> {
         }
         for (activity, running) in progress.activities.iter().enumerate() {
             if progress.agenda.positions[activity] < TIED {
-                note(running.transition, 1.0 / (progress.agenda.time_of(activity as u32) - self.now()));
+                note(running.transition, 1.0 / (progress.agenda.time_of(activity as u32) - running.started));
             }
         }
         let slowest = kinds.into_values().min_by(|a, b| a.1.total_cmp(&b.1).then(a.0.cmp(&b.0)));

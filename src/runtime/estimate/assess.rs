@@ -8,6 +8,8 @@ use crate::runtime::output::Estimate;
 
 /// The effort after which an estimate is accepted although it rests on few events or has never varied.
 const THOROUGH: f64 = 0.2;
+/// The same for a constant that is no probability, and for anything in a model without chance.
+const CURSORY: f64 = 0.02;
 const THOROUGH_IF_SPLIT: f64 = 3.0;
 /// That of about 25 events.
 const MOST_SKEWNESS: f64 = 0.2;
@@ -177,7 +179,7 @@ impl Judge<'_, '_, '_> {
             None if !unseen && !zero => Standing::Failed(Fault::new(None, "its value is infinite")),
             _ => Standing::Unobserved,
         };
-        self.persevere(if standing == Standing::Unobserved { 1.0 } else { THOROUGH });
+        self.persevere(if standing == Standing::Unobserved && self.drew() { 1.0 } else { CURSORY });
         Point { estimate: Estimate::default(), standing }
     }
 
@@ -234,7 +236,9 @@ impl Judge<'_, '_, '_> {
             }
         }
         // An end of a curve or histogram is bound to rest on few events.
-        if largest.is_none() && (unseen || random.skewness().abs() > MOST_SKEWNESS) {
+        if largest.is_none() && unseen {
+            self.persevere(if self.drew() && most.is_finite() { THOROUGH } else { CURSORY });
+        } else if largest.is_none() && random.skewness().abs() > MOST_SKEWNESS {
             let split = self.involved.iter().any(|&study| studies[study].sample().split);
             self.persevere(if split { THOROUGH_IF_SPLIT } else { THOROUGH });
         }
@@ -287,6 +291,10 @@ impl Judge<'_, '_, '_> {
     }
 
     fn zero(&mut self, point: usize, largest: Option<f64>) -> Point {
+        if !self.drew() && self.involved.iter().all(|&study| self.studies[study].sample().groups > 0) {
+            self.persevere(CURSORY);
+            return Point { estimate: Estimate::new(0.0, 0.0, 0.0), standing: Standing::Precise };
+        }
         let studies = self.studies;
         let mut reach = Some([0.0; 2]);
         for position in 0..self.measures.len() {
@@ -317,6 +325,10 @@ impl Judge<'_, '_, '_> {
             self.persevere(1.0);
         }
         Point { estimate, standing: Standing::Unobserved }
+    }
+
+    fn drew(&self) -> bool {
+        self.involved.iter().any(|&study| self.studies[study].sample().drew)
     }
 
     /// Asks for more until each study has made this effort.

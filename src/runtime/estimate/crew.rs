@@ -9,6 +9,7 @@ use std::time::{Duration, Instant};
 
 use rand::SeedableRng;
 
+use super::portion::{Kept, Portion, Shard};
 use super::tally::Block;
 use super::{Control, Options, Progress};
 use crate::runtime::dist::Rng;
@@ -29,6 +30,8 @@ pub struct Crew<'a> {
     pub progress: Progress,
     /// The firings of the blocks that were used, which do not depend on timing.
     pub firings: u64,
+    pub portion: Portion,
+    fixed_rounds: usize,
     pub code: &'a dyn Code,
     observer: &'a mut dyn FnMut(&Progress) -> Control,
     threads: usize,
@@ -67,6 +70,10 @@ pub struct Round {
     pub blocks: usize,
     /// How many replications are expected to follow.
     pub further: f64,
+    /// It is a whole fixed effort, which shards divide.
+    pub fixed: bool,
+    /// The blocks that this process runs.
+    pub share: Shard,
 }
 
 impl Round {
@@ -75,10 +82,21 @@ impl Round {
             blocks: (replications.end - replications.start).min(most_blocks as u64) as usize,
             replications,
             further: 0.0,
+            fixed: false,
+            share: Shard { index: 0, count: 1 },
         }
     }
 
-    pub fn block(&self, block: usize) -> Range<u64> {
+    fn own_blocks(&self) -> usize {
+        self.blocks.saturating_sub(self.share.index).div_ceil(self.share.count)
+    }
+
+    fn position(&self, own: usize) -> usize {
+        self.share.index + own * self.share.count
+    }
+
+    fn block(&self, own: usize) -> Range<u64> {
+        let block = self.position(own);
         let Range { start, end } = self.replications;
         let edge = |block: usize| start + ((end - start) as u128 * block as u128 / self.blocks as u128) as u64;
         edge(block)..edge(block + 1)
@@ -108,6 +126,8 @@ impl<'a> Crew<'a> {
             options,
             progress: Progress::default(),
             firings: 0,
+            portion: Portion::Whole,
+            fixed_rounds: 0,
             code,
             observer,
             threads: threads.min(fitting),
@@ -129,6 +149,56 @@ impl<'a> Crew<'a> {
         walker: &dyn Walker,
         absorb: &mut dyn FnMut(Block) -> ControlFlow<()>,
     ) -> Result<(), Halt> {
+        self.fixed_rounds += usize::from(round.fixed);
+        let (study, mut portion) = (self.fixed_rounds, std::mem::take(&mut self.portion));
+        let outcome = match &mut portion {
+            Portion::Shard(share, kept) if round.fixed => {
+                self.run_share(&Round { share: *share, ..round.clone() }, walker, absorb, kept)
+            }
+            Portion::Merged(blocks) if round.fixed => {
+                for block in (0..round.blocks).filter_map(|position| blocks.remove(&(study, position))) {
+                    self.firings += block.firings;
+                    _ = absorb(block);
+                }
+                Ok(())
+            }
+            _ => self.run_here(round, walker, absorb),
+        };
+        self.portion = portion;
+        outcome
+    }
+
+    fn run_share(
+        &mut self,
+        round: &Round,
+        walker: &dyn Walker,
+        absorb: &mut dyn FnMut(Block) -> ControlFlow<()>,
+        kept: &mut Vec<Kept>,
+    ) -> Result<(), Halt> {
+        let (study, mut own, mut given_up) = (self.fixed_rounds, 0, false);
+        self.run_here(round, walker, &mut |block| {
+            given_up = block.outgrown.is_some();
+            if block.unfinished.is_none() {
+                kept.push(((study, round.position(own)), block.clone()));
+            }
+            own += 1;
+            absorb(block)
+        })?;
+        if given_up {
+            Err(Fault::limit(
+                None,
+                "a first passage takes too long to divide among shards; bound it with `--horizon`",
+            ))?;
+        }
+        Ok(())
+    }
+
+    fn run_here(
+        &mut self,
+        round: &Round,
+        walker: &dyn Walker,
+        absorb: &mut dyn FnMut(Block) -> ControlFlow<()>,
+    ) -> Result<(), Halt> {
         if let Some(halt) = &self.stopped {
             return Err(halt.clone());
         }
@@ -137,7 +207,7 @@ impl<'a> Crew<'a> {
         let idle = std::mem::take(&mut self.idle);
         let outcome = thread::scope(|scope| {
             let (sender, receiver) = mpsc::channel();
-            for hired in 0..self.threads.min(round.blocks) {
+            for hired in 0..self.threads.min(round.own_blocks()) {
                 let (sender, signals, idle) = (sender.clone(), &signals, &idle);
                 let spawned = thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, move || {
                     let spare = idle.lock().ok().and_then(|mut idle| idle.pop());
@@ -174,10 +244,11 @@ impl<'a> Crew<'a> {
         let mut early = BTreeMap::new();
         let mut stop = None;
         let mut next = 0;
-        while next < round.blocks {
+        while next < round.own_blocks() {
             if stop.is_none() && self.observed.is_none_or(|last| last.elapsed() >= TICK) {
                 let done = signals.parts.load(Relaxed) as f64 / PARTS;
-                let left = (round.replications.end - round.replications.start) as f64 - done + round.further;
+                let left = (round.replications.end - round.replications.start) as f64 / round.share.count as f64 - done
+                    + round.further;
                 if done > 0.0 {
                     self.progress.remaining = Some(began.elapsed().as_secs_f64() * left.max(0.0) / done);
                 }
@@ -253,7 +324,7 @@ impl<'a, 'round> Worker<'a, 'round> {
     fn work(&mut self, round: &Round, walker: &dyn Walker, sender: &mpsc::Sender<Delivery>) {
         loop {
             let position = self.pace.signals.next_block.fetch_add(1, Relaxed);
-            if self.pace.report().is_err() || position >= round.blocks {
+            if self.pace.report().is_err() || position >= round.own_blocks() {
                 return;
             }
             let mut block = walker.empty_block();

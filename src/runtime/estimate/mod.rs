@@ -7,6 +7,7 @@ mod assess;
 mod crew;
 mod long_run;
 mod options;
+mod portion;
 mod rare;
 mod sample;
 mod sketch;
@@ -17,6 +18,7 @@ mod verdict;
 
 pub use crew::{STACK_BYTES, stream};
 pub use options::{Control, Options, Progress};
+pub use portion::{Kept, Portion, Shard};
 
 use super::net::{Code, Fault, MeasureId, MeasureKind, Net};
 use super::output::{Checkpoint, Results, Runs, Splitting};
@@ -42,6 +44,7 @@ pub enum Failure {
 pub struct Simulation {
     pub results: Result<Results, Failure>,
     pub first: FirstReplication,
+    pub portion: Portion,
 }
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -100,20 +103,36 @@ pub fn simulate(
     options: &Options,
     observer: &mut dyn FnMut(&Progress) -> Control,
 ) -> Simulation {
-    let mut studies = Vec::new();
-    let results = check(net, options).map_err(Failure::Usage).and_then(|()| {
-        let mut crew = Crew::new(net, code, options, observer);
+    simulate_portion(net, code, options, Portion::Whole, observer)
+}
+
+pub fn simulate_portion(
+    net: &Net,
+    code: &dyn Code,
+    options: &Options,
+    portion: Portion,
+    observer: &mut dyn FnMut(&Progress) -> Control,
+) -> Simulation {
+    let (mut studies, mut crew) = (Vec::new(), Crew::new(net, code, options, observer));
+    crew.portion = portion;
+    let results = check(net, options, &crew.portion).map_err(Failure::Usage).and_then(|()| {
         let mut warnings = Vec::new();
         studies = plan(&mut crew, &mut warnings)?;
         let mut results = conduct(&mut studies, &mut crew, &mut Calculator::new(net, code))?;
         results.warnings.extend(warnings);
         Ok(results)
     });
-    Simulation { results, first: studies.first().map(|study| study.first()).unwrap_or_default() }
+    Simulation { results, first: studies.first().map(|study| study.first()).unwrap_or_default(), portion: crew.portion }
 }
 
-fn check(net: &Net, options: &Options) -> Result<(), String> {
+fn check(net: &Net, options: &Options, portion: &Portion) -> Result<(), String> {
     options.check()?;
+    let unbounded = options.horizon.is_none() && net.rewards.measures.iter().any(|measure| is_long_run(&measure.kind));
+    if !matches!(portion, Portion::Whole) && (unbounded || options.replications.is_none()) {
+        return Err(
+            "`--shard` divides a fixed effort: give `--replications`, and `--horizon` for long-run measures".into()
+        );
+    }
     if options.replications == Some(1) && !net.rewards.measures.iter().all(|measure| is_long_run(&measure.kind)) {
         return Err("`--replications 1` gives no interval for a transient measure: ask for more replications, \
                     or choose the long-run rewards with `--reward`"

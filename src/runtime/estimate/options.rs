@@ -1,7 +1,7 @@
 //! What a caller asks of a simulation, and how it follows one.
 
 /// How precisely to simulate, or for how long. The fields are the flags of `sdes run`.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
 #[non_exhaustive]
 pub struct Options {
     /// With the model and the other options, it fixes every number.

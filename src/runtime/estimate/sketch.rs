@@ -10,10 +10,14 @@ use super::spread::Spread;
 
 /// The values that were seen, by cell.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(into = "Vec<Row>", from = "Vec<Row>")]
 pub struct Sketch(FxHashMap<i64, Cell>);
 
+/// A cell in a file: its key, then its fields.
+type Row = (i64, [f64; 2], f64, f64, f64);
+
 /// A cell's least and greatest values are kept, so that an atom is found exactly.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug)]
 struct Cell {
     /// By firing, and with every replication given the same weight.
     weights: [f64; 2],
@@ -60,6 +64,25 @@ impl Sketch {
     #[inline]
     fn add_cell(&mut self, key: i64, cell: Cell) {
         self.0.entry(key).and_modify(|known| known.join(&cell)).or_insert(cell);
+    }
+}
+
+impl From<Sketch> for Vec<Row> {
+    fn from(sketch: Sketch) -> Self {
+        let mut rows: Vec<Row> =
+            sketch.0.iter().map(|(&key, cell)| (key, cell.weights, cell.sum, cell.least, cell.greatest)).collect();
+        rows.sort_unstable_by_key(|row| row.0);
+        rows
+    }
+}
+
+impl From<Vec<Row>> for Sketch {
+    fn from(rows: Vec<Row>) -> Self {
+        Sketch(
+            rows.into_iter()
+                .map(|(key, weights, sum, least, greatest)| (key, Cell { weights, sum, least, greatest }))
+                .collect(),
+        )
     }
 }
 

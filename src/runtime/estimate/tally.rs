@@ -71,12 +71,13 @@ impl Shape {
         const FIRINGS_PER_BLOCK: f64 = 2e6;
         let count = replications.end - replications.start;
         let turns = (count as f64 * firings_each / FIRINGS_PER_BLOCK / self.groups() as f64).clamp(1.0, 64.0) as usize;
-        Round { replications, blocks: count.min((turns * self.groups()) as u64) as usize, further }
+        Round { further, ..Round::new(replications, turns * self.groups()) }
     }
 
     /// A round whose blocks depend on nothing but the number of replications.
     pub fn fixed_round(self, replications: Range<u64>) -> Round {
-        Round::new(replications, 8 * self.groups())
+        // Sketches are large, and a shard keeps each block.
+        Round { fixed: true, ..Round::new(replications, if self.sketches > 0 { 1 } else { 8 } * self.groups()) }
     }
 }
 

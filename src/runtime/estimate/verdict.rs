@@ -114,8 +114,9 @@ fn complaint(
             Estimate { value: None, .. } => {
                 "has no value, because what it averages or divides by never happened".into()
             }
-            Estimate { high: Some(high), .. } if high > 0.0 => {
-                format!("stayed at zero, which shows only that it is below {}", significant(high, 2))
+            estimate if estimate.high > Some(0.0) => {
+                let [_, _, high] = estimate.texts();
+                format!("stayed at zero, which shows only that it is below {}", high.unwrap_or_default())
             }
             _ => "stayed at zero".into(),
         };

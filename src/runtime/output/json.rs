@@ -8,7 +8,12 @@ use super::{Estimate, Outcome, Results, RewardResult};
 const FORMAT: u32 = 1;
 
 pub fn render(results: &Results) -> String {
-    serde_json::to_string_pretty(results).expect("every key is a string") + "\n"
+    let text = serde_json::to_string_pretty(results).expect("every key is a string");
+    // A shard's sums are many, and get one line.
+    match (&results.shard, text.strip_suffix("\n}")) {
+        (Some(shard), Some(rest)) => format!("{rest},\n  \"shard\": {shard}\n}}\n"),
+        _ => text + "\n",
+    }
 }
 
 impl Serialize for Results {

@@ -41,6 +41,8 @@ pub struct Results {
     pub checkpoints: Vec<Checkpoint>,
     /// How paths were split, for each rare measure.
     pub splitting: Vec<Splitting>,
+    /// What `sdes merge` needs of a shard, as JSON.
+    pub(crate) shard: Option<String>,
 }
 
 /// One reward.

@@ -36,7 +36,7 @@ fn cells(estimate: Estimate) -> [String; 3] {
     let [value, low, high] = estimate.texts();
     let interval = match (low, high) {
         (None, None) => "-".into(),
-        _ if estimate.low == estimate.high => "exact".into(),
+
         (low, high) => format!("[{}, {}]", low.as_deref().unwrap_or("-"), high.as_deref().unwrap_or("-")),
     };
     let precision = match (estimate.half_width(), estimate.value) {

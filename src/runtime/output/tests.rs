@@ -28,7 +28,7 @@ fn the_table_shows_the_digits_that_the_interval_supports() {
 reward      value    95% interval
 waiting     0.8412   [0.8341, 0.8483]    ±0.84%            Jobs  in line.
 up
-  at 0      1        exact
+  at 0      1        [1, 1]
 =late
   0 to 2.5  2.00e-7  [1.50e-7, 2.50e-7]  ±25%
 length      -        -                           unstable

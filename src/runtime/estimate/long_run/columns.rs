@@ -192,7 +192,7 @@ impl View<'_> {
             let trials = (tally.firings as f64 / FIRINGS_PER_TRIAL).max(paths);
             let missed =
                 if tally.drew { unseen(if entry.per_firing { trials.min(firings) } else { trials }) } else { 0.0 };
-            slot.allow_for_unseen(probability, missed, if tally.drew { bound } else { Some(0.0) });
+            slot.allow_for_unseen(probability, missed, bound);
             slot
         };
         match *entry.kind {

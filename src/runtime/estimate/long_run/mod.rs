@@ -37,6 +37,7 @@ const AMPLE_FIRINGS: f64 = 2e6;
 const UNSTABLE_FIRINGS: f64 = 5e6;
 /// The same, when the run cannot go on.
 const SUSPECT_FIRINGS: f64 = 1e4;
+const BRIEF_FIRINGS: f64 = 500.0;
 const MOST_TOKENS: usize = 1_000_000;
 
 pub struct LongRun<'a> {
@@ -52,6 +53,8 @@ pub struct LongRun<'a> {
     ceiling: f64,
     /// The stage has the number of replications that was asked for.
     finished: bool,
+    /// A stage has been shorter than the one before, which happens once at most.
+    shortened: bool,
     firings: u64,
 }
 
@@ -80,6 +83,7 @@ impl<'a> LongRun<'a> {
             unstable: vec![false; rewards],
             ceiling: options.horizon.map_or(1e300, |horizon| horizon - options.warmup.unwrap_or(0.0)),
             finished: false,
+            shortened: false,
             firings: 0,
         }
     }
@@ -135,6 +139,19 @@ impl<'a> LongRun<'a> {
 
         let (ample, drew) = (self.ample_replications(), self.findings.sample.drew);
         let mut wanted = have * need.replications;
+        // Closed classes can take a great many replications, which need be no longer than the model's memory.
+        let settled_early = self.findings.cut == drift::start(stage.design.least_cut) && self.findings.omens.is_empty();
+        let shorter = (BRIEF_FIRINGS.max(2.0 * size(self.net) as f64) / each).max(1.5 * need.length).max(1.0 / 16.0);
+        if wanted * each > 5.0 * SPARE_FIRINGS
+            && settled_early
+            && shorter < 0.5
+            && !self.shortened
+            && stage.design.limits.is_some()
+            && !stage.all_dead()
+            && self.columns.scheme.is_none()
+        {
+            return Some(Step::Restart(shorter * length, ample as u64));
+        }
         let mut factor = if need.length > 1.0 { 1.25 * need.length } else { 1.0 };
         if !drew {
             factor = factor.max(if need.effort > 1.0 { need.effort.max(2.0) } else { 1.0 });
@@ -228,7 +245,8 @@ impl<'a> LongRun<'a> {
     fn take(&mut self, step: Step, crew: &mut Crew) -> Result<(), Halt> {
         let shape = self.columns.shape(SEGMENTS);
         match (step, &mut self.stage) {
-            (Step::Restart(length, replications), _) => {
+            (Step::Restart(length, replications), stage) => {
+                self.shortened |= stage.as_ref().is_some_and(|stage| length < stage.design.length);
                 let further = if self.options.horizon.is_some() { 0.0 } else { replications as f64 };
                 self.restart(length, &shape.round(0..replications, 0.0, further), crew)
             }
@@ -345,7 +363,8 @@ impl Study for LongRun<'_> {
     fn report(&self, net: &Net, results: &mut Results) {
         let Some(stage) = &self.stage else { return };
         let Design { offset, length, .. } = stage.design;
-        let (horizon, warmup) = (Some(offset + length), Some(offset + self.findings.cut * length));
+        let horizon = if stage.tally.replications == 0 { stage.first_end } else { Some(offset + length) };
+        let warmup = Some(offset + self.findings.cut * length);
         results.runs.push(Runs { replications: stage.replications(), horizon, warmup });
         if self.options.horizon.is_none() && self.columns.scheme.is_none() {
             let lasting =

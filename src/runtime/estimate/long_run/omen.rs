@@ -25,7 +25,8 @@ pub fn omens(net: &Net, tally: &Tally, places: usize, waits: &[(usize, f64)], le
     let mut long: Vec<_> = waits.iter().filter(|(_, wait)| *wait > length / 2.0).collect();
     long.sort_by(|a, b| a.1.total_cmp(&b.1));
     let slow = long.get(long.len() / 2).filter(|_| 8 * long.len() > waits.len());
-    let slow = slow.map(|&&(transition, wait)| Omen { cause: Cause::SlowTransition(transition), time: length + wait });
+    let slow =
+        slow.map(|&&(transition, wait)| Omen { cause: Cause::SlowTransition(transition), time: wait.max(length) });
     slow.into_iter().chain((0..places).filter_map(|place| place_omen(net, tally, place, length))).collect()
 }
 

@@ -93,7 +93,7 @@ pub fn advise(measure: MeasureId, crew: &mut Crew) -> Result<Advice, Halt> {
         let was_split = scheme.copies.last() > Some(&1.0);
         let work;
         (scheme.copies, work) = levels.copies();
-        scheme.lead_time = scheme.lead_time.max(2.0 * sums[LEAD_TIME]);
+        scheme.lead_time = scheme.lead_time.max(1.5 * sums[LEAD_TIME]);
         scheme.firings_per_path = levels.firings;
         scheme.pilot_firings = crew.firings - began;
         scheme.firings_per_hit = levels.firings / levels.hits_per_path();

@@ -29,6 +29,8 @@ pub struct Transient<'a> {
     tally: Tally,
     sample: Sample,
     first_end: Option<f64>,
+    /// The round of a fixed effort has run to its end.
+    finished: bool,
 }
 
 impl<'a> Transient<'a> {
@@ -43,6 +45,7 @@ impl<'a> Transient<'a> {
             plan,
             sample: Sample::default(),
             first_end: None,
+            finished: false,
         };
         study.summarise();
         study
@@ -51,7 +54,7 @@ impl<'a> Transient<'a> {
     fn next_round(&self, need: Need) -> Option<Round> {
         let (have, shape) = (self.tally.replications, self.path.shape);
         if let Some(replications) = self.options.replications {
-            return (have < replications).then(|| shape.fixed_round(have..replications));
+            return (!self.finished && have < replications).then(|| shape.fixed_round(have..replications));
         }
         if have < FIRST_ROUND {
             return Some(shape.round(have..FIRST_ROUND, 0.0, 0.0));
@@ -76,6 +79,7 @@ impl<'a> Transient<'a> {
             }
             if given_up { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
         })?;
+        self.finished = !given_up;
         for passage in &mut self.path.passages {
             passage.abandoned |= given_up && self.tally.total(passage.unreached, 0..1) > 0.0;
         }
