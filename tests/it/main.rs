@@ -6,3 +6,4 @@ mod language;
 mod library;
 mod lsp;
 mod manual;
+mod statistics;

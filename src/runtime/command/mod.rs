@@ -20,7 +20,6 @@ use super::estimate::{Control, Failure, Portion, Progress, STACK_BYTES, simulate
 use super::net::{Blueprint, BuildError, Code, Net};
 use super::output::{Format, Results, render};
 use progress::Bar;
-use trace::TraceFile;
 
 /// How a command ended. Scripts rely on the numbers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -95,10 +94,9 @@ pub fn evaluate(
     abandon: &mut dyn FnMut(&Progress) -> bool,
 ) -> Option<Result<Results, Exit>> {
     let options = args.simulation.options();
-    let trace = match args.trace.as_deref().map(TraceFile::create).transpose() {
-        Ok(trace) => trace,
-        Err(message) => return Some(Err(fail(Exit::WrongUsage, &message))),
-    };
+    if let Some(Err(message)) = args.trace.as_ref().map(|path| trace::check(path, net)) {
+        return Some(Err(fail(Exit::WrongUsage, &message)));
+    }
     catch_interrupts();
     let mut bar = Bar::new(!args.common.quiet, &options);
     let portion = args.shard.map_or(Portion::Whole, |shard| Portion::Shard(shard, Vec::new()));
@@ -125,7 +123,9 @@ pub fn evaluate(
             _ => results.warnings.push("only the output of `--format json` can be merged".into()),
         }
     }
-    if let Some(Err(message)) = trace.map(|trace| trace.write(net, code, &options, simulation.first)) {
+    if let Some(Err(message)) =
+        args.trace.as_ref().map(|path| trace::write(path, net, code, &options, simulation.first))
+    {
         // The results may have taken long, and are not lost with the trace.
         results.iter().for_each(|results| _ = print(results, args.common.format));
         return Some(Err(fail(Exit::Failed, &message)));

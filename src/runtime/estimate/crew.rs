@@ -2,27 +2,21 @@
 
 use std::collections::BTreeMap;
 use std::ops::{ControlFlow, Range};
-use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Mutex, mpsc};
 use std::thread;
 use std::time::{Duration, Instant};
 
-use rand::SeedableRng;
-
 use super::portion::{Kept, Portion, Shard};
 use super::tally::Block;
+use super::worker::{Delivery, PARTS, Signals, Worker, stream};
 use super::{Control, Options, Progress};
-use crate::runtime::dist::Rng;
-use crate::runtime::engine::{Simulator, Stop};
+use crate::runtime::engine::Simulator;
 use crate::runtime::net::{Code, Fault, Net};
 
 /// Deeply nested expressions recurse.
 pub const STACK_BYTES: usize = 64 << 20;
-/// The firings between two looks at whether to stop.
-pub const STRIDE: u64 = 4096;
 const TICK: Duration = Duration::from_millis(20);
-/// The units in which workers report parts of a replication.
-const PARTS: f64 = 65536.0;
 
 pub struct Crew<'a> {
     pub net: &'a Net,
@@ -87,7 +81,7 @@ impl Round {
         }
     }
 
-    fn own_blocks(&self) -> usize {
+    pub fn own_blocks(&self) -> usize {
         self.blocks.saturating_sub(self.share.index).div_ceil(self.share.count)
     }
 
@@ -95,20 +89,12 @@ impl Round {
         self.share.index + own * self.share.count
     }
 
-    fn block(&self, own: usize) -> Range<u64> {
+    pub fn block(&self, own: usize) -> Range<u64> {
         let block = self.position(own);
         let Range { start, end } = self.replications;
         let edge = |block: usize| start + ((end - start) as u128 * block as u128 / self.blocks as u128) as u64;
         edge(block)..edge(block + 1)
     }
-}
-
-#[derive(Default)]
-struct Signals {
-    next_block: AtomicUsize,
-    cancelled: AtomicBool,
-    firings: AtomicU64,
-    parts: AtomicU64,
 }
 
 impl<'a> Crew<'a> {
@@ -290,110 +276,6 @@ impl<'a> Crew<'a> {
             Control::Continue => Ok(()),
         }
     }
-}
-
-type Delivery = (usize, Block, Result<(), Halt>);
-
-/// One thread's simulator.
-pub struct Worker<'a, 'round> {
-    pub simulator: Simulator<'a>,
-    /// For copies of it.
-    pub spares: Vec<Box<Simulator<'a>>>,
-    pub seed: u64,
-    /// The sums of the replication under way, which join the block once it is complete.
-    pub sums: Vec<f64>,
-    pub pace: Pace<'round>,
-}
-
-/// Advances simulators, reports their progress, and notices when the round is cancelled.
-pub struct Pace<'round> {
-    signals: &'round Signals,
-    /// Those of the current block.
-    firings: u64,
-    unreported_firings: u64,
-    unreported_replications: f64,
-    steps: u64,
-}
-
-impl<'a, 'round> Worker<'a, 'round> {
-    fn new(simulator: Simulator<'a>, seed: u64, signals: &'round Signals) -> Self {
-        let pace = Pace { signals, firings: 0, unreported_firings: 0, unreported_replications: 0.0, steps: 0 };
-        Worker { simulator, spares: Vec::new(), seed, sums: Vec::new(), pace }
-    }
-
-    fn work(&mut self, round: &Round, walker: &dyn Walker, sender: &mpsc::Sender<Delivery>) {
-        loop {
-            let position = self.pace.signals.next_block.fetch_add(1, Relaxed);
-            if self.pace.report().is_err() || position >= round.own_blocks() {
-                return;
-            }
-            let mut block = walker.empty_block();
-            let mut walks = round.block(position).map(|index| walker.walk(self, index, &mut block));
-            let outcome = walks.find(|walk| !matches!(walk, Ok(ControlFlow::Continue(()))));
-            block.firings = std::mem::take(&mut self.pace.firings);
-            if sender.send((position, block, outcome.transpose().map(drop))).is_err() {
-                return;
-            }
-        }
-    }
-
-    /// Begins a replication whose sums are this many.
-    #[inline]
-    pub fn start(&mut self, purpose: u64, index: u64, sums: usize) {
-        self.simulator.restart(stream(self.seed, purpose, index));
-        self.sums.clear();
-        self.sums.resize(sums, 0.0);
-    }
-
-    /// Advances towards a time, by a stride at most.
-    #[inline]
-    pub fn step(&mut self, until: f64) -> Result<Stop, Halt> {
-        self.pace.step(&mut self.simulator, until, STRIDE)
-    }
-}
-
-impl Pace<'_> {
-    #[inline]
-    pub fn step(&mut self, simulator: &mut Simulator, until: f64, firings: u64) -> Result<Stop, Halt> {
-        if self.unreported_firings + self.steps >= STRIDE {
-            self.report()?;
-        }
-        let before = simulator.firings();
-        let stop = simulator.advance(until, firings)?;
-        let fired = simulator.firings() - before;
-        self.firings += fired;
-        self.unreported_firings += fired;
-        self.steps += 1;
-        Ok(stop)
-    }
-
-    /// Notes that this share of a replication is done.
-    #[inline]
-    pub fn credit(&mut self, share: f64) {
-        self.unreported_replications += share;
-    }
-
-    fn report(&mut self) -> Result<(), Halt> {
-        let parts = (self.unreported_replications * PARTS) as u64;
-        self.unreported_replications -= parts as f64 / PARTS;
-        self.signals.parts.fetch_add(parts, Relaxed);
-        self.signals.firings.fetch_add(std::mem::take(&mut self.unreported_firings), Relaxed);
-        self.steps = 0;
-        if self.signals.cancelled.load(Relaxed) { Err(Halt::Stopped) } else { Ok(()) }
-    }
-}
-
-/// The random numbers of one replication. Streams for different purposes are independent.
-#[inline]
-pub fn stream(seed: u64, purpose: u64, index: u64) -> Rng {
-    // The finaliser of SplitMix64 (Steele, Lea and Flood, "Fast splittable pseudorandom number generators").
-    let mix = |z: u64| {
-        let z = z.wrapping_add(0x9e37_79b9_7f4a_7c15);
-        let z = (z ^ (z >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
-        let z = (z ^ (z >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
-        z ^ (z >> 31)
-    };
-    Rng::seed_from_u64(mix(mix(mix(seed) ^ purpose) ^ index))
 }
 
 /// The number of places and transitions, which efforts and limits are scaled by.

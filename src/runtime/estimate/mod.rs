@@ -15,10 +15,12 @@ mod spread;
 mod tally;
 mod transient;
 mod verdict;
+mod worker;
 
-pub use crew::{STACK_BYTES, stream};
+pub use crew::STACK_BYTES;
 pub use options::{Control, Options, Progress};
 pub use portion::{Kept, Portion, Shard};
+pub use worker::stream;
 
 use super::net::{Code, Fault, MeasureId, MeasureKind, Net};
 use super::output::{Checkpoint, Results, Runs, Splitting};
@@ -86,6 +88,10 @@ enum Flaw {
     },
     /// It kept one value, but a transition that is too slow to simulate might change that.
     Untested,
+    /// A transition that splitting does not favour fired too seldom to show what it adds.
+    Overlooked {
+        transition: usize,
+    },
 }
 
 #[derive(Clone, Copy, Debug, Default)]

@@ -5,7 +5,7 @@
 
 use std::cell::Cell;
 
-use super::crew::stream;
+use super::worker::stream;
 use crate::runtime::engine::Simulator;
 use crate::runtime::net::{Code, Fault, Formula, MeasureId, Net};
 

@@ -18,7 +18,7 @@ pub fn pronounce(
     }
     for (reward, mut assessment) in net.rewards.reported.iter().zip(assessments) {
         let complaint = match assessment.flaw {
-            Some(flaw) => Some(flawed(flaw, options, stop)),
+            Some(flaw) => Some(flawed(flaw, net, options, stop)),
             None => complaint(&assessment, options, stop).map_err(|mut fault| {
                 fault.0.subject = Some(format!("reward `{}`", reward.name));
                 fault.0.time = None;
@@ -30,6 +30,7 @@ pub fn pronounce(
                 Some(Flaw::Unstable | Flaw::Unreached { .. }) => point.estimate = Estimate::default(),
                 // The interval allows for chance, but not for the drift.
                 Some(Flaw::Drifting { .. }) => (point.estimate.low, point.estimate.high) = (None, None),
+                Some(Flaw::Overlooked { .. }) => point.estimate.high = None,
                 _ => {}
             }
         }
@@ -51,7 +52,7 @@ fn outcome(reward: &Reward, assessment: &Assessment) -> Outcome {
     }
 }
 
-fn flawed(flaw: Flaw, options: &Options, stop: Option<&Halt>) -> (Status, String) {
+fn flawed(flaw: Flaw, net: &Net, options: &Options, stop: Option<&Halt>) -> (Status, String) {
     let remedy = match stop {
         Some(Halt::OutOfTime) => "raise `--max-time`",
         Some(_) => "let the run go on for longer",
@@ -86,6 +87,14 @@ fn flawed(flaw: Flaw, options: &Options, stop: Option<&Halt>) -> (Status, String
             let remedy = "check the condition, or ask for `reach(..., by:)`, with `--rare` if it is unlikely";
             (status, format!("has no value: its condition did not come true in {which} {cause}; {remedy}"))
         }
+        Flaw::Overlooked { transition } => (
+            Status::Imprecise,
+            format!(
+                "may be far too low: `{}` is too slow to have fired often, and splitting does not make it likelier; if it \
+ can lead to the event, use `sdes solve`, and if not, leave it out of the model",
+                net.transition_name(transition)
+            ),
+        ),
         Flaw::Untested => (
             Status::Unobserved,
             "never changed, but a transition that hardly ever fires may change it; use `sdes solve`, or `--rare` on \

@@ -94,9 +94,11 @@ pub struct Contrast {
 impl Contrast {
     pub fn new(earlier: &Slot, later: &Slot) -> Contrast {
         let without: Vec<f64> = later.without.iter().zip(&earlier.without).map(|(b, a)| b - a).collect();
-        // A quantile that lies within one cell has no variance to show, only that cell's width.
-        let cell =
-            if matches!(later.doubt, Doubt::Quantile | Doubt::Tie) { later.slack[0] + later.slack[1] } else { 0.0 };
+        // A quantile that lies within one cell has no variance to show, only its interval.
+        let width = |slot: &Slot| {
+            if matches!(slot.doubt, Doubt::Quantile | Doubt::Tie) { slot.slack[0] + slot.slack[1] } else { 0.0 }
+        };
+        let cell = width(earlier).max(width(later));
         let error = Spread::of(&without).error() + 1e-9 * later.value.abs();
         Contrast { difference: later.value - earlier.value, error: if error < cell / 4.0 { cell / 4.0 } else { error } }
     }

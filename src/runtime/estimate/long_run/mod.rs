@@ -10,34 +10,27 @@ mod drift;
 mod omen;
 mod path;
 mod stage;
-
-use std::ops::ControlFlow;
+mod steps;
 
 use super::assess::Need;
 use super::crew::{Crew, Halt, Round, size};
 use super::rare::Scheme;
 use super::sample::{Calculator, Doubt, Sample, effort, measures_in};
+use super::tally::Tally;
 use super::{FirstReplication, Flaw, Habit, Options, Study, next_count};
-use crate::runtime::net::{MeasureId, Net};
+use crate::runtime::net::{Fault, MeasureId, Net};
 use crate::runtime::output::{Results, Runs, Splitting};
 use columns::Columns;
 use drift::{Growth, Probe, SEGMENTS};
-use omen::{Cause, Omen};
-use path::{Limits, Scout};
+use omen::Cause;
+use path::Limits;
 use stage::{Design, Findings, Stage};
+use steps::{Step, opening};
 
-/// The firings that are spent on more replications than the precision needs, to find unlikely closed classes.
-const SPARE_FIRINGS: f64 = 1e7;
-/// The firings that are spent on outlasting an omen.
-const OMEN_FIRINGS: f64 = 2e8;
-/// Beyond this many firings, a replication is lengthened only to dilute a long warm-up. Short ones lose less when the
-/// run is stopped.
-const AMPLE_FIRINGS: f64 = 2e6;
 /// The firings of a replication after which linear growth counts as instability; six times as many for slower growth.
 const UNSTABLE_FIRINGS: f64 = 5e6;
 /// The same, when the run cannot go on.
 const SUSPECT_FIRINGS: f64 = 1e4;
-const BRIEF_FIRINGS: f64 = 500.0;
 const MOST_TOKENS: usize = 1_000_000;
 
 pub struct LongRun<'a> {
@@ -58,20 +51,11 @@ pub struct LongRun<'a> {
     firings: u64,
 }
 
-enum Step {
-    /// A new stage, with its length and its first replications.
-    Restart(f64, u64),
-    /// The replications that the stage should have in the end.
-    Add(f64),
-    /// The stage of a fixed effort, with its length.
-    Finish(f64, u64),
-}
-
 impl<'a> LongRun<'a> {
     pub fn new(net: &'a Net, options: &'a Options, measures: &[MeasureId], scheme: Option<Scheme>) -> Self {
         let columns = Columns::new(net, options, measures, scheme);
         let rewards = net.rewards.reported.len();
-        let nothing = super::tally::Tally::new(columns.shape(1));
+        let nothing = Tally::new(columns.shape(1));
         let sample = columns.sample(&nothing, 0..1, batches::ORIGIN);
         LongRun {
             net,
@@ -86,104 +70,6 @@ impl<'a> LongRun<'a> {
             shortened: false,
             firings: 0,
         }
-    }
-
-    /// With this many replications, a closed class that could move a result by the precision is likely to be seen.
-    fn ample_replications(&self) -> f64 {
-        (3.0 / self.options.precision).clamp(32.0, 300.0)
-    }
-
-    fn first_step(&self, crew: &mut Crew) -> Result<Step, Halt> {
-        match (self.options.horizon, self.options.replications) {
-            (Some(_), Some(replications)) => return Ok(Step::Finish(self.ceiling, replications)),
-            (Some(_), None) => return Ok(Step::Restart(self.ceiling, 8)),
-            (None, _) => {}
-        }
-        if let Some(scheme) = &self.columns.scheme {
-            return Ok(Step::Restart(scheme.length / 4.0, opening(0.0)));
-        }
-        let firings = (2 * size(self.net)).max(2000);
-        let scouts = if firings > 100_000 { 1 } else { 3 };
-        let mut lengths = Vec::new();
-        crew.run(&Round::new(0..scouts, 3), &Scout { columns: &self.columns, firings }, &mut |block| {
-            lengths.extend(block.sums);
-            ControlFlow::Continue(())
-        })?;
-        lengths.retain(|&length| length > 0.0);
-        lengths.sort_by(f64::total_cmp);
-        Ok(Step::Restart(lengths.get(lengths.len() / 2).copied().unwrap_or(1.0), opening(firings as f64)))
-    }
-
-    fn next_step(&self, stage: &Stage, need: Need) -> Option<Step> {
-        let (length, have, each) = (stage.design.length, stage.replications() as f64, stage.firings_each().max(1.0));
-        let growing = self.open_trends().any(|trend| trend.growth == Growth::Linear);
-        if length < self.ceiling {
-            if growing {
-                let factor = (1.05 * self.proof_of_growth(UNSTABLE_FIRINGS) / each).clamp(2.0, 8.0);
-                return Some(Step::Restart(factor * length, opening(f64::INFINITY)));
-            }
-            // As many replications as saw the drift are needed to see that it has ended.
-            if self.open_trends().any(|trend| trend.drifting) {
-                return Some(Step::Restart(4.0 * length, opening(4.0 * each).max(stage.replications().min(64))));
-            }
-            if let Some(omen) = self.findings.omens.iter().find(|omen| self.can_outlast(omen, stage)) {
-                let factor = (4.0 * omen.time / length).clamp(4.0, 64.0);
-                return Some(Step::Restart(factor * length, opening(factor * each)));
-            }
-        }
-        if let Some(replications) = self.options.replications {
-            let wanted = need.length.max(need.effort * have / replications as f64);
-            let factor = wanted.min(OMEN_FIRINGS / each / replications as f64).max(1.0);
-            return Some(Step::Finish(factor * length, replications));
-        }
-
-        let (ample, drew) = (self.ample_replications(), self.findings.sample.drew);
-        let mut wanted = have * need.replications;
-        // Closed classes can take a great many replications, which need be no longer than the model's memory.
-        let settled_early = self.findings.cut == drift::start(stage.design.least_cut) && self.findings.omens.is_empty();
-        let shorter = (BRIEF_FIRINGS.max(2.0 * size(self.net) as f64) / each).max(1.5 * need.length).max(1.0 / 16.0);
-        if wanted * each > 5.0 * SPARE_FIRINGS
-            && settled_early
-            && shorter < 0.5
-            && !self.shortened
-            && stage.design.limits.is_some()
-            && !stage.all_dead()
-            && self.columns.scheme.is_none()
-        {
-            return Some(Step::Restart(shorter * length, ample as u64));
-        }
-        let mut factor = if need.length > 1.0 { 1.25 * need.length } else { 1.0 };
-        if !drew {
-            factor = factor.max(if need.effort > 1.0 { need.effort.max(2.0) } else { 1.0 });
-        } else if !stage.all_dead()
-            && have * need.effort > wanted.max(ample) * if have > ample / 4.0 { 4.0 } else { 1.5 }
-        {
-            // A longer stage wastes less on its warm-up.
-            let effort = have * need.effort * (1.0 - self.findings.cut);
-            let long_warm_up = self.findings.cut > drift::start(stage.design.least_cut);
-            let useful = (AMPLE_FIRINGS / each).max(if long_warm_up { 32.0 * self.findings.cut } else { 1.0 });
-            let longer = (effort / wanted.max(ample)).min(useful);
-            factor = factor.max(if longer >= 1.5 { longer } else { 1.0 });
-        }
-        if factor > 1.0 && length < self.ceiling && !self.findings.sample.exact {
-            let factor = factor.min(32.0);
-            return Some(Step::Restart(factor * length, opening(factor * each)));
-        }
-        wanted = wanted.max(have * need.effort);
-        let spare = ample.min(SPARE_FIRINGS / each);
-        if spare > 1.2 * have {
-            wanted = wanted.max(spare);
-        }
-        (wanted > have && drew).then_some(Step::Add(wanted))
-    }
-
-    fn open_trends(&self) -> impl Iterator<Item = &drift::Trend> {
-        self.findings.trends.iter().zip(&self.unstable).filter(|(_, unstable)| !**unstable).map(|(trend, _)| trend)
-    }
-
-    fn can_outlast(&self, omen: &Omen, stage: &Stage) -> bool {
-        let firings = stage.firings_each() * 4.0 * omen.time / stage.design.length;
-        firings * opening(f64::INFINITY) as f64 <= OMEN_FIRINGS
     }
 
     /// A large net takes longer to fill.
@@ -239,7 +125,7 @@ impl<'a> LongRun<'a> {
             return Ok(self.ceiling);
         }
         let message = "the net outgrew its limits during the warm-up; shorten `--warmup`, or give `--horizon` too";
-        Err(Halt::Fault(crate::runtime::net::Fault::limit(None, message)))
+        Err(Halt::Fault(Fault::limit(None, message)))
     }
 
     fn take(&mut self, step: Step, crew: &mut Crew) -> Result<(), Halt> {
@@ -304,15 +190,6 @@ impl<'a> LongRun<'a> {
     }
 }
 
-/// The replications that a stage begins with, given the firings of each.
-fn opening(firings: f64) -> u64 {
-    match firings {
-        ..=2e5 => 32,
-        ..=1e6 => 16,
-        _ => 8,
-    }
-}
-
 impl Study for LongRun<'_> {
     fn extend(&mut self, need: Need, crew: &mut Crew, calculator: &mut Calculator) -> Result<bool, Halt> {
         let firings_before = crew.firings;
@@ -337,6 +214,12 @@ impl Study for LongRun<'_> {
     fn flaw(&self, reward: usize, stopped: bool) -> Option<Flaw> {
         let (trend, stage) = (&self.findings.trends[reward], self.stage.as_ref()?);
         let suspect = stage.firings_each() >= self.proof_of_growth(SUSPECT_FIRINGS) && !self.is_filling();
+        let time = stage.design.length * stage.replications() as f64;
+        let overlooked =
+            self.columns.scheme.as_ref().and_then(|scheme| scheme.overlooked(time, self.options.precision));
+        if let Some(transition) = overlooked.filter(|_| stopped) {
+            return Some(Flaw::Overlooked { transition });
+        }
         if self.unstable[reward] || stopped && suspect && trend.growth == Growth::Linear {
             return Some(Flaw::Unstable);
         }

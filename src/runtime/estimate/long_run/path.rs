@@ -6,10 +6,11 @@ use rand::RngExt;
 
 use super::columns::{Columns, DEAD, PATHS, PLACES, TIME};
 use crate::runtime::engine::{Simulator, Stop};
-use crate::runtime::estimate::crew::{Halt, Walker, Worker, stream};
+use crate::runtime::estimate::crew::{Halt, Walker};
 use crate::runtime::estimate::rare::{Course, Phase, Scheme, Trial};
 use crate::runtime::estimate::sketch::Sketch;
 use crate::runtime::estimate::tally::Block;
+use crate::runtime::estimate::worker::{Worker, stream};
 
 pub const PURPOSE: u64 = 0;
 const JITTER_PURPOSE: u64 = 2;

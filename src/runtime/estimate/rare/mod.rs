@@ -37,6 +37,8 @@ pub struct Scheme {
     firings_per_hit: f64,
     pub firings_per_path: f64,
     pilot_firings: u64,
+    /// The slowest exponential transition of the typical states, and its mean delay.
+    slowest: Option<(usize, f64)>,
 }
 
 /// What a measure counts.
@@ -70,6 +72,15 @@ impl Scheme {
         // The margin keeps a value on a threshold from falling below it by rounding.
         let steps = (self.importance.of(simulator) - self.origin) / self.step + 1e-9;
         (steps as usize).min(self.copies.len() - 1)
+    }
+
+    /// A transition that may lead straight to the event, as a common cause of failure does, but that unsplit paths of
+    /// this total time have hardly seen. Nothing in the variance would show what is missing.
+    pub fn overlooked(&self, time: f64, precision: f64) -> Option<usize> {
+        const ENOUGH_FIRINGS: f64 = 5.0;
+        let hit_rate = self.firings_per_path / self.firings_per_hit / self.length;
+        let matters = |&(_, delay): &(usize, f64)| time / delay < ENOUGH_FIRINGS && 1.0 / delay > precision * hit_rate;
+        self.slowest.filter(matters).map(|(transition, _)| transition)
     }
 
     /// For paths that are split during this share of their time only, and so must be split more.

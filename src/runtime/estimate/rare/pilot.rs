@@ -8,8 +8,9 @@ use super::levels::{Levels, TABLES, Table};
 use super::survey::{Survey, survey};
 use super::{Course, Phase, Scheme, Target, Trial};
 use crate::runtime::engine::Simulator;
-use crate::runtime::estimate::crew::{Crew, Halt, Round, Walker, Worker};
+use crate::runtime::estimate::crew::{Crew, Halt, Round, Walker};
 use crate::runtime::estimate::tally::Block;
+use crate::runtime::estimate::worker::Worker;
 use crate::runtime::net::MeasureId;
 
 const PURPOSE: u64 = 4;
@@ -146,6 +147,7 @@ fn unsplit(importance: Importance, survey: &Survey, from_start: bool) -> Scheme 
         firings_per_hit: 0.0,
         firings_per_path: 0.0,
         pilot_firings: 0,
+        slowest: survey.slowest,
     }
 }
 

@@ -10,7 +10,8 @@ use rand::{RngExt, SeedableRng};
 use super::Scheme;
 use crate::runtime::dist::Rng;
 use crate::runtime::engine::{Simulator, Stop};
-use crate::runtime::estimate::crew::{Halt, Pace, STRIDE, Worker, stream};
+use crate::runtime::estimate::crew::Halt;
+use crate::runtime::estimate::worker::{Pace, STRIDE, Worker, stream};
 
 /// Added to the purpose of a path's stream to give that of its retrials.
 const RETRIALS: u64 = 1 << 32;

@@ -4,8 +4,10 @@ use std::ops::ControlFlow;
 
 use super::importance::{Feed, Importance};
 use crate::runtime::engine::{Simulator, Stop};
-use crate::runtime::estimate::crew::{Crew, Halt, Round, STRIDE, Walker, Worker, size};
+use crate::runtime::estimate::crew::{Crew, Halt, Round, Walker, size};
 use crate::runtime::estimate::tally::Block;
+use crate::runtime::estimate::worker::{STRIDE, Worker};
+use crate::runtime::net::Mode;
 
 const PURPOSE: u64 = 3;
 const PATHS: u64 = 8;
@@ -31,15 +33,18 @@ pub struct Survey {
     pub deviation: f64,
     /// The mean change of the importance, where it changes.
     pub step: f64,
+    /// The slowest exponential transition at the end of any path, and its mean delay.
+    pub slowest: Option<(usize, f64)>,
 }
 
 /// `horizon` is the last time of a transient measure.
 pub fn survey(importance: &mut Importance, horizon: Option<f64>, crew: &mut Crew) -> Result<Survey, Halt> {
     let (mut paths, mut firings) = (PATHS, (FIRINGS / PATHS).max(4 * size(crew.net)));
     loop {
-        let (before, mut sums) = (crew.firings, Vec::new());
+        let (before, mut sums, mut waits) = (crew.firings, Vec::new(), Vec::new());
         let walker = Plain { importance, horizon, firings, counters: crew.net.rewards.counters.len() };
         crew.run(&Round::new(0..paths, PATHS as usize), &walker, &mut |block| {
+            waits.extend(block.waits);
             sums.resize(block.sums.len(), 0.0);
             sums.iter_mut().zip(block.sums).for_each(|(sum, term)| *sum += term);
             ControlFlow::Continue(())
@@ -54,7 +59,9 @@ pub fn survey(importance: &mut Importance, horizon: Option<f64>, crew: &mut Crew
                     weigh(&mut guide.feeds, &sums[FEEDS..], sums[EARLY] + sums[LATE]);
                 }
                 let length = horizon.unwrap_or(sums[LENGTH] / paths as f64);
-                return Ok(Survey { length, typical, deviation, step: sums[MOVED] / sums[MOVES] });
+                waits.retain(|&(transition, _)| crew.net.tables.rules[transition].mode == Mode::Pooled);
+                let slowest = waits.into_iter().max_by(|a, b| a.1.total_cmp(&b.1));
+                return Ok(Survey { length, typical, deviation, step: sums[MOVED] / sums[MOVES], slowest });
             }
         }
     }
@@ -134,6 +141,9 @@ impl Walker for Plain<'_> {
             sums[MOVED] += moved;
             if stop != Stop::Firings || fired >= self.firings {
                 sums[LENGTH] += simulator.now();
+                if block.waits.is_empty() {
+                    block.waits.extend(simulator.longest_wait());
+                }
                 return Ok(ControlFlow::Continue(()));
             }
         }

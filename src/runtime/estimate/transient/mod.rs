@@ -129,7 +129,11 @@ impl Study for Transient<'_> {
         &self.sample
     }
 
-    fn flaw(&self, reward: usize, _: bool) -> Option<Flaw> {
+    fn flaw(&self, reward: usize, stopped: bool) -> Option<Flaw> {
+        if let Some(Plan { scheme, .. }) = self.plan.as_ref().filter(|_| stopped) {
+            let time = scheme.length * self.tally.replications as f64;
+            return scheme.overlooked(time, self.options.precision).map(|transition| Flaw::Overlooked { transition });
+        }
         let measures = measures_in(&self.net.rewards.reported[reward].formula);
         let passages = self.path.passages.iter().filter(|passage| measures.binary_search(&passage.measure).is_ok());
         passages.filter_map(|passage| self.unreached(passage)).next()

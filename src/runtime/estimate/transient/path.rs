@@ -4,8 +4,9 @@ use std::ops::{ControlFlow, Range};
 
 use crate::runtime::engine::{Simulator, Stop};
 use crate::runtime::estimate::Options;
-use crate::runtime::estimate::crew::{Halt, Walker, Worker, size};
+use crate::runtime::estimate::crew::{Halt, Walker, size};
 use crate::runtime::estimate::tally::{Block, Shape};
+use crate::runtime::estimate::worker::Worker;
 use crate::runtime::net::{CounterId, GaugeId, MeasureId, MeasureKind, Net, Window};
 
 pub const PURPOSE: u64 = 1;

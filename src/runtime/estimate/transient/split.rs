@@ -4,9 +4,10 @@ use std::ops::ControlFlow;
 
 use super::path::{FIRINGS_AT_START, PURPOSE, Path, REPLICATIONS};
 use crate::runtime::engine::Simulator;
-use crate::runtime::estimate::crew::{Halt, Walker, Worker};
+use crate::runtime::estimate::crew::{Halt, Walker};
 use crate::runtime::estimate::rare::{Course, Phase, Scheme, Trial};
 use crate::runtime::estimate::tally::Block;
+use crate::runtime::estimate::worker::Worker;
 use crate::runtime::net::{GaugeId, MeasureKind};
 
 const FIRST_POINT: usize = FIRINGS_AT_START + 1;
