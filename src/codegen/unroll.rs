@@ -2,7 +2,7 @@
 
 use super::names::{Names, number};
 use crate::runtime::blueprint::ItemKind;
-use crate::runtime::net::{Delay, Listener, Mode, Net, Plan, Rule, SMALL_NET};
+use crate::runtime::net::{Delay, Listener, Mode, Net, Plan, Rule, SMALL_NET, Seating};
 use crate::runtime::word::NONE;
 use proc_macro2::TokenStream;
 use quote::quote;
@@ -53,7 +53,7 @@ pub fn unrolled(net: &Net) -> Option<TokenStream> {
     let [rules, bounds, shifts, slots] = [rust(plan.rules), rust(plan.bounds), rust(plan.shifts), rust(plan.slots)];
     let [listeners, observers, calls, bits] =
         [rust(plan.listeners), rust(plan.observers), rust(plan.meters), rust(plan.clock.bits)];
-    let has_leaves = plan.clock.has_leaves;
+    let Seating { in_order, has_leaves, .. } = plan.clock;
     Some(quote! {
         #[doc = " The simulation loop for the default parameters, and for all others that give the net the same structure."]
         mod unrolled {
@@ -91,7 +91,7 @@ pub fn unrolled(net: &Net) -> Option<TokenStream> {
                 listeners: &#listeners,
                 observers: &#observers,
                 meters: &#calls,
-                clock: Seating { bits: &#bits, has_leaves: #has_leaves },
+                clock: Seating { bits: &#bits, in_order: #in_order, has_leaves: #has_leaves },
                 eager: #eager,
                 ties: #ties,
                 steady: #steady,

@@ -46,6 +46,8 @@ reusable! {
         pub clock_due: f64,
         /// The total rate that `clock_due` was drawn for; NaN once it has struck.
         pub clock_rate: f64,
+        /// The delay after `clock_due`, if the clock is steady. Drawn a turn ahead, it is ready when the loop needs it.
+        pub clock_gap: f64,
         /// The pools of immediate transitions, and a bit for each that is not empty.
         pub levels: Vec<Urn>,
         pub ready: Vec<u64>,
@@ -95,6 +97,7 @@ impl Progress {
             clock: Urn::new(&tables.pools[CLOCK]),
             clock_due: f64::INFINITY,
             clock_rate: f64::NAN,
+            clock_gap: f64::INFINITY,
             levels: tables.pools[CLOCK + 1..].iter().map(Urn::new).collect(),
             ready: vec![0; (tables.pools.len() - 1).div_ceil(u64::BITS as usize)],
             groups: vec![Group::default(); groups],

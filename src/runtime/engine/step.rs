@@ -88,7 +88,8 @@ impl Simulator<'_> {
                 }
                 let (rate, chance) = (progress.clock_rate, &mut self.machine.context.chance);
                 if plan.steady {
-                    progress.clock_due += standard_exponential(&mut chance.rng) / rate;
+                    progress.clock_due +=
+                        std::mem::replace(&mut progress.clock_gap, standard_exponential(&mut chance.rng) / rate);
                 } else {
                     progress.clock_rate = f64::NAN;
                 }
@@ -227,6 +228,9 @@ impl Simulator<'_> {
             } else {
                 f64::INFINITY
             };
+            if plan.steady && rate > 0.0 {
+                progress.clock_gap = standard_exponential(&mut context.chance.rng) / rate;
+            }
         }
     }
 

@@ -137,16 +137,17 @@ impl Urn {
             _ => {}
         }
         let mut target = chance.unit() * total;
-        let mut bit = 0;
+        let mut passed = 0u64;
         for (chunk, members) in seating.bits.chunks(CHUNK).enumerate() {
             let row = self.row(pool, chunk);
-            for &sum in &row[..members.len()] {
-                bit += (sum <= target) as usize;
+            for (position, &sum) in row[..members.len()].iter().enumerate() {
+                passed |= ((sum <= target) as u64) << (chunk * CHUNK + position);
             }
             target -= row[CHUNK - 1];
         }
-        if bit < seating.bits.len() {
-            return seating.bits[bit];
+        let bit = passed.trailing_ones();
+        if (bit as usize) < seating.bits.len() {
+            return if seating.in_order { bit } else { seating.bits[bit as usize] };
         }
         if seating.has_leaves && self.tree[1] > 0.0 {
             return self.draw_leaf(pool, target, groups, chance);

@@ -327,12 +327,15 @@ pub enum Leaf {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Seating<'a> {
     pub bits: &'a [u32],
+    /// Each bit is that of the transition with its number.
+    pub in_order: bool,
     pub has_leaves: bool,
 }
 
 impl Pool {
     pub fn seating(&self) -> Seating<'_> {
-        Seating { bits: &self.bits, has_leaves: !self.leaves.is_empty() }
+        let in_order = self.bits.last().is_none_or(|&last| last as usize == self.bits.len() - 1);
+        Seating { bits: &self.bits, in_order, has_leaves: !self.leaves.is_empty() }
     }
 }
 
