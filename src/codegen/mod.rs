@@ -8,6 +8,8 @@ mod loops;
 mod names;
 mod project;
 mod routines;
+#[cfg(any())] // Compiled only in generated projects; named here for the formatter.
+mod support;
 mod types;
 mod unroll;
 
@@ -19,6 +21,9 @@ use names::Names;
 use proc_macro2::{Ident, TokenStream};
 use quote::quote;
 use std::collections::BTreeMap;
+
+/// What the generated `main` calls.
+const _: fn(&str, &dyn crate::runtime::code::Code) -> std::process::ExitCode = crate::runtime::command::main;
 
 fn source(ir: &Ir, unrolled: Option<TokenStream>) -> String {
     let mut generator = Generator::new(ir);

@@ -16,9 +16,12 @@ use crate::runtime::word::{from_real, to_real};
 /// The names that a constant [`Plan`] is written with.
 pub mod plan {
     pub use crate::runtime::code::{Call, Scope};
-    pub use crate::runtime::net::{Activities::*, Birth, Bound, Delay::*, Listener::*, Mode::*, Observer, Plan, Rule, Seat::*, Seating, Shift, Slot};
+    pub use crate::runtime::net::{
+        Activities::*, Birth, Bound, Delay::*, Listener::*, Mode::*, Observer, Plan, Rule, Seat::*, Seating, Shift,
+        Slot,
+    };
     pub use crate::runtime::state::Storage::*;
- pub use crate::runtime::word::{NONE, Place, Run};
+    pub use crate::runtime::word::{NONE, Place, Run};
 }
 
 pub type Checked<T> = Result<T, Fault>;

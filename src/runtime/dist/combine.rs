@@ -45,6 +45,9 @@ impl PartialEq for Truncated {
     }
 }
 
+/// Mixtures of mixtures can double in size with each line of a model.
+const MOST_LEAVES: usize = 100_000;
+
 impl Dist {
     /// Takes each distribution with a probability in proportion to its weight.
     pub fn mixture(mut parts: Vec<(f64, Dist)>) -> Result<Dist, String> {
@@ -54,6 +57,9 @@ impl Dist {
         parts.retain(|(weight, _)| *weight > 0.0);
         let total: f64 = parts.iter().map(|(weight, _)| weight).sum();
         match &parts[..] {
+            _ if parts.iter().map(|(_, part)| part.leaves()).sum::<usize>() > MOST_LEAVES => {
+                return Err(format!("written out, this mixture has more than {MOST_LEAVES} parts"));
+            }
             [] => return Err("every weight of `choose` is zero".into()),
             _ if total.is_infinite() => return Err("the weights of `choose` are too large to add up".into()),
             [(_, only @ Dist::Fixed(_)), rest @ ..] if rest.iter().all(|(_, part)| part == only) => {
@@ -63,6 +69,15 @@ impl Dist {
         }
         parts.iter_mut().for_each(|(weight, _)| *weight /= total);
         Ok(Dist::Mixture(Arc::new(Mixture { parts })))
+    }
+
+    fn leaves(&self) -> usize {
+        match self {
+            Dist::Mixture(mixture) => mixture.parts.iter().map(|(_, part)| part.leaves()).sum(),
+            Dist::Truncated(inner) => inner.base.leaves(),
+            Dist::Affine(inner) => inner.base.leaves(),
+            _ => 1,
+        }
     }
 
     pub fn shift(&self, by: f64) -> Result<Dist, String> {

@@ -2,8 +2,8 @@
 //! tabulated by firing each transition once in each, and a path then walks the table for as long as it stays there.
 //! It uses its random numbers just as the ordinary loop does.
 
-use super::step::{General, Steps};
-use super::{Simulator, Stop};
+use super::step::General;
+use super::{Simulator, Steps, Stop};
 use crate::runtime::dist::standard_exponential;
 use crate::runtime::fault::Fault;
 use crate::runtime::net::{Activities, CLOCK, Plan, SMALL_NET};
@@ -58,7 +58,10 @@ impl Chain {
         while edges < MOST_EDGES && states.len() < chain.markings.len() {
             origin.jump(plan, &chain.markings[states.len()]).ok()?;
             chain.values.extend(origin.meter_values().chain(std::iter::repeat(0.0)).take(lanes));
-            let explored = chain.explore(plan, &origin, &mut scratch).unwrap_or_default();
+            let explored = chain
+                .explore(plan, &origin, &mut scratch)
+                .filter(|_| origin.progress.lapses.is_empty())
+                .unwrap_or_default();
             let total = origin.progress.clock.total(&net.tables.pools[CLOCK], plan.clock);
             chain.rates.push(if explored.is_empty() { 0.0 } else { total });
             edges += explored.len().max(1);

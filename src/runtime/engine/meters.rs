@@ -50,18 +50,36 @@ impl Simulator<'_> {
         let (call, context) = (plan.meters[meter as usize], &mut self.machine.context);
         let value = match code.call(call.routine, context, call.scope) {
             Ok(value) => to_real(value),
-            Err(fault) => return Err(self.blame_measure(fault)),
+            Err(fault) => return self.lose_value(meter, fault),
         };
-        let meter = &mut self.progress.meters[meter as usize];
-        meter.integrate(context.now);
-        meter.value = value;
-        if meter.is_in_band() { Ok(()) } else { self.raise_alarm(value) }
+        let state = &mut self.progress.meters[meter as usize];
+        state.integrate(context.now);
+        state.value = value;
+        if state.is_in_band() { Ok(()) } else { self.raise_alarm(meter) }
     }
 
     #[cold]
-    fn raise_alarm(&mut self, value: f64) -> Result<(), Fault> {
-        self.limit = 0;
-        finite(value).map(drop).map_err(|fault| self.blame_measure(fault))
+    fn raise_alarm(&mut self, meter: u32) -> Result<(), Fault> {
+        if let Err(fault) = finite(self.progress.meters[meter as usize].value) {
+            self.progress.meters[meter as usize].value = 0.0;
+            return self.lose_value(meter, fault);
+        }
+        if self.end_lapse(meter)? {
+            self.progress.meters[meter as usize].low = f64::MIN;
+        } else {
+            self.limit = 0;
+        }
+        Ok(())
+    }
+
+    /// Empties the meter's band, so that the next value that it gets ends the lapse.
+    #[cold]
+    fn lose_value(&mut self, meter: u32, fault: Fault) -> Result<(), Fault> {
+        self.begin_lapse(meter, self.blame_measure(fault))?;
+        let state = &mut self.progress.meters[meter as usize];
+        state.integrate(self.machine.context.now);
+        (state.value, state.low) = (0.0, f64::INFINITY);
+        Ok(())
     }
 
     #[cold]

@@ -10,6 +10,7 @@ mod chain;
 mod claims;
 mod firing;
 mod hand;
+mod lapses;
 mod machine;
 mod meters;
 mod offers;
@@ -30,7 +31,6 @@ pub use hand::Fired;
 pub use machine::Machine;
 pub use offers::{Offer, Standing};
 pub use step::Steps;
-pub use trace::Firing;
 
 use super::code::{Code, Loop};
 use super::dist::Rng;
@@ -110,6 +110,11 @@ impl<'a> Simulator<'a> {
     /// Fires everything that is due up to and including `until`, or stops at the first state in which time passes after
     /// so many more firings. Where it stops never changes the path.
     pub fn advance(&mut self, until: f64, firings: u64) -> Result<Stop, Fault> {
+        let stop = self.go(until, firings)?;
+        self.check_lapses().map(|()| stop)
+    }
+
+    fn go(&mut self, until: f64, firings: u64) -> Result<Stop, Fault> {
         let plan = self.machine.net.tables.plan();
         let (before, until) = ((self.now(), self.firings()), until.max(self.now()));
         self.limit = self.firings().saturating_add(firings);

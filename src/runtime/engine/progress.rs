@@ -1,11 +1,12 @@
 //! All of a simulated path's state apart from its marking.
 
 use super::agenda::Agenda;
+use super::lapses::Lapse;
 use super::meters::{Meter, Tally};
 use super::station::Station;
 use super::ties::Ties;
 use super::urn::{Group, Urn};
-use crate::runtime::net::{CLOCK, Leaf, Listener, Net};
+use crate::runtime::net::{CLOCK, GaugeId, Leaf, Listener, Net};
 use crate::runtime::state::reusable;
 use crate::runtime::word::{NONE, Word};
 
@@ -67,6 +68,9 @@ reusable! {
         pub meters: Vec<Meter>,
         pub stale_meters: Vec<u32>,
         pub watched: Vec<u32>,
+        pub lapses: Vec<Lapse>,
+        /// The conditions of `until` that have held.
+        pub reached: Vec<GaugeId>,
         pub tallies: Vec<Tally>,
         pub samples: Vec<Vec<f64>>,
     }
@@ -111,6 +115,8 @@ impl Progress {
             meters: vec![Meter::default(); tables.meters.len()],
             stale_meters: Vec::new(),
             watched: Vec::new(),
+            lapses: Vec::new(),
+            reached: Vec::new(),
             tallies: vec![Tally::default(); net.rewards.counters.len()],
             samples: vec![Vec::new(); net.rewards.counters.len()],
         }

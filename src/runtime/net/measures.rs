@@ -2,7 +2,7 @@
 
 use super::elaborate::Builder;
 use super::{Axis, BuildError, Counter, Formula, Gauge, GaugeId, Listener, Measure, MeasureId, MeasureKind};
-use super::{Observer, Origin, Reward, Window, closest};
+use super::{Observer, Occasion, Origin, Reward, Window, closest};
 use crate::runtime::blueprint::{self, Combination, Firings, ItemKind, Observed, Operand};
 use crate::runtime::code::{Call, Scope};
 use crate::runtime::fault::Fault;
@@ -192,6 +192,7 @@ impl<'a> Builder<'a> {
             fault.0.site.get_or_insert(declared.site);
             fault
         })?;
+        self.note_occasion(&kind);
         let importance = declared.importance.as_ref().map(|importance| self.gauge(importance, scopes));
         self.net.rewards.measures.push(Measure {
             kind,
@@ -200,6 +201,18 @@ impl<'a> Builder<'a> {
             goal: declared.goal,
         });
         Ok(self.net.rewards.measures.len() - 1)
+    }
+
+    fn note_occasion(&mut self, kind: &MeasureKind) {
+        let (gauge, occasion) = match *kind {
+            MeasureKind::At { gauge, ref times } => (gauge, Occasion::Times(times.clone())),
+            MeasureKind::TimeAverage { gauge, window: Some(window) } | MeasureKind::Integral { gauge, window } => {
+                (gauge, Occasion::Window(window))
+            }
+            MeasureKind::IntegralUntil { gauge, condition } => (gauge, Occasion::Until(condition)),
+            _ => return,
+        };
+        self.net.rewards.occasions.push((self.net.rewards.gauges[gauge].meters, occasion));
     }
 
     fn measure_kind(&mut self, kind: &blueprint::MeasureKind, scopes: &[Scope]) -> Result<MeasureKind, Fault> {

@@ -18,6 +18,16 @@ pub struct Rewards {
     pub measures: Vec<Measure>,
     pub gauges: Vec<Gauge>,
     pub counters: Vec<Counter>,
+    /// The meters whose value is not needed all the time, in ascending order.
+    pub occasions: Vec<(Run, Occasion)>,
+}
+
+#[derive(Clone, Debug)]
+pub enum Occasion {
+    Times(Vec<f64>),
+    Window(Window),
+    /// Before this condition first holds.
+    Until(GaugeId),
 }
 
 #[derive(Clone, Debug)]
