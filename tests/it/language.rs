@@ -1,7 +1,7 @@
 //! The rarer forms of the language, and a data file, give the values that can be worked out by hand.
 
 use std::fs;
-use std::process::Command;
+use std::path::Path;
 
 const ROWS: &str = "id;due;kind;name;on\n1;1234,5;Small;Ann;yes\n2;0,25;Large;Bob;no\n3;17,75;Large;Cy;yes\n";
 
@@ -58,8 +58,14 @@ fn rare_forms_evaluate_as_documented() {
     let folder = tempfile::tempdir().unwrap();
     fs::write(folder.path().join("rows.csv"), ROWS).unwrap();
     fs::write(folder.path().join("model.sdes"), MODEL).unwrap();
-    let arguments = "run model.sdes --engine interpret --replications 2 --set n=4 --format json".split(' ');
-    let run = Command::new(env!("CARGO_BIN_EXE_sdes")).current_dir(&folder).args(arguments).output().unwrap();
+    for engine in ["interpret", "compile"] {
+        assert_values(folder.path(), engine);
+    }
+}
+
+fn assert_values(folder: &Path, engine: &str) {
+    let arguments = "run model.sdes --replications 2 --set n=4 --format json --engine".split(' ');
+    let run = crate::engines::sdes().current_dir(folder).args(arguments).arg(engine).output().unwrap();
     assert!(run.status.success(), "{}", String::from_utf8_lossy(&run.stderr));
 
     let results: serde_json::Value = serde_json::from_slice(&run.stdout).unwrap();
