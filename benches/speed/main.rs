@@ -1,0 +1,216 @@
+//! The simulators' speed, as the tables of `docs/performance.md`.
+//!
+//! `cargo bench --bench speed -- [PART]...`, where a part is `loops`, `threads`, `growth` or `waiting`. `SDES_BASELINE`
+//! names the Cargo project of simulators written directly in Rust, and `PYTHON` a Python with the outside peers.
+
+use serde_json::Value;
+use std::fmt::Write;
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+use std::time::{Duration, Instant};
+use std::{env, fs, thread};
+
+const ENGINES: [&str; 2] = ["compile", "interpret"];
+/// The name, the model with its flags, the baseline's name, and the firings in a unit of model time.
+const LOOPS: [(&str, &str, &str, f64); 3] = [
+    ("M/M/1", "benches/speed/mm1.sdes", "mm1", 1.8),
+    ("Coloured M/G/1", "benches/speed/mg1.sdes", "mg1", 1.8),
+    ("Kanban, 5 cards", "tests/models/kanban.sdes --set cards=5", "kanban_clocks", 3.5),
+];
+
+fn main() {
+    let asked: Vec<String> = env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
+    let parts: [(&str, fn()); 4] = [("loops", loops), ("threads", threads), ("growth", growth), ("waiting", waiting)];
+    parts
+        .iter()
+        .filter(|(name, _)| asked.is_empty() || asked.iter().any(|part| part == name))
+        .for_each(|(_, part)| part());
+}
+
+struct Run {
+    events: f64,
+    /// As the run reports it, without starting up.
+    seconds: f64,
+    wall: f64,
+    megabytes: Option<f64>,
+}
+
+fn run(arguments: &str) -> Run {
+    let mut command = Command::new(env!("CARGO_BIN_EXE_sdes"));
+    command
+        .arg("run")
+        .args(arguments.split(' '))
+        .args(["--format", "json", "--quiet"])
+        .stdout(Stdio::piped())
+        .stderr(Stdio::null());
+    let (started, mut child, mut megabytes) = (Instant::now(), command.spawn().unwrap(), None);
+    while child.try_wait().unwrap().is_none() {
+        megabytes = peak_megabytes(child.id()).or(megabytes);
+        thread::sleep(Duration::from_millis(2));
+    }
+    let (wall, output) = (started.elapsed().as_secs_f64(), child.wait_with_output().unwrap());
+    let results: Value =
+        serde_json::from_slice(&output.stdout).unwrap_or_else(|_| panic!("`sdes run {arguments}` failed"));
+    Run { events: results["events"].as_f64().unwrap(), seconds: results["seconds"].as_f64().unwrap(), wall, megabytes }
+}
+
+/// Where the system tells.
+fn peak_megabytes(process: u32) -> Option<f64> {
+    let status = fs::read_to_string(format!("/proc/{process}/status")).ok()?;
+    Some(status.split("VmHWM:").nth(1)?.split_whitespace().next()?.parse::<f64>().ok()? / 1024.0)
+}
+
+/// Million firings a second on one path and one thread.
+fn speed(model: &str, engine: &str, horizon: f64) -> (f64, Run) {
+    let run = run(&format!("{model} --engine {engine} --threads 1 --replications 1 --warmup 0 --horizon {horizon}"));
+    (run.events / run.seconds / 1e6, run)
+}
+
+fn median(mut values: Vec<f64>) -> f64 {
+    values.sort_by(f64::total_cmp);
+    values[values.len() / 2]
+}
+
+fn scratch(name: &str) -> PathBuf {
+    let folder = Path::new(env!("CARGO_TARGET_TMPDIR")).join("speed").join(name);
+    fs::create_dir_all(folder.join("src")).unwrap();
+    folder
+}
+
+/// Built from a copy, since its folder may be read-only.
+fn build_baseline() -> Option<PathBuf> {
+    let (source, copy) =
+        (PathBuf::from(env::var_os("SDES_BASELINE").unwrap_or("../shared/bench/baseline".into())), scratch("baseline"));
+    let manifest = fs::read_to_string(source.join("Cargo.toml")).ok()?;
+    fs::write(copy.join("Cargo.toml"), manifest + "\n[workspace]\n").unwrap();
+    fs::write(copy.join("src/main.rs"), fs::read(source.join("src/main.rs")).ok()?).unwrap();
+    let built = Command::new("cargo")
+        .args(["build", "--release", "--quiet", "--target-dir", "target"])
+        .current_dir(&copy)
+        .status();
+    built.unwrap().success().then(|| copy.join("target/release/baseline"))
+}
+
+/// The engines and the baseline take turns, so that a busy moment does not fall on one of them alone.
+fn loops() {
+    let baseline = build_baseline();
+    println!(
+        "| Million firings a second | Baseline | Compiled | Ratio | Interpreted | Ratio |\n|---|---|---|---|---|---|"
+    );
+    for (name, model, baseline_name, firings) in LOOPS {
+        let of_baseline = || {
+            let output = Command::new(baseline.as_ref()?).args(["5000000", baseline_name]).output().ok()?;
+            String::from_utf8_lossy(&output.stdout).split_whitespace().nth(2)?.parse().ok()
+        };
+        let round = |_| {
+            [
+                of_baseline().unwrap_or(f64::NAN),
+                speed(model, "compile", 2e7 / firings).0,
+                speed(model, "interpret", 6e6 / firings).0,
+            ]
+        };
+        let rounds: Vec<[f64; 3]> = (0..5).map(round).collect();
+        let [base, compiled, interpreted] =
+            [0, 1, 2].map(|column| median(rounds.iter().map(|round| round[column]).collect()));
+        let row = format!(
+            "| {name} | {base:.0} | {compiled:.0} | {:.2}× | {interpreted:.1} | {:.2}× |",
+            compiled / base,
+            interpreted / base
+        );
+        println!("{}", row.replace("NaN×", "-").replace("NaN", "-"));
+    }
+    let peers = Command::new(env::var_os("PYTHON").unwrap_or("python3".into())).arg("benches/speed/peers.py").output();
+    for line in String::from_utf8_lossy(&peers.map(|output| output.stdout).unwrap_or_default()).lines() {
+        let (name, speed) = line.split_once(' ').unwrap();
+        println!("{name}, M/M/1: {:.2} million events a second", speed.parse::<f64>().unwrap());
+    }
+}
+
+fn threads() {
+    println!("\n| Two threads against one | Compiled | Interpreted |\n|---|---|---|");
+    for (name, model, _, firings) in LOOPS {
+        let [compiled, interpreted] = [("compile", 4e7), ("interpret", 1.2e7)].map(|(engine, events)| {
+            let seconds = |threads| {
+                run(&format!(
+                    "{model} --engine {engine} --threads {threads} --replications 32 --horizon {}",
+                    events / 32.0 / firings
+                ))
+                .seconds
+            };
+            median((0..3).map(|_| seconds(1) / seconds(2)).collect())
+        });
+        println!("| {name} | {compiled:.2}× | {interpreted:.2}× |");
+    }
+}
+
+fn growth() {
+    /// The model with its flags at a size, and the model time of about three million firings.
+    type Sized = fn(f64) -> (String, f64);
+    let models: [(&str, Sized); 4] = [
+        ("line", |n| (format!("benches/speed/line.sdes --set size={n}"), 3e6 / n)),
+        ("warehouse", |n| (format!("benches/speed/warehouse.sdes --set size={n}"), 1e6)),
+        ("repair_shop", |n| {
+            (format!("tests/models/repair_shop.sdes --set machines={n} --set crews={}", n / 10.0), 2e7 / n)
+        }),
+        ("csma", |n| (format!("tests/models/csma.sdes --set stations={n} --set arrival_rate={}", 0.3 / n), 1.3e6)),
+    ];
+    println!(
+        "\n| Cost of a firing | Size 10 | 10,000 | 100,000 | Start-up at 10,000 and 100,000 | Memory |\n|---|---|---|---|---|---|"
+    );
+    for ((name, sized), engine) in models.into_iter().flat_map(|model| ENGINES.map(|engine| (model, engine))) {
+        let [(small, _), (medium, _), (large, run)] =
+            [10.0, 1e4, 1e5].map(sized).map(|(model, horizon)| speed(&model, engine, horizon));
+        let [brief, long] = [1e4, 1e5].map(|size| speed(&sized(size).0, engine, 1e-9).1.wall);
+        let memory = run.megabytes.map_or("-".to_string(), |megabytes| format!("{megabytes:.0} MB"));
+        let ratios = format!("{:.1}× | {:.1}×", small / medium, small / large);
+        println!("| `{name}`, {engine} | {:.0} ns | {ratios} | {brief:.2} s, {long:.2} s | {memory} |", 1e3 / small);
+    }
+}
+
+fn waiting() {
+    println!("\n| Wall time | Seconds |\n|---|---|");
+    let wall = |arguments: &str| median((0..3).map(|_| run(arguments).wall).collect());
+    println!("| `sdes run` on `mm1k.sdes`, defaults | {:.2} |", wall("tests/models/mm1k.sdes"));
+    for (name, model, ..) in LOOPS {
+        let [compiled, interpreted] = ENGINES.map(|engine| wall(&format!("{model} --engine {engine} --threads 1")));
+        println!("| {name} to ±1% on one thread, compiled and interpreted | {compiled:.2}, {interpreted:.2} |");
+    }
+    let edits = [
+        ("12 coloured transitions, unrolled", ring(12, true)),
+        ("a flat net of 100 lines", ring(50, true)),
+        (
+            "100,000 replicas",
+            fs::read_to_string("tests/models/csma.sdes").unwrap().replace("stations = 3", "stations = 100_000"),
+        ),
+        ("2,000 plain transitions", ring(2000, false)),
+        ("2,000 transitions with guards and coloured tokens", ring(2000, true)),
+    ];
+    for (name, text) in edits {
+        // No earlier run can have left this model in the cache.
+        let (path, now) = (scratch("edit").join("model.sdes"), std::time::UNIX_EPOCH.elapsed().unwrap().as_micros());
+        fs::write(&path, format!("{text}\nreward edited = {now} + mean(1, at: 0);")).unwrap();
+        let relative = path.strip_prefix(env::current_dir().unwrap()).unwrap_or(&path).display().to_string();
+        println!(
+            "| Edit to answer, compiled: {name} | {:.1} |",
+            run(&format!("{relative} --engine compile --replications 2 --horizon 0.01")).wall
+        );
+    }
+}
+
+/// Separately written transitions that pass tokens round.
+fn ring(transitions: usize, coloured: bool) -> String {
+    let mut text = String::from("type Job { laps: int }\nreward held = mean(#P0);\n");
+    for id in 0..transitions {
+        let (next, rate) = ((id + 1) % transitions, 1.0 + id as f64 / 100.0);
+        let _ = if coloured {
+            let effect = format!("out P{next}: job with (laps: job.laps + {id});");
+            writeln!(
+                text,
+                "place P{id}: Job fifo = [Job()];\ntransition T{id} {{ in P{id}: job; guard #P{next} < 5; delay uniform(0, {rate}); {effect} }}"
+            )
+        } else {
+            writeln!(text, "place P{id} = 1;\ntransition T{id} {{ in P{id}; rate {rate}; out P{next}; }}")
+        };
+    }
+    text
+}
