@@ -46,6 +46,7 @@ fn arguments_that_make_no_sense_are_refused() {
         "instance x = time.Calendar([0, 2], [1], period: 3);",
         "instance x = time.Calendar([0, 2, 1], [1, 2, 3], period: 3);",
         "instance x = time.Calendar([0, 4], [1, 2], period: 3);",
+        "instance x = time.Calendar([-1, 1], [1, 2], period: 3);",
         "instance x = time.Shift(0, 2 * time.DAY);",
         "instance x = time.Shift(25 * time.HOUR, time.HOUR);",
         "reward x = time.day_number(time.DateTime(2023, 2, 29));",
