@@ -35,6 +35,7 @@ mod lint;
 mod lsp;
 mod model;
 mod runtime;
+mod solve;
 mod syntax;
 
 pub use api::{Diagnostic, Error, Model};

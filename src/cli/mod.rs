@@ -8,6 +8,8 @@ mod load;
 mod lsp;
 mod merge;
 mod run;
+mod solve;
+mod states;
 
 use crate::runtime::command::{Exit, fail, write_out};
 use clap::{CommandFactory, Parser, Subcommand};
@@ -28,6 +30,8 @@ enum Command {
     Run(run::Args),
     Build(build::Args),
     Merge(merge::Args),
+    Solve(solve::Args),
+    States(states::Args),
     Fmt(fmt::Args),
     Lsp(lsp::Args),
     Explain(explain::Args),
@@ -59,6 +63,8 @@ pub fn main() -> ExitCode {
         Command::Run(args) => run::run(&args),
         Command::Build(args) => build::run(&args),
         Command::Merge(args) => merge::run(&args),
+        Command::Solve(args) => solve::run(&args),
+        Command::States(args) => states::run(&args),
         Command::Fmt(args) => fmt::run(&args),
         Command::Lsp(_) => lsp::run(),
         Command::Explain(args) => explain::run(&args),

@@ -17,7 +17,7 @@ mod walk;
 pub use crate::check::typed::*;
 pub use operand::literal;
 pub use transition::selections;
-pub use walk::each_child;
+pub use walk::{blocks, each_child, each_expr_in, each_in_domain};
 
 use crate::diagnostic::{Sources, Span};
 use crate::runtime::blueprint::{Blueprint, SiteId};

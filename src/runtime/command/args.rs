@@ -95,7 +95,7 @@ pub fn assignment(text: &str) -> Result<(String, String), String> {
 }
 
 /// A whole number, which may be written as `1e6` or `1_000_000`.
-fn count(text: &str) -> Result<u64, String> {
+pub fn count(text: &str) -> Result<u64, String> {
     let number: Option<f64> = text.replace('_', "").parse().ok();
     let whole = number.filter(|number| number.fract() == 0.0 && (0.0..=1e15).contains(number));
     whole.map(|number| number as u64).ok_or_else(|| "it must be a whole number from 1 to 1e15".into())

@@ -6,7 +6,7 @@ mod part;
 mod progress;
 mod trace;
 
-pub use args::{CommonArgs, RunArgs, SimulationArgs, assignment};
+pub use args::{CommonArgs, RunArgs, SimulationArgs, assignment, count};
 pub use interrupt::{catch_interrupts, interrupted};
 pub use part::Part;
 

@@ -142,7 +142,10 @@ impl Machine<'_> {
             return false;
         }
         for position in (start..start + count).filter(|_| !ordered) {
-            let drawn = position + self.context.chance.uniform(end - position);
+            let drawn = match self.context.chance.script {
+                None => position + self.context.chance.uniform(end - position),
+                Some(_) => self.pick_value(place.bag, position),
+            };
             self.candidates.swap(position, drawn);
         }
         self.candidates.truncate(start + count);

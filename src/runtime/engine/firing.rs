@@ -153,6 +153,10 @@ impl Machine<'_> {
         for (position, arc) in self.net.tables.extras(rule).iter().flat_map(|extras| extras.arcs.iter().enumerate()) {
             let (place, count) = self.arcs[position];
             if arc.takes && !arc.named && place.is_coloured() {
+                if self.context.chance.script.is_some() && count == self.context.marking.count(place) {
+                    self.leaving.extend(self.context.marking.tokens(place.bag).map(|token| (place, token)));
+                    continue;
+                }
                 let start = self.candidates.len();
                 self.pick_tokens(place, count as usize, None);
                 self.leaving.extend(self.candidates[start..].iter().map(|&token| (place, token)));

@@ -193,7 +193,7 @@ impl<'a> Machine<'a> {
     }
 
     /// Appends the values of up to `bound` tokens of the binding, and tells how many that was.
-    pub(super) fn copy_binding(&self, transition: u32, bound: usize, words: &mut Vec<Word>) -> usize {
+    pub fn copy_binding(&self, transition: u32, bound: usize, words: &mut Vec<Word>) -> usize {
         let variables = self.net.template(transition).variables.iter();
         let widths =
             variables.flat_map(|v| std::iter::repeat_n(self.net.blueprint.width(&v.token), v.several.unwrap_or(1)));
@@ -201,7 +201,7 @@ impl<'a> Machine<'a> {
     }
 
     /// Such as `job = Job(id: 3), parts = [1, 2]`.
-    pub(super) fn show_binding(&self, transition: u32, mut tokens: usize, mut words: &[Word]) -> String {
+    pub fn show_binding(&self, transition: u32, mut tokens: usize, mut words: &[Word]) -> String {
         let mut shown = Vec::new();
         for variable in &self.net.template(transition).variables {
             let len = variable.several.unwrap_or(1);

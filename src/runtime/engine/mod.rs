@@ -18,6 +18,7 @@ mod outlook;
 mod prefetch;
 mod progress;
 mod review;
+mod scripted;
 mod split;
 mod station;
 mod step;
@@ -30,6 +31,7 @@ pub use chain::Chain;
 pub use hand::Fired;
 pub use machine::Machine;
 pub use offers::{Offer, Standing};
+pub use review::checked_rate;
 pub use step::Steps;
 
 use super::code::{Code, Loop};

@@ -38,7 +38,7 @@ pub fn pronounce(
         results.warnings.extend(complaint.map(|(_, text)| format!("`{}` {text}", reward.name)));
         results.fell_short |= status != Status::Ok && (options.replications.is_none() || stop.is_some());
         let (name, doc) = (reward.name.clone(), reward.doc.clone());
-        results.rewards.push(RewardResult { name, doc, status, outcome: outcome(reward, &assessment) });
+        results.rewards.push(RewardResult { name, doc, status, outcome: outcome(reward, &assessment), method: None });
     }
     Ok(())
 }

@@ -29,6 +29,7 @@ impl Serialize for Results {
         map.serialize_entry("seconds", &((self.seconds * 1e6).round() / 1e6))?;
         map.serialize_entry("rewards", &self.rewards)?;
         entry_if_present(&mut map, "splitting", &Some(&self.splitting).filter(|splitting| !splitting.is_empty()))?;
+        entry_if_present(&mut map, "notes", &Some(&self.notes).filter(|notes| !notes.is_empty()))?;
         map.end()
     }
 }
@@ -41,6 +42,7 @@ impl Serialize for RewardResult {
             estimate_entries(&mut map, estimate)?;
         }
         map.serialize_entry("status", self.status.name())?;
+        entry_if_present(&mut map, "method", &self.method)?;
         match &self.outcome {
             Outcome::Scalar(_) => {}
             Outcome::Curve(points) => {

@@ -33,6 +33,8 @@ pub struct Results {
     pub rewards: Vec<RewardResult>,
     /// What the reader should know before trusting the numbers. Each status but `ok` has one.
     pub warnings: Vec<String>,
+    /// How the numbers came about, for the foot of the table.
+    pub notes: Vec<String>,
     /// The results fall short of the precision or the effort that was asked for.
     pub fell_short: bool,
     /// The sets of replications behind a simulation's results.
@@ -57,6 +59,8 @@ pub struct RewardResult {
     pub status: Status,
     /// The numbers.
     pub outcome: Outcome,
+    /// The numerical method that gave them, or several joined by `+`.
+    pub method: Option<String>,
 }
 
 /// The numbers of a reward.

@@ -14,7 +14,8 @@ pub fn render(results: &Results) -> String {
         let status = if reward.status == Status::Ok { "" } else { reward.status.name() };
         let [value, interval, precision] = reward.scalar().map(cells).unwrap_or_default();
         let doc = reward.doc.as_deref().map(one_line).unwrap_or_default();
-        rows.push([reward.name.clone(), value, interval, precision, status.into(), doc]);
+        let method = reward.method.as_deref().filter(|_| results.method.contains('+')).unwrap_or_default();
+        rows.push([reward.name.clone(), value, interval, precision, format!("{method} {status}").trim().into(), doc]);
         let mut entry = |label: String, estimate: Estimate| {
             let [value, interval, precision] = cells(estimate);
             rows.push([label, value, interval, precision, String::new(), String::new()]);
@@ -84,6 +85,7 @@ fn footer(results: &Results) -> String {
         .iter()
         .map(levels)
         .chain(results.runs.iter().map(describe))
+        .chain(results.notes.iter().cloned())
         .chain([facts.join(", ")])
         .map(|line| line + "\n")
         .collect()

@@ -1,7 +1,8 @@
 use super::*;
 
 fn example() -> Results {
-    let reward = |name: &str, status, outcome| RewardResult { name: name.into(), doc: None, status, outcome };
+    let reward =
+        |name: &str, status, outcome| RewardResult { name: name.into(), doc: None, status, outcome, method: None };
     let waiting = reward("waiting", Status::Ok, Outcome::Scalar(Estimate::new(0.84123, 0.83417, 0.84829)));
     Results {
         method: "simulation".into(),

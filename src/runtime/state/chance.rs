@@ -13,14 +13,54 @@ pub struct Chance {
 }
 
 /// Walks the tree of outcomes of some computation depth first, one run of the computation for each leaf.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug)]
 pub struct Script {
     /// The option taken at each choice, and the number of options.
     choices: Vec<(u64, u64)>,
     depth: usize,
+    /// Of the choices made so far in this run.
+    pub probability: f64,
+    /// A distribution that was sampled although its values cannot be taken in turn.
+    pub uncountable: Option<Box<Dist>>,
+}
+
+impl Default for Script {
+    fn default() -> Self {
+        Script { choices: Vec::new(), depth: 0, probability: 1.0, uncountable: None }
+    }
 }
 
 impl Script {
+    /// The number of choices made so far in this run.
+    pub fn depth(&self) -> usize {
+        self.depth
+    }
+
+    #[cold]
+    fn uniform(&mut self, options: u64) -> u64 {
+        self.probability /= options as f64;
+        self.pick(options)
+    }
+
+    /// One of the positive weights.
+    #[cold]
+    pub fn weighted(&mut self, weights: &[f64]) -> usize {
+        let mut possible = (0..weights.len()).filter(|&arm| weights[arm] > 0.0);
+        let options = possible.clone().count() as u64;
+        let arm = possible.nth(if options > 1 { self.pick(options) as usize } else { 0 }).unwrap_or_default();
+        self.probability *= weights[arm] / weights.iter().sum::<f64>();
+        arm
+    }
+
+    #[cold]
+    fn sample(&mut self, dist: &Dist) -> Option<f64> {
+        let Some(atoms) = dist.atoms() else {
+            self.uncountable = Some(Box::new(dist.clone()));
+            return None;
+        };
+        Some(atoms[self.weighted(&atoms.iter().map(|atom| atom.1).collect::<Vec<_>>())].0)
+    }
+
     fn pick(&mut self, options: u64) -> u64 {
         if self.depth == self.choices.len() {
             self.choices.push((0, options));
@@ -31,7 +71,7 @@ impl Script {
 
     /// Moves on to the next outcome, if there is one; if not, the script starts afresh.
     pub fn advance(&mut self) -> bool {
-        self.depth = 0;
+        (self.depth, self.probability) = (0, 1.0);
         while let Some((taken, options)) = self.choices.pop() {
             if taken + 1 < options {
                 self.choices.push((taken + 1, options));
@@ -55,7 +95,7 @@ impl Chance {
         match &mut self.script {
             _ if options == 1 => 0,
             None => self.rng.random_range(0..options as u64) as usize,
-            Some(script) => script.pick(options as u64) as usize,
+            Some(script) => script.uniform(options as u64) as usize,
         }
     }
 
@@ -64,9 +104,11 @@ impl Chance {
         let total = total_weight(weights, site)?;
         let options = weights.iter().filter(|&&weight| weight > 0.0).count();
         let mut possible = (0..weights.len()).filter(|&arm| weights[arm] > 0.0);
-        if options == 1 || self.script.is_some() {
-            let option = self.script.as_mut().filter(|_| options > 1).map_or(0, |script| script.pick(options as u64));
-            return Ok(possible.nth(option as usize).unwrap_or_default());
+        if options == 1 {
+            return Ok(possible.next().unwrap_or_default());
+        }
+        if let Some(script) = &mut self.script {
+            return Ok(script.weighted(weights));
         }
         let target = self.unit() * total;
         let (mut below, mut arm) = (0.0, 0);
@@ -85,12 +127,12 @@ impl Chance {
         Ok(match &mut self.script {
             _ if low == high => low,
             None => self.rng.random_range(low..=high),
-            Some(script) => low.wrapping_add_unsigned(script.pick(high.abs_diff(low).saturating_add(1))),
+            Some(script) => low.wrapping_add_unsigned(script.uniform(high.abs_diff(low).saturating_add(1))),
         })
     }
 
     pub fn sample(&mut self, dist: &Dist) -> f64 {
-        dist.sample(&mut self.rng)
+        self.script.as_mut().and_then(|script| script.sample(dist)).unwrap_or_else(|| dist.sample(&mut self.rng))
     }
 
     /// Checks the weights of a `choose` whose arms are all going to be looked at.

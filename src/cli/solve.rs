@@ -1,0 +1,86 @@
+//! `sdes solve`.
+
+use super::load::load;
+use super::{Failure, Outcome};
+use crate::runtime::command::{self, CommonArgs, catch_interrupts, count, interrupted};
+use crate::runtime::output::{grouped, significant};
+use crate::solve::{self, Method, Observer, Options, Progress, Subject};
+use clap::Parser;
+use indicatif::ProgressBar;
+use std::io::IsTerminal;
+use std::path::PathBuf;
+
+/// Compute the rewards numerically
+#[derive(Parser)]
+#[command(after_help = "Example:\n  sdes solve queue.sdes --set load=0.8 --tolerance 1e-10")]
+pub struct Args {
+    file: PathBuf,
+    #[command(flatten)]
+    common: CommonArgs,
+    #[arg(long, value_enum, default_value_t)]
+    method: Method,
+    /// The error to stay within, relative to each reward [default: 1e-7, and 1e-4 for proxels]
+    #[arg(long, value_name = "E", allow_negative_numbers = true)]
+    tolerance: Option<f64>,
+    #[command(flatten)]
+    space: SpaceArgs,
+}
+
+/// The flags of every command that explores the state space.
+#[derive(clap::Args)]
+pub struct SpaceArgs {
+    /// Give up beyond this many states
+    #[arg(long, value_name = "N", value_parser = count, default_value_t = Options::default().max_states)]
+    max_states: u64,
+    /// Give up before using more memory than this
+    #[arg(long, value_name = "MB", value_parser = count, default_value_t = Options::default().max_memory)]
+    max_memory: u64,
+    /// Give up and report what there is, as Ctrl-C does [default: 600, and 60 for proxels]
+    #[arg(long, value_name = "SECONDS", allow_negative_numbers = true)]
+    max_time: Option<f64>,
+    /// Tell identical replicas apart
+    #[arg(long)]
+    no_lumping: bool,
+}
+
+impl SpaceArgs {
+    pub fn options(&self) -> Options {
+        let SpaceArgs { max_states, max_memory, max_time, no_lumping } = *self;
+        Options { max_states, max_memory, max_time, lumping: !no_lumping, ..Options::default() }
+    }
+}
+
+pub fn run(args: &Args) -> Outcome {
+    let options = Options { method: args.method, tolerance: args.tolerance, ..args.space.options() };
+    options.check().map_err(Failure::Usage)?;
+    let model = load(&args.file, &args.common.settings(), Subject::LOWERING, args.common.quiet)?;
+    let results = watched(args.common.quiet, |observer| solve::solve(Subject::of(&model), &options, observer));
+    let results = results.map_err(|fault| Failure::Evaluation(model.net.describe(&fault)))?;
+    Ok(command::print(&results, args.common.format).into())
+}
+
+/// Shows the solver's progress on a terminal, and stops it at Ctrl-C.
+pub fn watched<T>(quiet: bool, work: impl FnOnce(Observer) -> T) -> T {
+    catch_interrupts();
+    let line =
+        if quiet || !std::io::stderr().is_terminal() { ProgressBar::hidden() } else { ProgressBar::new_spinner() };
+    let outcome = work(&|progress| {
+        line.set_message(format!("{:.0} s, {}", line.elapsed().as_secs_f64(), describe(progress)));
+        !interrupted()
+    });
+    line.finish_and_clear();
+    outcome
+}
+
+fn describe(progress: Progress) -> String {
+    let count = |count: usize| grouped(count as u64);
+    match progress {
+        Progress::Exploring { states } => format!("exploring: {} states", count(states)),
+        Progress::Eliminating { left } => format!("eliminating: {} states left", count(left)),
+        Progress::Iterating { step, change } => format!("iterating: step {step} changed {}", significant(change, 2)),
+        Progress::Uniformising { step, .. } => format!("uniformising: step {}", count(step)),
+        Progress::Proxels { step, time, proxels } => {
+            format!("{} proxels at time {}, with step {}", count(proxels), significant(time, 3), significant(step, 2))
+        }
+    }
+}

@@ -1,0 +1,205 @@
+//! The distribution of a delay, taken apart into atoms and densities as the solvers need it.
+
+use crate::runtime::dist::Dist;
+
+/// The nodes above zero of the eight-point Gauss-Legendre rule on -1 to 1, with their weights.
+const GAUSS: [(f64, f64); 4] = [
+    (0.183_434_642_495_649_8, 0.362_683_783_378_362),
+    (0.525_532_409_916_329, 0.313_706_645_877_887_3),
+    (0.796_666_477_413_626_7, 0.222_381_034_453_374_47),
+    (0.960_289_856_497_536_3, 0.101_228_536_290_376_26),
+];
+const QUADRATURE_TOLERANCE: f64 = 1e-12;
+const MOST_HALVINGS: u32 = 40;
+
+/// A delay, given that it is not zero.
+#[derive(Clone, Debug)]
+pub struct Law {
+    pub dist: Dist,
+    /// The probability that `dist` gives zero.
+    pub instant: f64,
+    /// The rate, if the delay has no memory and so needs no clock.
+    pub rate: Option<f64>,
+    /// Ascending values with their probabilities.
+    pub atoms: Vec<(f64, f64)>,
+    /// The probability of each atom and all later ones.
+    atoms_from: Vec<f64>,
+    densities: Vec<(f64, Dist)>,
+    /// Where a density jumps or has a corner.
+    pub corners: Vec<f64>,
+    /// The corners and some quantiles, ascending, so that no quadrature steps over a narrow peak.
+    landmarks: Vec<f64>,
+}
+
+impl Law {
+    pub fn new(dist: &Dist) -> Result<Law, String> {
+        let (atoms, atoms_from, densities, corners, landmarks) = Default::default();
+        let rate = memoryless_rate(dist);
+        let mut law = Law { dist: dist.clone(), instant: 0.0, rate, atoms, atoms_from, densities, corners, landmarks };
+        if rate.is_some() {
+            return Ok(law);
+        }
+        law.add(dist, 1.0)?;
+        law.atoms.sort_by(|a, b| a.0.total_cmp(&b.0));
+        law.atoms.dedup_by(|later, earlier| (later.0 == earlier.0).then(|| earlier.1 += later.1).is_some());
+        let negative = |(_, density): &(f64, Dist)| density.cdf(0.0) > 0.0;
+        if law.atoms.first().is_some_and(|atom| atom.0 < 0.0) || law.densities.iter().any(negative) {
+            return Err(format!("the delay `{dist}` can be below zero, but a delay cannot be negative"));
+        }
+        if law.atoms.first().is_some_and(|atom| atom.0 == 0.0) {
+            law.instant = law.atoms.remove(0).1;
+        }
+        let rest: f64 = law.atoms.iter().map(|atom| atom.1).chain(law.densities.iter().map(|part| part.0)).sum();
+        law.instant /= law.instant + rest;
+        law.atoms.iter_mut().for_each(|atom| atom.1 /= rest);
+        law.densities.iter_mut().for_each(|part| part.0 /= rest);
+        law.atoms_from = vec![0.0; law.atoms.len() + 1];
+        for (position, atom) in law.atoms.iter().enumerate().rev() {
+            law.atoms_from[position] = law.atoms_from[position + 1] + atom.1;
+        }
+        law.corners.retain(|&corner| corner > 0.0 && corner.is_finite());
+        law.landmarks.clone_from(&law.corners);
+        for (_, density) in &law.densities {
+            let levels = [1e-14, 1e-6, 0.01, 0.3, 0.7, 0.99, 1.0 - 1e-6, 1.0 - 1e-14];
+            law.landmarks.extend(levels.map(|level| quantile(density, level)));
+        }
+        law.landmarks.sort_by(f64::total_cmp);
+        Ok(law)
+    }
+
+    fn add(&mut self, dist: &Dist, share: f64) -> Result<(), String> {
+        match dist {
+            Dist::Mixture(mixture) => {
+                return mixture.parts.iter().try_for_each(|(weight, part)| self.add(part, share * weight));
+            }
+            Dist::Normal { .. } => self.densities.push((share, dist.truncate(0.0, f64::INFINITY)?)),
+            _ if dist.has_atoms() => {
+                let atoms = dist.atoms().ok_or_else(|| format!("`{dist}` has too many values to take them all"))?;
+                self.atoms.extend(atoms.into_iter().map(|(value, probability)| (value, share * probability)));
+            }
+            _ => {
+                self.corners.extend(corners(dist));
+                self.densities.push((share, dist.clone()));
+            }
+        }
+        Ok(())
+    }
+
+    pub fn has_density(&self) -> bool {
+        !self.densities.is_empty()
+    }
+
+    pub fn fixed_value(&self) -> Option<f64> {
+        match self.atoms[..] {
+            [(value, _)] if !self.has_density() => Some(value),
+            _ => None,
+        }
+    }
+
+    pub fn mean(&self) -> f64 {
+        self.atoms.iter().map(|(value, probability)| value * probability).sum::<f64>() + self.mean_of_densities()
+    }
+
+    pub fn mean_of_densities(&self) -> f64 {
+        self.densities.iter().map(|(share, density)| share * density.mean()).sum()
+    }
+
+    /// The shortest time over which a density changes much.
+    pub fn spread(&self) -> f64 {
+        let spreads = self.densities.iter().map(|(_, density)| quantile(density, 0.9) - quantile(density, 0.1));
+        spreads.fold(f64::INFINITY, f64::min)
+    }
+
+    /// The probability of the atoms above `time`.
+    pub fn atoms_above(&self, time: f64) -> f64 {
+        self.atoms_from[self.atoms.partition_point(|atom| atom.0 <= time)]
+    }
+
+    /// The probabilities that the densities put below and above `time`.
+    pub fn split(&self, time: f64) -> (f64, f64) {
+        self.densities.iter().fold((0.0, 0.0), |sum, (share, density)| {
+            let (below, above) = density.split(time, true);
+            (sum.0 + share * below, sum.1 + share * above)
+        })
+    }
+
+    /// Nodes for integrating [`Law::split`], times a function that is smooth from `low` to `high`.
+    pub fn nodes(&self, low: f64, high: f64) -> Vec<Node> {
+        let inner = self.landmarks.iter().copied().filter(|&landmark| low < landmark && landmark < high);
+        let ends: Vec<f64> = [low].into_iter().chain(inner).chain([high]).collect();
+        let panels: Vec<_> = ends.windows(2).map(|ends| (ends[0], ends[1], self.panel(ends[0], ends[1]))).collect();
+        let whole = integrals(panels.iter().flat_map(|panel| &panel.2));
+        let mut open: Vec<_> = panels.into_iter().map(|panel| (panel, 0)).collect();
+        let mut nodes = Vec::new();
+        while let Some(((low, high, coarse), halvings)) = open.pop() {
+            let middle = low + (high - low) / 2.0;
+            let halves = [(low, middle), (middle, high)].map(|(low, high)| (low, high, self.panel(low, high)));
+            let (coarse, fine) = (integrals(&coarse), integrals(halves.iter().flat_map(|half| &half.2)));
+            let agrees = |side: usize| (coarse[side] - fine[side]).abs() <= QUADRATURE_TOLERANCE * whole[side] + 1e-300;
+            if halvings == MOST_HALVINGS || agrees(0) && agrees(1) {
+                nodes.extend(halves.into_iter().flat_map(|half| half.2));
+            } else {
+                open.extend(halves.map(|half| (half, halvings + 1)));
+            }
+        }
+        nodes
+    }
+
+    fn panel(&self, low: f64, high: f64) -> [Node; 8] {
+        let radius = (high - low) / 2.0;
+        std::array::from_fn(|position| {
+            let (offset, weight) = GAUSS[position / 2];
+            let time = low + radius * if position % 2 == 0 { 1.0 - offset } else { 1.0 + offset };
+            let (below, above) = self.split(time);
+            Node { time, below: below * weight * radius, above: above * weight * radius }
+        })
+    }
+}
+
+/// A point of a quadrature, with the probabilities on either side of it times its weight.
+pub struct Node {
+    pub time: f64,
+    pub below: f64,
+    pub above: f64,
+}
+
+pub fn integrals<'a>(nodes: impl IntoIterator<Item = &'a Node>) -> [f64; 2] {
+    nodes.into_iter().fold([0.0; 2], |sum, node| [sum[0] + node.below, sum[1] + node.above])
+}
+
+fn memoryless_rate(dist: &Dist) -> Option<f64> {
+    match dist {
+        Dist::Exponential { rate, .. } => Some(*rate),
+        Dist::Fixed(f64::INFINITY) => Some(0.0),
+        Dist::Gamma { shape: 1.0, scale } | Dist::Weibull { shape: 1.0, scale } => Some(1.0 / scale),
+        Dist::Affine(affine) if affine.shift == 0.0 && affine.scale > 0.0 => {
+            Some(memoryless_rate(&affine.base)? / affine.scale)
+        }
+        _ => None,
+    }
+}
+
+fn corners(dist: &Dist) -> Vec<f64> {
+    match dist {
+        Dist::Uniform { low, high } => vec![*low, *high],
+        Dist::Triangular { low, mode, high } => vec![*low, *mode, *high],
+        Dist::Pareto { scale, .. } => vec![*scale],
+        Dist::Expolynomial(density) => vec![density.low, density.high],
+        Dist::Truncated(inner) => {
+            let within = corners(&inner.base).into_iter().filter(|corner| (inner.low..inner.high).contains(corner));
+            within.chain([inner.low, inner.high]).collect()
+        }
+        Dist::Affine(affine) => corners(&affine.base).iter().map(|x| affine.shift + affine.scale * x).collect(),
+        _ => vec![0.0],
+    }
+}
+
+/// By bisection on the bits of a float, which ascend with it.
+fn quantile(density: &Dist, level: f64) -> f64 {
+    let (mut low, mut high) = (1e-300f64.to_bits(), 1e300f64.to_bits());
+    while high - low > 1 {
+        let middle = low + (high - low) / 2;
+        *(if density.cdf(f64::from_bits(middle)) < level { &mut low } else { &mut high }) = middle;
+    }
+    f64::from_bits(high)
+}

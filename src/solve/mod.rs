@@ -1,0 +1,135 @@
+//! Rewards computed numerically: the state space, and the Markov, regenerative and proxel solvers.
+
+mod budget;
+mod chain;
+mod choice;
+mod law;
+mod measures;
+mod proxel;
+mod reading;
+mod report;
+mod space;
+mod symmetry;
+mod value;
+mod wording;
+
+pub use budget::{Observer, Progress};
+pub use space::{Survey, survey};
+
+use crate::ir::Program;
+use crate::model::Elaborated;
+use crate::runtime::code::Code;
+use crate::runtime::fault::Fault;
+use crate::runtime::net::Net;
+use crate::runtime::output::Results;
+
+/// A model that was lowered without aggregates, and a net that was built from it.
+#[derive(Clone, Copy)]
+pub struct Subject<'a> {
+    pub net: &'a Net,
+    pub code: &'a dyn Code,
+    pub program: &'a Program,
+}
+
+/// How to compute the rewards numerically.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Options {
+    /// The method for all rewards.
+    pub method: Method,
+    /// The error to stay within, relative to each reward. By default 10^-7, and 10^-4 for proxels.
+    pub tolerance: Option<f64>,
+    /// The most tangible states.
+    pub max_states: u64,
+    /// The most memory, in megabytes.
+    pub max_memory: u64,
+    /// The most seconds. By default 600, of which proxels spend 60 on refining an answer.
+    pub max_time: Option<f64>,
+    /// Whether identical replicas are lumped where model and rewards allow.
+    pub lumping: bool,
+}
+
+/// A numerical method.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, clap::ValueEnum)]
+#[non_exhaustive]
+pub enum Method {
+    /// For each reward, the first of the others that applies
+    #[default]
+    Auto,
+    /// All delays are exponential
+    Markov,
+    /// Long-run and first-passage rewards, with one other delay at a time
+    Regenerative,
+    /// Rewards up to a time or a condition, with any delays
+    Proxel,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Options {
+            method: Method::Auto,
+            tolerance: None,
+            max_states: 50_000_000,
+            max_memory: 4096,
+            max_time: None,
+            lumping: true,
+        }
+    }
+}
+
+impl Options {
+    /// Says what is wrong with the options, in terms of their flags.
+    pub(crate) fn check(&self) -> Result<(), String> {
+        let complaint = match () {
+            () if self.tolerance.is_some_and(|tolerance| !(1e-14..1.0).contains(&tolerance)) => {
+                "`--tolerance` must be at least 1e-14 and below 1"
+            }
+            () if self.max_time.is_some_and(|seconds| seconds <= 0.0 || seconds.is_nan()) => {
+                "`--max-time` must be above 0"
+            }
+            () if self.max_states == 0 => "`--max-states` must be at least 1",
+            () if self.max_memory == 0 => "`--max-memory` must be at least 1",
+            () => return Ok(()),
+        };
+        Err(complaint.to_string())
+    }
+
+    fn tolerance_of(&self, method: Method) -> f64 {
+        self.tolerance.unwrap_or(if method == Method::Proxel { 1e-4 } else { 1e-7 })
+    }
+}
+
+impl Method {
+    fn name(self) -> &'static str {
+        match self {
+            Method::Auto => "auto",
+            Method::Markov => "markov",
+            Method::Regenerative => "regenerative",
+            Method::Proxel => "proxel",
+        }
+    }
+}
+
+impl<'a> Subject<'a> {
+    /// What a model must be lowered with.
+    pub const LOWERING: crate::ir::Options = crate::ir::Options { aggregates: false };
+
+    pub fn of(model: &'a Elaborated) -> Self {
+        Subject { net: &model.net, code: &model.interpreter, program: &model.ir.program }
+    }
+}
+
+/// Computes the rewards that the net was built with. [`Net::describe`] words the error.
+pub fn solve(subject: Subject, options: &Options, observer: Observer) -> Result<Results, Fault> {
+    let budget = budget::Budget::new(options, observer);
+    let groups = inspect(subject, options)?;
+    let mut results = choice::solve(subject, &groups, options, &budget)?;
+    results.seconds = budget.seconds_used();
+    Ok(results)
+}
+
+/// Refuses a model without a state space, and finds the sets of instances to lump.
+fn inspect(subject: Subject, options: &Options) -> Result<Vec<Vec<u32>>, Fault> {
+    reading::refuse_time_stamps(subject)?;
+    Ok(if options.lumping { symmetry::interchangeable(subject) } else { Vec::new() })
+}

@@ -1,0 +1,148 @@
+//! The step, and what each delay becomes when time moves in such steps.
+
+use crate::solve::chain::Span;
+use crate::solve::law::{Law, integrals};
+
+/// The most steps that the first run takes for the sake of fixed delays, or of short ones.
+const MOST_STEPS: f64 = 100_000.0;
+/// A ratio this close to a whole number is one.
+const EXACTNESS: f64 = 1e-12;
+
+/// The step of the first run. Later ones divide it.
+#[derive(Clone, Debug)]
+pub struct Lattice {
+    pub step: f64,
+    /// A step that is small enough to see all that happens.
+    pub resolution: f64,
+    /// The laws whose atoms fall between the steps.
+    pub blurred: Vec<u32>,
+    /// The laws that it was made for.
+    laws: usize,
+    horizon: f64,
+}
+
+impl Lattice {
+    /// `fastest` is the highest rate at which exponential firings start or stop clocks.
+    pub fn new(laws: &[Law], fastest: f64, spans: &[Span]) -> Self {
+        let ends = |span: &Span| if let Span::Over(from, to) = *span { [from, to] } else { [span.end(); 2] };
+        let times: Vec<f64> = spans.iter().flat_map(ends).filter(|&time| time > 0.0).collect();
+        let horizon = times.iter().copied().fold(0.0, f64::max);
+        let clocked = || laws.iter().zip(0..).filter(|(law, _)| law.rate.is_none() && law.instant < 1.0);
+        let longest = clocked().map(|(law, _)| law.mean()).filter(|mean| mean.is_finite()).fold(0.0, f64::max);
+        let length =
+            [horizon, 4.0 * longest, 1.0].into_iter().find(|&time| time > 0.0 && time.is_finite()).unwrap_or(1.0);
+        let scale = |(law, _): (&Law, u32)| law.spread().min(law.mean());
+        let resolution = clocked().map(scale).fold(1.0 / fastest, f64::min);
+        let wanted = (resolution / 2.0).min(length / 8.0).max(length / MOST_STEPS);
+
+        let (mut unit, mut blurred) = (None, Vec::new());
+        let mut by_atoms: Vec<_> = clocked().collect();
+        by_atoms.sort_by_key(|(law, _)| law.atoms.len());
+        for (law, number) in by_atoms {
+            let least = if law.atoms.len() > 8 { wanted / 64.0 } else { 0.0 }.max(length / MOST_STEPS);
+            let mut atoms = law.atoms.iter().map(|atom| atom.0).take_while(|&atom| atom <= horizon * (1.0 + EXACTNESS));
+            match atoms.try_fold(unit, |unit, atom| common_unit(unit, atom, least).map(Some)) {
+                Some(finer) => unit = finer,
+                None => blurred.push(number),
+            }
+        }
+        let corners = clocked().flat_map(|(law, _)| &law.corners).filter(|&&corner| corner < horizon);
+        for &time in [&horizon].into_iter().chain(corners).chain(&times).filter(|time| time.is_finite() && **time > 0.0)
+        {
+            unit = common_unit(unit, time, wanted.min(unit.unwrap_or(wanted)) / 4.0).or(unit);
+        }
+        let unit = unit.unwrap_or(wanted);
+        Lattice { step: unit / (unit / wanted).ceil(), resolution, blurred, laws: laws.len(), horizon }
+    }
+
+    /// Whether delays have come to light that its step does not suit.
+    pub fn is_outdated_by(&self, other: &Lattice) -> bool {
+        other.resolution < self.resolution / 4.0
+            || other.laws > self.laws && (whole(other.step / self.step).is_none() || other.blurred != self.blurred)
+    }
+}
+
+pub fn whole(ratio: f64) -> Option<f64> {
+    Some(ratio.round()).filter(|rounded| (ratio - rounded).abs() <= EXACTNESS * ratio)
+}
+
+/// The largest unit of which both are multiples, by continued fractions, unless it is below `least`.
+fn common_unit(unit: Option<f64>, time: f64, least: f64) -> Option<f64> {
+    let unit = unit.unwrap_or(time);
+    let (mut rest, mut before, mut parts) = (time / unit, 0.0, 1.0);
+    while unit / parts >= least * (1.0 - EXACTNESS) {
+        if whole(time / unit * parts).is_some() {
+            return Some(unit / parts);
+        }
+        rest = 1.0 / rest.fract();
+        (before, parts) = (parts, rest.floor() * parts + before);
+    }
+    None
+}
+
+/// A delay that ends between two steps is shared out among them so that its mean stays the same. That makes the error
+/// of second order even where a density jumps or is infinite.
+pub struct Hazards {
+    /// It has atoms, and they fall on the steps.
+    pub is_sharp: bool,
+    step: f64,
+    ages: Vec<[Hazard; 3]>,
+}
+
+/// Whether something happens just before a step, exactly at it, or just after.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Side {
+    Early = -1,
+    Exact = 0,
+    Late = 1,
+}
+
+/// The probabilities that a delay ends and that it does not, each accurate however small.
+#[derive(Clone, Copy, Debug)]
+pub struct Hazard {
+    pub ends: f64,
+    pub lasts: f64,
+}
+
+impl Hazards {
+    pub fn new(law: &Law, number: u32, lattice: &Lattice, step: f64) -> Self {
+        let has_atoms = law.atoms.first().is_some_and(|atom| atom.0 <= lattice.horizon * (1.0 + EXACTNESS));
+        Hazards { is_sharp: has_atoms && !lattice.blurred.contains(&number), step, ages: Vec::new() }
+    }
+
+    /// Given that the delay has lasted so far. An age is a number of steps.
+    pub fn at(&mut self, law: &Law, age: usize, side: Side) -> Hazard {
+        while self.ages.len() <= age {
+            self.ages.push(self.around(law, self.ages.len()));
+        }
+        self.ages[age][(side as isize + 1) as usize]
+    }
+
+    fn around(&self, law: &Law, age: usize) -> [Hazard; 3] {
+        let (time, step) = (age as f64 * self.step, self.step);
+        let mean = |from: f64| {
+            let [below, above] = if law.has_density() { integrals(&law.nodes(from, from + step)) } else { [0.0; 2] };
+            (below / step, above / step)
+        };
+        let here = law.split(time);
+        let (before, after) = (if age == 0 { here } else { mean(time - step) }, mean(time));
+        let between = |a: (f64, f64), b: (f64, f64)| if b.0 < b.1 { b.0 - a.0 } else { a.1 - b.1 }.max(0.0);
+        let mut masses = [between(before, here), 0.0, between(here, after)];
+        let mut later = after.1 + law.atoms_above(time + step);
+        let near = law.atoms.partition_point(|atom| atom.0 <= time - step);
+        for &(atom, probability) in law.atoms[near..].iter().take_while(|atom| atom.0 <= time + step) {
+            let offset = whole(atom / step).unwrap_or(atom / step) - age as f64;
+            let side = if offset == 0.0 && self.is_sharp { 1 } else { 2 * (offset > 0.0) as usize };
+            masses[side] += probability * (1.0 - offset.abs()).max(0.0);
+            later += probability * offset.clamp(0.0, 1.0);
+        }
+        std::array::from_fn(|side| {
+            let lasts = later + masses[side + 1..].iter().sum::<f64>();
+            match masses[side] + lasts {
+                // Only a clock that was suspended at its very end gets here, and it is overdue.
+                0.0 => Hazard { ends: 1.0, lasts: 0.0 },
+                total => Hazard { ends: masses[side] / total, lasts: lasts / total },
+            }
+        })
+    }
+}

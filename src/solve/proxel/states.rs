@@ -1,0 +1,164 @@
+//! The discrete states that proxels have reached, with their steps. They do not depend on the step in time.
+
+use crate::runtime::fault::Fault;
+use crate::runtime::net::GaugeId;
+use crate::solve::measures::Column;
+use crate::solve::space::{Clock, Explorer, Step};
+use rustc_hash::{FxHashMap, FxHashSet};
+use std::rc::Rc;
+
+/// The states that are looked at before a step is chosen.
+const SCOUTED: usize = 3000;
+
+pub struct States {
+    initial: Vec<Step>,
+    goal: Option<GaugeId>,
+    pub columns: Vec<Column>,
+    known: Vec<Option<Rc<State>>>,
+    /// By state, and the clocks that run out. With none, the exponential steps.
+    exits: FxHashMap<(u32, Vec<u32>), Rc<Exits>>,
+    /// The highest rate at which exponential firings start or stop clocks.
+    pub fastest: f64,
+    /// The least and the largest value of each column.
+    pub ranges: Vec<[f64; 2]>,
+    /// The laws with atoms that have run beside another such.
+    pub may_tie: FxHashSet<u32>,
+    pub bytes: usize,
+}
+
+pub struct State {
+    /// None in a goal, where the model stops.
+    pub clocks: Vec<Clock>,
+    pub is_goal: bool,
+    /// By column; zero for a counter.
+    pub gauges: Vec<f64>,
+}
+
+#[derive(Default)]
+pub struct Exits {
+    pub moves: Vec<Move>,
+    /// What they add to each column.
+    pub gains: Vec<f64>,
+}
+
+pub struct Move {
+    pub target: u32,
+    pub weight: f64,
+    pub origins: Vec<Option<usize>>,
+}
+
+impl States {
+    pub fn new(initial: Vec<Step>, goal: Option<GaugeId>, columns: Vec<Column>) -> Self {
+        let ranges = vec![[0.0; 2]; columns.len()];
+        let (known, exits, may_tie) = Default::default();
+        States { initial, goal, columns, known, exits, fastest: 0.0, ranges, may_tie, bytes: 0 }
+    }
+
+    pub fn largest(&self, column: usize) -> f64 {
+        self.ranges[column][1].max(-self.ranges[column][0])
+    }
+
+    pub fn initial(&mut self, explorer: &mut Explorer) -> Exits {
+        explorer.steps.clone_from(&self.initial);
+        self.collect(explorer)
+    }
+
+    /// Finds the delays and rates near the start. A fault is left for a run to meet, since time may rule it out.
+    pub fn scout(&mut self, explorer: &mut Explorer) {
+        let mut found: Vec<u32> = self.initial.iter().map(|step| step.target).collect();
+        let mut seen: FxHashSet<u32> = found.iter().copied().collect();
+        for next in 0..SCOUTED {
+            let Some(&number) = found.get(next) else { break };
+            let Ok(state) = self.state(explorer, number) else { break };
+            let running =
+                state.clocks.iter().zip(0..).filter(|(clock, _)| !clock.is_suspended).map(|(_, clock)| vec![clock]);
+            for clocks in running.chain([Vec::new()]) {
+                let Ok(exits) = self.exits(explorer, number, clocks) else { return };
+                found.extend(exits.moves.iter().map(|step| step.target).filter(|&target| seen.insert(target)));
+            }
+        }
+    }
+
+    pub fn state(&mut self, explorer: &mut Explorer, number: u32) -> Result<Rc<State>, Fault> {
+        self.known.resize(self.known.len().max(number as usize + 1), None);
+        if let Some(state) = &self.known[number as usize] {
+            return Ok(state.clone());
+        }
+        explorer.load(number)?;
+        let is_goal = self.goal.map_or(Ok(0.0), |goal| explorer.gauge(goal))? != 0.0;
+        let value = |column: &Column| match *column {
+            Column::Gauge(gauge) if !is_goal || Some(gauge) == self.goal => explorer.gauge(gauge),
+            _ => Ok(0.0),
+        };
+        let gauges: Vec<f64> = self.columns.iter().map(value).collect::<Result<_, _>>()?;
+        let clocks = if is_goal { Vec::new() } else { explorer.clocks() };
+        let with_atoms = clocks
+            .iter()
+            .map(|clock| clock.law)
+            .filter(|&law| !explorer.stepper.laws.all[law as usize].atoms.is_empty());
+        if with_atoms.clone().count() > 1 {
+            self.may_tie.extend(with_atoms);
+        }
+        self.widen(&gauges);
+        self.bytes += 150 + 8 * gauges.len() + 12 * clocks.len();
+        Ok(self.known[number as usize].insert(Rc::new(State { clocks, is_goal, gauges })).clone())
+    }
+
+    fn widen(&mut self, values: &[f64]) {
+        self.ranges
+            .iter_mut()
+            .zip(values)
+            .for_each(|(range, &value)| *range = [range[0].min(value), range[1].max(value)]);
+    }
+
+    pub fn exits(&mut self, explorer: &mut Explorer, number: u32, expiring: Vec<u32>) -> Result<Rc<Exits>, Fault> {
+        let key = (number, expiring);
+        if let Some(exits) = self.exits.get(&key) {
+            return Ok(exits.clone());
+        }
+        let state = self.state(explorer, number)?;
+        explorer.load(number)?;
+        match &key.1[..] {
+            _ if state.is_goal => explorer.steps.clear(),
+            [] => explorer.find_exponential_steps()?,
+            clocks => explorer.find_expiry_steps(clocks)?,
+        }
+        let exits = Rc::new(self.collect(explorer));
+        if key.1.is_empty() {
+            let running = |state: &State| state.clocks.iter().filter(|clock| !clock.is_suspended).count();
+            let mut rate = 0.0;
+            for step in &exits.moves {
+                let target = self.state(explorer, step.target)?;
+                let goes_on = |(clock, origin): &(&Clock, &Option<usize>)| {
+                    !clock.is_suspended && origin.is_some_and(|origin| !state.clocks[origin].is_suspended)
+                };
+                if target.clocks.iter().zip(&step.origins).filter(goes_on).count()
+                    < running(&state).max(running(&target))
+                {
+                    rate += step.weight;
+                }
+            }
+            self.fastest = self.fastest.max(rate);
+        }
+        self.widen(&exits.gains);
+        self.bytes += 200 + 8 * exits.gains.len() + (48 + 16 * state.clocks.len()) * exits.moves.len();
+        self.exits.insert(key, exits.clone());
+        Ok(exits)
+    }
+
+    fn collect(&self, explorer: &mut Explorer) -> Exits {
+        let mut exits = Exits { moves: Vec::new(), gains: vec![0.0; self.columns.len()] };
+        for step in std::mem::take(&mut explorer.steps) {
+            exits.moves.push(Move { target: step.target, weight: step.weight, origins: explorer.origins(&step) });
+            explorer.tallies.visit(step.tally, |counter, value, firings| {
+                let own = exits
+                    .gains
+                    .iter_mut()
+                    .zip(&self.columns)
+                    .filter(|(_, column)| **column == Column::Counter(counter));
+                own.for_each(|(gain, _)| *gain += value * firings);
+            });
+        }
+        exits
+    }
+}

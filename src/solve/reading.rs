@@ -1,0 +1,152 @@
+//! What the typed model says about solving it: which expressions count, and whether any reads the clock.
+
+use super::Subject;
+use crate::ir::{
+    ArcTokens, Expr, ExprKind, Firings, Item, ItemId, ItemKind, Measure, MeasureKind, Order, PageId, Program,
+    Transition, Type, each_child, each_expr_in, each_in_domain,
+};
+use crate::runtime::fault::Fault;
+use crate::runtime::net::Mode;
+use std::collections::BTreeSet;
+
+/// Refuses a model whose states or rewards would hold times.
+pub fn refuse_time_stamps(subject: Subject) -> Result<(), Fault> {
+    let Subject { net, program, .. } = subject;
+    let live = net.transitions.iter().zip(&net.tables.rules).filter(|(_, rule)| rule.mode != Mode::Dead);
+    let live = live.map(|(origin, _)| (net.instances[origin.instance as usize].page as usize, origin.item as usize));
+    let mut functions = vec![false; program.functions.len()];
+    for (page, id) in live.collect::<BTreeSet<_>>().into_iter().chain(needed_rewards(subject)) {
+        let (item, mut reads_now) = (&program.pages[page].items[id], false);
+        each_expr_of(item, &mut |expr| {
+            each_reached(program, expr, &mut functions, &mut |part| reads_now |= matches!(part.kind, ExprKind::Now));
+        });
+        if reads_now {
+            let noun = if matches!(item.kind, ItemKind::Reward(_)) { "reward" } else { "transition" };
+            let message = format!(
+                "{noun} `{}` reads `now`, and time stamps have no finite state space. `sdes run` can simulate the \
+                model; or leave them out, and get a mean response time as a mean number of tokens over a throughput",
+                item.name
+            );
+            return Err(Fault::new(net.blueprint.pages[page].items[id].site, message));
+        }
+    }
+    Ok(())
+}
+
+/// The rewards that may have been asked for, and those that they refer to.
+pub fn needed_rewards(Subject { net, program, .. }: Subject) -> BTreeSet<(PageId, ItemId)> {
+    let mut open = Vec::new();
+    for reward in &net.rewards.reported {
+        let (is_inner, name) = reward.name.rsplit_once('.').map_or((false, &*reward.name), |(_, name)| (true, name));
+        for (page, declared) in program.pages.iter().enumerate().filter(|(page, _)| is_inner == (*page != 0)) {
+            open.extend(declared.items.iter().position(|item| item.name == name).map(|item| (page, item)));
+        }
+    }
+    let (mut needed, mut functions) = (BTreeSet::new(), vec![false; program.functions.len()]);
+    while let Some((page, item)) = open.pop() {
+        if let ItemKind::Reward(expr) = &program.pages[page].items[item].kind
+            && needed.insert((page, item))
+        {
+            each_reached(program, expr, &mut functions, &mut |part| open.extend(item_of(part)));
+        }
+    }
+    needed
+}
+
+/// The declaration that an expression names.
+pub fn item_of(expr: &Expr) -> Option<(PageId, ItemId)> {
+    match &expr.kind {
+        ExprKind::Item(instance, item) => match instance.ty {
+            Type::Instance(page) => Some((page, *item)),
+            _ => None,
+        },
+        _ => None,
+    }
+}
+
+/// An expression and all within it, and within the functions that it calls unless they are marked as visited.
+pub fn each_reached<'e>(program: &'e Program, expr: &'e Expr, functions: &mut [bool], visit: &mut dyn FnMut(&'e Expr)) {
+    visit(expr);
+    if let ExprKind::Call(function, ..) = expr.kind
+        && functions.get_mut(function).is_some_and(|visited| !std::mem::replace(visited, true))
+    {
+        each_reached(program, &program.functions[function].body, functions, visit);
+    }
+    each_part(expr, &mut |part| each_reached(program, part, functions, visit));
+}
+
+/// The children of an expression, which for a measure are its arguments.
+pub fn each_part<'e>(expr: &'e Expr, visit: &mut dyn FnMut(&'e Expr)) {
+    match &expr.kind {
+        ExprKind::Measure(measure) => each_argument(measure, visit),
+        _ => each_child(expr, visit),
+    }
+}
+
+fn each_argument<'e>(measure: &'e Measure, visit: &mut dyn FnMut(&'e Expr)) {
+    let (first, second, window, firings) = match &measure.kind {
+        MeasureKind::TimeAverage(value, window) => (Some(value), None, window.as_ref(), None),
+        MeasureKind::Integral(value, window) => (Some(value), None, Some(window), None),
+        MeasureKind::At(a, b) | MeasureKind::IntegralUntil(a, b) | MeasureKind::Reach(a, b) => {
+            (Some(a), Some(b), None, None)
+        }
+        MeasureKind::Throughput(firings, window) => (None, None, window.as_ref(), Some(firings)),
+        MeasureKind::FiringTotal(firings, window) => (None, None, Some(window), Some(firings)),
+        MeasureKind::FiringAverage(firings) => (None, None, None, Some(firings)),
+        MeasureKind::Quantile(firings, a) | MeasureKind::Histogram(firings, a) => (Some(a), None, None, Some(firings)),
+    };
+    first
+        .into_iter()
+        .chain(second)
+        .chain(window.into_iter().flat_map(|ends| [&ends.from, &ends.to]))
+        .for_each(&mut *visit);
+    if let Some(Firings { transition, value, when }) = firings {
+        [transition, value].into_iter().chain(when).for_each(visit);
+    }
+}
+
+/// The outermost expressions of a declaration.
+pub fn each_expr_of<'e>(item: &'e Item, visit: &mut dyn FnMut(&'e Expr)) {
+    item.indices.iter().for_each(|domain| each_in_domain(domain, visit));
+    if let ItemKind::Transition(transition) = &item.kind {
+        each_expr_in(&transition.effects, visit);
+    }
+    each_clause_of(item, visit);
+}
+
+/// The same without its indices and effects.
+pub fn each_clause_of<'e>(item: &'e Item, visit: &mut dyn FnMut(&'e Expr)) {
+    match &item.kind {
+        ItemKind::Param(param) => visit(&param.default),
+        ItemKind::Argument { default } => default.iter().for_each(visit),
+        ItemKind::Port => {}
+        ItemKind::Const(expr) | ItemKind::Var(expr) | ItemKind::Reward(expr) => visit(expr),
+        ItemKind::Place(place) => {
+            let key = if let Order::By { key, .. } = &place.order { Some(key) } else { None };
+            place.capacity.iter().chain(&place.initial).chain(key).for_each(visit);
+        }
+        ItemKind::Instance(instance) => instance.arguments.iter().for_each(|(_, argument)| visit(argument)),
+        ItemKind::Transition(Transition {
+            arcs,
+            inhibitors,
+            lets,
+            guards,
+            delay,
+            servers,
+            priority,
+            weight,
+            restarts,
+            ..
+        }) => {
+            for arc in arcs {
+                visit(&arc.place);
+                if let ArcTokens::Count(count) = &arc.tokens {
+                    visit(count);
+                }
+            }
+            inhibitors.iter().flat_map(|inhibitor| [&inhibitor.place, &inhibitor.count]).for_each(&mut *visit);
+            lets.iter().map(|(_, value)| value).chain(guards).chain(restarts).for_each(&mut *visit);
+            [delay, servers, priority, weight].into_iter().flatten().for_each(visit);
+        }
+    }
+}
