@@ -6,6 +6,7 @@ use crate::model::{Analysis, Elaborated, analyse, on_large_stack, read_from_disk
 use crate::runtime::estimate::{self, Control, Failure, Options};
 use crate::runtime::net::Settings;
 use crate::runtime::output::Results;
+use crate::solve::{self, Subject};
 use std::collections::HashMap;
 use std::fmt::{self, Display};
 use std::path::{Path, PathBuf};
@@ -99,6 +100,16 @@ impl Model {
                 Err(Failure::Abandoned) => unreachable!("the observer never abandons"),
             };
         self.with(&self.settings, ir::Options::default(), simulate)?.0
+    }
+
+    /// Computes the rewards numerically, as `sdes solve` does.
+    pub fn solve(&self, options: &solve::Options) -> Result<Results, Error> {
+        options.check().map_err(Error::Request)?;
+        let solve = |model: &Elaborated| {
+            let solved = solve::solve(Subject::of(model), options, &|_| true);
+            solved.map_err(|fault| Error::Evaluation(model.net.describe(&fault)))
+        };
+        self.with(&self.settings, Subject::LOWERING, solve)?.0
     }
 
     fn adopt(&mut self, settings: Settings) -> Result<(), Error> {

@@ -41,6 +41,7 @@ mod syntax;
 pub use api::{Diagnostic, Error, Model};
 pub use runtime::estimate::Options;
 pub use runtime::output::{Checkpoint, Estimate, Level, Outcome, Results, RewardResult, Runs, Splitting, Status};
+pub use solve::{Method, Options as SolveOptions};
 
 /// Runs the `sdes` command on this process's arguments.
 pub fn command_line() -> std::process::ExitCode {

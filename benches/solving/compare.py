@@ -21,7 +21,7 @@ DEFAULT_CASES = ["storm:5", "sdes:5", "fixed:4", "sdes:6"]
 def solve_with_storm(cards: str) -> None:
     """Prints what `sdes` would. Storm runs with its default settings."""
     stormpy = importlib.import_module("stormpy")
-    program = stormpy.parse_prism_program(str(HERE / "kanban.prism"), True)  # True: PRISM's syntax for rates
+    program = stormpy.parse_prism_program(str(HERE / "kanban.prism"), prism_compatibility=True)
     program = stormpy.preprocess_symbolic_input(program, [], f"cards={cards}")[0].as_prism_program()
     properties = stormpy.parse_properties('R{"output"}=? [LRA]', program)
     model = stormpy.build_model(program, properties)
@@ -44,7 +44,7 @@ def measure(binary: str, case: str) -> str:
     wall = time.monotonic() - started
     if status != 0:
         sys.exit(f"{case} failed:\n{output}")
-    answer = json.loads(output[output.index('{"states"') :] if tool == "storm" else output)
+    answer = json.loads(output[output.index("{") :])
     cpu = usage.ru_utime + usage.ru_stime
     megabytes = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
     value = answer["rewards"][0]["value"]

@@ -13,8 +13,8 @@ mod symmetry;
 mod value;
 mod wording;
 
-pub use budget::{Observer, Progress};
-pub use space::{Survey, survey};
+pub use budget::{Budget, Observer, Progress};
+pub use space::{Delays, Space, Survey, survey};
 
 use crate::ir::Program;
 use crate::model::Elaborated;
@@ -121,11 +121,24 @@ impl<'a> Subject<'a> {
 
 /// Computes the rewards that the net was built with. [`Net::describe`] words the error.
 pub fn solve(subject: Subject, options: &Options, observer: Observer) -> Result<Results, Fault> {
-    let budget = budget::Budget::new(options, observer);
+    let budget = Budget::new(options, observer);
     let groups = inspect(subject, options)?;
     let mut results = choice::solve(subject, &groups, options, &budget)?;
     results.seconds = budget.seconds_used();
     Ok(results)
+}
+
+/// The whole state space of a model whose delays are all exponential.
+///
+/// Its `chain` has the rates, `initial` the first states and `causes` the transition of each edge's label. To read a
+/// state, `explorer.load` it and ask `explorer.stepper` for its `parts` or `summary`.
+pub fn markov_chain<'a>(subject: Subject<'a>, options: &Options, budget: &'a Budget<'a>) -> Result<Space<'a>, Fault> {
+    let shape = space::Shape::new(subject.net, &inspect(subject, options)?);
+    let space = Space::explore(subject, shape, Delays::Exponential, false, budget)?;
+    let Some(transition) = space.general else { return Ok(space) };
+    let (name, tables) = (subject.net.transition_name(transition as usize), &subject.net.tables);
+    let site = tables.timing(&tables.rules[transition as usize]).site;
+    Err(Fault::new(site, format!("the model is no Markov chain, because the delay of `{name}` is not exponential")))
 }
 
 /// Refuses a model without a state space, and finds the sets of instances to lump.

@@ -9,3 +9,4 @@ mod lsp;
 mod manual;
 mod statistics;
 mod models;
+mod solving;

@@ -143,7 +143,7 @@ impl Chain {
     }
 
     /// The chain on `members`, whose edges lead to the states that `number` gives.
-    fn restricted(&self, members: &[u32], number: impl Fn(u32) -> u32) -> Chain {
+    pub fn restricted(&self, members: &[u32], number: impl Fn(u32) -> u32) -> Chain {
         let mut part = Chain { labels: self.labels.clone(), ..Chain::default() };
         for &member in members {
             part.edges

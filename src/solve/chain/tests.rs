@@ -1,1 +1,105 @@
+//! Each numerical method on chains whose answers are known, including those that `stationary` would not pick.
 
+use super::iteration::iterate;
+use super::multilevel::Hierarchy;
+use super::stationary::markov;
+use super::*;
+use crate::solve::Options;
+
+fn with_task(work: impl FnOnce(Task)) {
+    work(Task { laws: &[], tolerance: 1e-8, budget: &Budget::new(&Options::default(), &|_| true) });
+}
+
+/// Independent queues with this much room each, and their exact distribution.
+fn queues(loads: &[f64], room: usize) -> (Chain, Vec<f64>) {
+    let (mut chain, mut exact) = (Chain::default(), Vec::new());
+    for state in 0..(room + 1).pow(loads.len() as u32) {
+        let (mut moves, mut probability) = (Vec::new(), 1.0);
+        for (queue, &load) in loads.iter().enumerate() {
+            let stride = (room + 1).pow(queue as u32);
+            let length = state / stride % (room + 1);
+            moves.extend((length < room).then_some((state + stride, load)));
+            moves.extend((length > 0).then(|| (state - stride, 1.0)));
+            probability *= load.powi(length as i32) * (1.0 - load) / (1.0 - load.powi(room as i32 + 1));
+        }
+        chain.add_state(moves);
+        exact.push(probability);
+    }
+    (chain, exact)
+}
+
+fn worst_error(found: &[f64], exact: &[f64]) -> f64 {
+    found.iter().zip(exact).map(|(found, exact)| (found / exact - 1.0).abs()).fold(0.0, f64::max)
+}
+
+#[test]
+fn elimination_keeps_tiny_probabilities_to_relative_accuracy() {
+    let (chain, exact) = queues(&[1e-6, 1e3], 20);
+    with_task(|task| {
+        let found = eliminate(&chain, Effort { steps: f64::INFINITY, budget: task.budget }).unwrap();
+        assert!(worst_error(&found, &exact) < 1e-13);
+    });
+}
+
+#[test]
+fn elimination_spans_more_than_a_float() {
+    let (chain, _) = queues(&[4.0], 3000);
+    with_task(|task| {
+        let found = eliminate(&chain, Effort { steps: f64::INFINITY, budget: task.budget }).unwrap();
+        assert!((found[3000] - 0.75).abs() < 1e-14);
+    });
+}
+
+#[test]
+fn the_error_of_an_iteration_covers_the_truth() {
+    let (chain, exact) = queues(&[0.3, 0.9, 1.2, 0.05, 0.7], 5);
+    with_task(|task| {
+        let found = markov(&chain, task);
+        assert!(found.error > 1e-12, "the chain was meant to be too large to eliminate");
+        assert!(worst_error(&found.time, &exact) <= found.error && found.error <= task.tolerance);
+    });
+}
+
+#[test]
+fn coarse_chains_solve_one_that_mixes_slowly() {
+    let (chain, exact) = queues(&[0.97, 1.02], 50);
+    with_task(|task| {
+        let mut hierarchy = Hierarchy::new(&chain, &vec![1.0; chain.len()], task.budget);
+        let found = iterate(chain.len(), 0, 150, task, &mut |time| hierarchy.cycle(time));
+        assert!(worst_error(&found.vector, &exact) <= found.error && found.error <= task.tolerance);
+    });
+}
+
+#[test]
+fn an_iteration_that_stands_still_claims_no_accuracy() {
+    with_task(|task| {
+        let mut within_halves = |vector: &mut [f64]| {
+            vector.chunks_mut(2).for_each(|half| half.fill((half[0] + half[1]) / 2.0));
+            vector[2] += 1e-20;
+        };
+        assert!(iterate(4, 0, 20, task, &mut within_halves).error > task.tolerance);
+    });
+}
+
+#[test]
+fn closed_classes_are_told_from_transient_states() {
+    let mut chain = Chain::default();
+    for targets in [&[1, 4][..], &[0, 2], &[3], &[2], &[4]] {
+        chain.add_state(targets.iter().map(|&target| (target, 1.0)));
+    }
+    assert_eq!(Classes::new(&chain).of, [NONE, NONE, 0, 0, 1]);
+}
+
+#[test]
+fn uniformisation_stops_once_the_limit_is_near() {
+    let (chain, exact) = queues(&[0.5, 0.5, 0.5, 0.5], 8);
+    let empty: Vec<f64> = (0..chain.len()).map(|state| f64::from(state == 0)).collect();
+    let certain = chain.labels.weights.iter().position(|&weight| weight == 1.0).unwrap() as u32;
+    let queries = [Query { column: 0, span: Span::At(1e12) }, Query { column: 0, span: Span::Over(1e12, 3e12) }];
+    with_task(|task| {
+        let found = transient(&chain, &[Edge { target: 0, label: certain }], &[empty], &queries, task).unwrap();
+        for (found, exact) in found.into_iter().zip([exact[0], 2e12 * exact[0]]) {
+            assert!((found.value - exact).abs() <= found.error && found.is_within(task.tolerance));
+        }
+    });
+}

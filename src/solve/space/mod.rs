@@ -1,6 +1,7 @@
 //! The state space: the states in which time passes, and the chain between them.
 
 mod activity;
+mod bindings;
 mod describe;
 mod explorer;
 mod growth;
@@ -112,6 +113,7 @@ impl<'a> Space<'a> {
         }
         space.explorer.states.seal();
         (space.chain.labels, space.causes) = (Arc::new(labels.labels), labels.causes);
+        space.merge_idle_bindings(budget)?;
         Ok(space)
     }
 
