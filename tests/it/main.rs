@@ -10,3 +10,4 @@ mod manual;
 mod statistics;
 mod models;
 mod solving;
+mod statistics;

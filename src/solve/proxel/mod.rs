@@ -26,6 +26,8 @@ use std::collections::BTreeMap;
 
 /// How long to go on refining an answer unless a time limit is given.
 const DEFAULT_SECONDS: f64 = 60.0;
+/// Visits to proxels.
+const CHEAP: usize = 200_000;
 const MOST_DIVISIONS: u32 = 1 << 16;
 /// How much extrapolation can magnify the errors of its inputs.
 const MAGNIFICATION: f64 = 8.0;
@@ -56,7 +58,7 @@ pub fn answer(
     let initial = explorer.steps.clone();
     let study = |(goal, measures): (_, Vec<(MeasureId, Timed)>)| {
         let states = States::new(initial.clone(), goal, measures.iter().map(|(_, timed)| timed.column).collect());
-        let (levels, threshold) = (Vec::new(), tolerance * 1e-10);
+        let (levels, threshold) = (Vec::new(), tolerance * 1e-8);
         Study {
             measures,
             states,
@@ -169,10 +171,11 @@ impl Study {
             timed.spans.iter().map(|&span| value(column, timed, span)).collect()
         };
         let values: Vec<Vec<Value>> = self.measures.iter().enumerate().map(own).collect();
-        let excess = |value: &Value| 100.0 * MAGNIFICATION * value.error / (self.tolerance * value.value.abs());
+        let excess = |value: &Value| 30.0 * MAGNIFICATION * value.error / (self.tolerance * value.value.abs());
         let excess = values.iter().flatten().filter(|value| !value.is_within(0.0)).map(excess).fold(0.0, f64::max);
-        // Smaller steps have more proxels to cut off, more often.
-        self.threshold = (self.threshold / excess.clamp(1.0, 1e40) / if excess > 0.1 { 8.0 } else { 1.0 }).max(1e-290);
+        // A value of zero is only ever confirmed by cutting off nothing, which is worth a try while runs are cheap.
+        let most = if record.work < CHEAP { 1e100 } else { 1e3 };
+        self.threshold = (self.threshold / excess.clamp(1.0, most)).max(1e-290);
         self.levels.push(Level { step: record.step, cut: record.cut, values });
     }
 

@@ -51,6 +51,8 @@ pub struct Record {
     pub cut: f64,
     cuts: Vec<f64>,
     survivors: f64,
+    /// The visits to proxels that it took.
+    pub work: usize,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -75,7 +77,8 @@ pub fn run(
     let mut run =
         Run { graph, limits, step, time: 0.0, live, next, busy, sum, integrals, cut: 0.0, rate: 0.0, work: 0 };
     let (readings, cuts) = Default::default();
-    let mut record = Record { step, divisions: divisions as usize, columns, readings, cut: 0.0, cuts, survivors: 1.0 };
+    let mut record =
+        Record { step, divisions: divisions as usize, columns, readings, cut: 0.0, cuts, survivors: 1.0, work: 0 };
     let cells = limits.horizon / lattice.step;
     let steps = whole(cells).unwrap_or(cells.ceil()) * divisions as f64;
     loop {
@@ -84,7 +87,7 @@ pub fn run(
         let (after, survivors) = run.read()?;
         record.readings.extend(before.into_iter().zip(after).map(<[Reading; 2]>::from));
         record.cuts.push(run.cut);
-        (record.cut, record.survivors) = (run.cut, survivors);
+        (record.cut, record.survivors, record.work) = (run.cut, survivors, run.work);
         if record.cuts.len() as f64 > steps || steps.is_infinite() && survivors <= limits.survivors {
             return Ok(record);
         }
