@@ -1,12 +1,13 @@
 //! `sdes build`.
 
-use super::load::load;
+use super::load::load_with_sources;
 use super::{Failure, Outcome, tell};
 use crate::codegen::{Cache, Project, install};
 use crate::runtime::command::assignment;
 use crate::runtime::net::Settings;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
+use std::sync::Arc;
 
 /// Make a standalone simulator, which takes the flags of `run`
 #[derive(clap::Args)]
@@ -28,7 +29,7 @@ pub struct Args {
 }
 
 pub fn run(args: &Args) -> Outcome {
-    let model = load(
+    let (mut model, sources) = load_with_sources(
         &args.file,
         &Settings { params: args.set.clone(), ..Settings::default() },
         Default::default(),
@@ -45,6 +46,7 @@ pub fn run(args: &Args) -> Outcome {
             "`{name}` is not built in: give this `--set` to the simulator when you run it"
         )));
     }
+    Arc::make_mut(&mut model.ir.blueprint).cover = Some(super::draw::cover(&model, &sources));
     let project = Project::new(&model.ir, &model.interpreter, &[]);
     if let Some(folder) = &args.emit_rust {
         if Project::would_overwrite(folder) {

@@ -2,6 +2,8 @@
 
 mod build;
 mod check;
+mod control;
+mod draw;
 mod explain;
 mod fmt;
 mod load;
@@ -10,6 +12,7 @@ mod merge;
 mod run;
 mod solve;
 mod states;
+mod step;
 
 use crate::runtime::command::{Exit, fail, write_out};
 use clap::{CommandFactory, Parser, Subcommand};
@@ -32,6 +35,9 @@ enum Command {
     Merge(merge::Args),
     Solve(solve::Args),
     States(states::Args),
+    Step(step::Args),
+    Control(control::Args),
+    Draw(draw::Args),
     Fmt(fmt::Args),
     Lsp(lsp::Args),
     Explain(explain::Args),
@@ -65,6 +71,9 @@ pub fn main() -> ExitCode {
         Command::Merge(args) => merge::run(&args),
         Command::Solve(args) => solve::run(&args),
         Command::States(args) => states::run(&args),
+        Command::Step(args) => step::run(&args),
+        Command::Control(args) => control::run(&args),
+        Command::Draw(args) => draw::run(&args),
         Command::Fmt(args) => fmt::run(&args),
         Command::Lsp(_) => lsp::run(),
         Command::Explain(args) => explain::run(&args),

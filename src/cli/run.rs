@@ -1,14 +1,17 @@
 //! `sdes run`, and the choice of an engine.
 
 use super::build::compile;
-use super::load::load;
+use super::draw::report_file;
+use super::load::load_with_sources;
 use super::{Failure, Outcome};
 use crate::codegen::{Cache, Project};
 use crate::model::Elaborated;
-use crate::runtime::command::{self, RunArgs};
+use crate::runtime::command::{self, ReportFile, RunArgs};
 use crate::runtime::estimate::Progress;
+use crate::runtime::report::Cover;
 use clap::Parser;
 use std::ffi::OsString;
+use std::io::{Seek, Write};
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
@@ -40,22 +43,23 @@ enum Engine {
 pub fn run(args: &Args) -> Outcome {
     let common = &args.run.common;
     args.run.simulation.options().check().map_err(Failure::Usage)?;
-    let model = load(&args.file, &common.settings(), Default::default(), common.quiet)?;
+    let (model, sources) = load_with_sources(&args.file, &common.settings(), Default::default(), common.quiet)?;
+    let report = report_file(common, &model, &sources);
     let mut switch =
         Switch { args, model: &model, project: None, simulator: None, given_up: args.engine == Engine::Interpret };
     if args.engine == Engine::Compile {
         let simulator = compile(switch.project(), common.quiet)?;
         drop(model);
-        return launch(&simulator, &args.file);
+        return launch(&simulator, &args.file, report);
     }
     let results = command::evaluate(&model.net, &model.interpreter, &args.run, "interpret", &mut |progress| {
         switch.is_ready(progress)
     });
     match (results, switch.simulator) {
-        (Some(results), _) => {
-            Ok(results.map_or_else(|exit| exit, |results| command::print(&results, common.format)).into())
-        }
-        (None, simulator) => launch(&simulator.unwrap_or_default(), &args.file),
+        (Some(results), _) => Ok(results
+            .map_or_else(|exit| exit, |results| command::publish(&results, common.format, report.as_ref()))
+            .into()),
+        (None, simulator) => launch(&simulator.unwrap_or_default(), &args.file, report),
     }
 }
 
@@ -93,7 +97,7 @@ impl Switch<'_> {
 }
 
 /// Hands over to a built simulator, with the flags of this command line.
-fn launch(simulator: &Path, file: &Path) -> Outcome {
+fn launch(simulator: &Path, file: &Path, report: Option<ReportFile>) -> Outcome {
     let flags: Vec<OsString> = std::env::args_os().skip(2).collect();
     // The same word may also be the value of a flag. The model is the one that can be moved to the front.
     let without = |position: usize| [&flags[..position], &flags[position + 1..]].concat();
@@ -101,9 +105,20 @@ fn launch(simulator: &Path, file: &Path) -> Outcome {
         |flags: &Vec<OsString>| Args::try_parse_from(["run".into(), "model".into()].iter().chain(flags)).is_ok();
     let flags = (0..flags.len()).filter(|&position| flags[position] == file.as_os_str()).map(without).find(parses);
     let mut command = Command::new(simulator);
+    let covered = report.map_or(Ok(()), |report| pass_cover(&report.cover, &mut command));
     command.args(flags.unwrap_or_default());
-    hand_over(&mut command)
+    covered
+        .and_then(|()| hand_over(&mut command))
         .map_err(|error| Failure::Evaluation(format!("cannot start {}: {error}", simulator.display())))
+}
+
+/// Through a file without a name, which nobody has to remove.
+fn pass_cover(cover: &Cover, simulator: &mut Command) -> std::io::Result<()> {
+    let mut file = tempfile::tempfile()?;
+    file.write_all(&serde_json::to_vec(cover)?)?;
+    file.rewind()?;
+    simulator.arg("--read-cover").stdin(file);
+    Ok(())
 }
 
 /// The simulator takes over this process, and with it every signal.

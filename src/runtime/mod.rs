@@ -13,5 +13,6 @@ pub mod fault;
 pub mod files;
 pub mod net;
 pub mod output;
+pub mod report;
 pub mod state;
 pub mod word;

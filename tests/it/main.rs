@@ -1,3 +1,4 @@
+mod control;
 mod editing;
 mod engines;
 mod examples;
@@ -7,7 +8,9 @@ mod layers;
 mod library;
 mod lsp;
 mod manual;
+mod pictures;
 mod statistics;
 mod models;
 mod solving;
 mod statistics;
+mod step;

@@ -30,6 +30,8 @@ pub struct Blueprint {
     pub strings: Vec<String>,
     pub sites: Vec<Site>,
     pub lines: Vec<Line>,
+    /// For the reports of a standalone simulator.
+    pub cover: Option<super::report::Cover>,
     pub goals: Vec<Goal>,
     /// Some routine reads `now`.
     pub reads_time: bool,

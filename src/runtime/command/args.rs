@@ -20,6 +20,9 @@ pub struct CommonArgs {
     /// How to print the results
     #[arg(long, value_enum, default_value_t)]
     pub format: Format,
+    /// Also write the results, charts and the net as one self-contained page
+    #[arg(long, value_name = "FILE.html", value_parser = super::report::report_path)]
+    pub report: Option<PathBuf>,
     /// Show no progress and no remarks; warnings about the results still appear
     #[arg(long, short)]
     pub quiet: bool,

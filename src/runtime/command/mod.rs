@@ -4,11 +4,13 @@ mod args;
 mod interrupt;
 mod part;
 mod progress;
+mod report;
 mod trace;
 
 pub use args::{CommonArgs, RunArgs, SimulationArgs, assignment, count};
 pub use interrupt::{catch_interrupts, interrupted};
 pub use part::Part;
+pub use report::ReportFile;
 
 use std::io::{self, IsTerminal, Write};
 use std::process::ExitCode;
@@ -19,6 +21,7 @@ use clap::Parser;
 use super::estimate::{Control, Failure, Portion, Progress, STACK_BYTES, simulate_portion};
 use super::net::{Blueprint, BuildError, Code, Net};
 use super::output::{Format, Results, render};
+use super::report::{Cover, Report};
 use progress::Bar;
 
 /// How a command ended. Scripts rely on the numbers.
@@ -45,14 +48,21 @@ struct Standalone {
     /// Accepted so that the flags of `sdes run` all work here
     #[arg(long, hide = true, value_parser = ["auto", "interpret", "compile"])]
     engine: Option<String>,
+    /// `sdes run` has put the cover of the report on standard input
+    #[arg(long, hide = true)]
+    read_cover: bool,
 }
 
 /// The whole of a built simulator.
 pub fn main(blueprint_json: &str, code: &dyn Code) -> ExitCode {
-    let args = Standalone::parse().run;
+    let Standalone { run: args, read_cover, .. } = Standalone::parse();
+    let handed: Option<Cover> = read_cover.then(|| serde_json::from_reader(io::stdin().lock()).ok()).flatten();
     let work = || match Blueprint::from_json(blueprint_json) {
         Ok(blueprint) => match build(Arc::new(blueprint), code, &args.common) {
-            Ok(net) => run(&net, code, &args, "compile"),
+            Ok(net) => {
+                let cover = handed.or_else(|| net.blueprint.cover.clone()).unwrap_or_default();
+                run(&net, code, &args, args.common.report.clone().map(|path| ReportFile { path, cover }).as_ref())
+            }
             Err(exit) => exit,
         },
         Err(error) => fail(Exit::Failed, &format!("the model in this simulator is damaged: {error}")),
@@ -78,9 +88,9 @@ pub fn build(blueprint: Arc<Blueprint>, code: &dyn Code, args: &CommonArgs) -> R
 }
 
 /// Simulates, and prints the results or the error.
-pub fn run(net: &Net, code: &dyn Code, args: &RunArgs, engine: &str) -> Exit {
-    let results = evaluate(net, code, args, engine, &mut |_| false).expect("the run is never abandoned");
-    results.map_or_else(|exit| exit, |results| print(&results, args.common.format))
+pub fn run(net: &Net, code: &dyn Code, args: &RunArgs, report: Option<&ReportFile>) -> Exit {
+    let results = evaluate(net, code, args, "compile", &mut |_| false).expect("the run is never abandoned");
+    results.map_or_else(|exit| exit, |results| publish(&results, args.common.format, report))
 }
 
 /// Simulates with a progress bar and heeds Ctrl-C, writes the trace, and prints any error but not the results.
@@ -141,6 +151,12 @@ pub fn print(results: &Results, format: Format) -> Exit {
         Exit::Done if results.fell_short => Exit::Imprecise,
         written => written,
     }
+}
+
+/// Prints the results, and writes their report if one is wanted.
+pub fn publish(results: &Results, format: Format, report: Option<&ReportFile>) -> Exit {
+    let printed = print(results, format);
+    report.map_or(printed, |file| file.write(Report::of(results), printed))
 }
 
 /// Writes to standard output. A reader that has seen enough and closed the pipe is no error.

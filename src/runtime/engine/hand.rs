@@ -145,10 +145,12 @@ impl Simulator<'_> {
         }
     }
 
-    /// Changes the words of a variable, as a firing would.
-    pub fn assign(&mut self, cell: u32, value: &[Word]) -> Result<(), Fault> {
-        self.machine.context.marking.cells[cell as usize..][..value.len()].copy_from_slice(value);
-        self.machine.touched.extend(cell..cell + value.len() as u32);
+    /// Changes the variables at these cells all at once, as a firing would.
+    pub fn assign(&mut self, assignments: &[(u32, Vec<Word>)]) -> Result<(), Fault> {
+        for (cell, value) in assignments {
+            self.machine.context.marking.cells[*cell as usize..][..value.len()].copy_from_slice(value);
+            self.machine.touched.extend(*cell..cell + value.len() as u32);
+        }
         self.raise_touched();
         self.tell_the_rest()
     }

@@ -8,6 +8,7 @@ mod table;
 mod tests;
 
 pub use number::{grouped, significant};
+pub use table::{cells, interval_title};
 
 /// The rewards of a model, and how they were found.
 #[derive(Clone, Debug, Default)]

@@ -5,10 +5,7 @@ use super::{Estimate, Outcome, Results, Runs, Splitting, Status, grouped, signif
 type Row = [String; 6];
 
 pub fn render(results: &Results) -> String {
-    let interval = match results.confidence {
-        Some(level) => format!("{}% interval", significant(100.0 * level, 8)),
-        None => "numerical error".into(),
-    };
+    let interval = interval_title(results);
     let mut rows: Vec<Row> = vec![["reward", "value", &interval, "", "", ""].map(String::from)];
     for reward in &results.rewards {
         let status = if reward.status == Status::Ok { "" } else { reward.status.name() };
@@ -33,7 +30,15 @@ pub fn render(results: &Results) -> String {
     aligned(&rows) + "\n" + &footer(results)
 }
 
-fn cells(estimate: Estimate) -> [String; 3] {
+pub fn interval_title(results: &Results) -> String {
+    match results.confidence {
+        Some(level) => format!("{}% interval", significant(100.0 * level, 8)),
+        None => "numerical error".into(),
+    }
+}
+
+/// The value, the interval and the relative half-width.
+pub fn cells(estimate: Estimate) -> [String; 3] {
     let [value, low, high] = estimate.texts();
     let interval = match (low, high) {
         (None, None) => "-".into(),

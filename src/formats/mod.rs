@@ -1,0 +1,3 @@
+//! Other tools' files, pictures and reports.
+
+pub mod picture;

@@ -1,0 +1,121 @@
+//! A diagram in the DOT language, and as Graphviz draws that.
+
+use super::{DETAIL_SIZE, Diagram, Edge, EdgeKind, FAINT, FONT, INK, NAME_SIZE, Node, Shape};
+use crate::runtime::report::escape;
+use std::io::{Read, Seek, Write};
+use std::process::{Command, Stdio};
+use std::time::{Duration, Instant};
+
+const POINTS_PER_INCH: f64 = 72.0;
+const PATIENCE: Duration = Duration::from_secs(30);
+
+pub fn write(diagram: &Diagram) -> String {
+    let mut text = format!(
+        "digraph picture {{\n  graph [class=picture, tooltip={}, fontname=\"{FONT}\", nodesep=0.25, ranksep=0.35, pad=0.15, \
+         outputorder=edgesfirst, newrank=true];\n  node [fontname=\"{FONT}\", fontsize={DETAIL_SIZE}, color=\"{INK}\", \
+         fontcolor=\"{INK}\"];\n  edge [fontname=\"{FONT}\", fontsize={DETAIL_SIZE}, color=\"{FAINT}\", fontcolor=\"{INK}\", \
+         arrowsize=0.7];\n",
+        quoted(&diagram.title)
+    );
+    contents(diagram, None, "  ", &mut text);
+    diagram.edges.iter().for_each(|arc| text += &edge(arc));
+    text + "}\n"
+}
+
+fn contents(diagram: &Diagram, frame: Option<usize>, indent: &str, text: &mut String) {
+    for (id, own) in diagram.nodes.iter().enumerate().filter(|(_, node)| node.frame == frame) {
+        *text += &format!("{indent}n{id} [{}];\n", node(own));
+    }
+    for (id, inner) in diagram.frames.iter().enumerate().filter(|(_, inner)| inner.parent == frame) {
+        *text += &format!(
+            "{indent}subgraph cluster{id} {{\n{indent}  graph [label=<<b>{}</b>>, labeljust=l, fontsize={NAME_SIZE}, \
+             fontcolor=\"#2563a8\", color=\"#2563a8\", style=rounded];\n",
+            markup(&inner.name)
+        );
+        contents(diagram, Some(id), &format!("{indent}  "), text);
+        *text += &format!("{indent}}}\n");
+    }
+}
+
+fn node(node: &Node) -> String {
+    let align = if node.shape.symbol().is_some() || node.shape == Shape::Variables { "left" } else { "center" };
+    let name = format!("<font point-size=\"{NAME_SIZE}\"><b>{}</b></font>", markup(&node.name));
+    let lines = Some(name).filter(|_| !node.name.is_empty()).into_iter().chain(node.details.iter().map(|l| markup(l)));
+    let caption: String = lines.map(|line| format!("{line}<br align=\"{align}\"/>")).collect();
+    let (shape, style) = match node.shape {
+        Shape::Place { port: true, .. } => ("circle", "filled,dashed"),
+        Shape::Place { .. } => ("circle", "filled"),
+        Shape::Immediate | Shape::Timed | Shape::Page => ("box", "filled"),
+        Shape::Variables => ("note", "filled"),
+        Shape::State { .. } => ("box", "filled,rounded"),
+    };
+    let common = format!(
+        "shape={shape}, style=\"{style}\", fillcolor=\"{}\", peripheries={}, tooltip={}",
+        node.shape.fill(),
+        1 + u8::from(node.shape.is_doubled()),
+        quoted(node.doc.as_deref().unwrap_or(&node.name))
+    );
+    let Some([width, height]) = node.shape.symbol() else {
+        return format!("{common}, margin=\"0.1,0.06\", width=0.5, height=0.3, label=<{caption}>");
+    };
+    // Graphviz centres a label on its shape and keeps no room for one beside it, so an empty cell balances the caption.
+    let (side, (tokens, size)) = (node.caption_size()[0].ceil(), node.shape.tokens());
+    let tokens = if tokens.is_empty() { tokens } else { format!("<font point-size=\"{size}\">{tokens}</font>") };
+    format!(
+        "{common}, fixedsize=shape, margin=0, width={:.3}, height={:.3}, label=<<table border=\"0\" cellspacing=\"0\" \
+         cellpadding=\"0\"><tr><td width=\"{side}\"></td><td width=\"{}\">{tokens}</td><td width=\"{side}\" \
+         align=\"left\">{caption}</td></tr></table>>",
+        width / POINTS_PER_INCH,
+        height / POINTS_PER_INCH,
+        width + if node.shape.is_doubled() { 18.0 } else { 10.0 },
+    )
+}
+
+fn edge(edge: &Edge) -> String {
+    let mut attributes = Vec::from_iter(match edge.kind {
+        EdgeKind::Flow => None,
+        EdgeKind::Exchange => Some("dir=both".to_string()),
+        EdgeKind::Read => Some("dir=none, style=dashed".to_string()),
+        EdgeKind::Inhibit => Some("arrowhead=odot, arrowsize=1".to_string()),
+    });
+    if !edge.label.is_empty() {
+        let lines: String =
+            edge.label.iter().map(|line| format!("&nbsp;{}&nbsp;<br align=\"left\"/>", markup(line))).collect();
+        attributes.push(format!("label=<{lines}>"));
+    }
+    let attributes = if attributes.is_empty() { String::new() } else { format!(" [{}]", attributes.join(", ")) };
+    format!("  n{} -> n{}{attributes};\n", edge.from, edge.to)
+}
+
+/// Text inside an HTML-like label, where Graphviz also expands `\N` and its like, and trips over a lone `]`.
+fn markup(text: &str) -> String {
+    escape(text).replace('\\', "\\\\").replace(']', "&#93;")
+}
+
+/// A tooltip. Graphviz reads entities and escapes in it, and then expands `\N` and its like in what is left.
+fn quoted(text: &str) -> String {
+    let short: String = text.chars().take(1000).collect();
+    format!("\"{} \"", escape(&short.replace('\n', " ")).replace("&amp;", "&amp;amp;").replace('\\', "\\\\\\\\"))
+}
+
+/// Nothing if Graphviz is not installed, fails, or takes too long.
+pub fn render(diagram: &Diagram) -> Option<String> {
+    let (mut input, mut output) = (tempfile::tempfile().ok()?, tempfile::tempfile().ok()?);
+    input.write_all(write(diagram).as_bytes()).and_then(|()| input.rewind()).ok()?;
+    let mut command = Command::new("dot");
+    command.arg("-Tsvg").stdin(input).stdout(output.try_clone().ok()?).stderr(Stdio::null());
+    let (mut graphviz, start) = (command.spawn().ok()?, Instant::now());
+    while graphviz.try_wait().ok()?.is_none() {
+        if start.elapsed() > PATIENCE {
+            graphviz.kill().ok()?;
+        }
+        std::thread::sleep(Duration::from_millis(10));
+    }
+    let mut svg = String::new();
+    graphviz.wait().ok().filter(|status| status.success())?;
+    output.rewind().and_then(|()| output.read_to_string(&mut svg)).ok()?;
+    let (tag, rest) = svg[svg.find("<svg")?..].split_once('>')?;
+    // The titles would show the nodes' numbers on hover.
+    let lines = rest.lines().filter(|line| !line.starts_with("<title>") && !line.starts_with("<!--"));
+    Some(format!("{tag}>\n{}{}\n", super::svg::HALO, lines.collect::<Vec<_>>().join("\n")))
+}

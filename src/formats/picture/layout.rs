@@ -1,0 +1,71 @@
+//! Places a diagram's nodes in layers, for want of Graphviz.
+
+use super::{Diagram, Node, text_size};
+use dagre::graph::{Graph, GraphOptions};
+use dagre::layout::types::LabelPos;
+use dagre::{EdgeLabel, LayoutOptions, NodeLabel};
+
+pub type Point = [f64; 2];
+
+/// The gap between a symbol and its caption.
+pub const GAP: f64 = 7.0;
+
+pub struct Layout {
+    pub nodes: Vec<Area>,
+    pub frames: Vec<Area>,
+    pub edges: Vec<Route>,
+}
+
+#[derive(Clone, Copy, Default)]
+pub struct Area {
+    pub centre: Point,
+    pub size: Point,
+}
+
+pub struct Route {
+    /// From the rim of one node's area to that of the other's.
+    pub points: Vec<Point>,
+    pub label: Area,
+}
+
+fn size(node: &Node) -> Point {
+    let [width, height] = node.caption_size();
+    match node.shape.symbol() {
+        Some(symbol) => [symbol[0] + 2.0 * (GAP + width), (symbol[1] + 8.0).max(height)],
+        None => [width + 20.0, height + 12.0],
+    }
+}
+
+pub fn lay_out(diagram: &Diagram) -> Layout {
+    let mut graph = Graph::with_options(GraphOptions { directed: true, multigraph: true, compound: true });
+    let (node, frame) = (|id: usize| format!("n{id}"), |id: usize| format!("f{id}"));
+    let frames = diagram.frames.iter().enumerate().map(|(id, own)| (frame(id), [0.0; 2], own.parent));
+    let nodes = diagram.nodes.iter().enumerate().map(|(id, own)| (node(id), size(own), own.frame));
+    for (name, [width, height], parent) in frames.chain(nodes) {
+        graph.set_node(name.clone(), Some(NodeLabel { width, height, ..NodeLabel::default() }));
+        if let Some(parent) = parent {
+            graph.set_parent(&name, Some(&frame(parent)));
+        }
+    }
+    for (id, edge) in diagram.edges.iter().enumerate() {
+        let [width, height] = text_size(&edge.label);
+        let label = EdgeLabel { width, height, labelpos: LabelPos::Right, label_offset: 5.0, ..EdgeLabel::default() };
+        graph.set_edge(node(edge.from), node(edge.to), Some(label), Some(&id.to_string()));
+    }
+    if !diagram.nodes.is_empty() {
+        let options = LayoutOptions { nodesep: 16.0, edgesep: 14.0, ranksep: 36.0, ..LayoutOptions::default() };
+        dagre::layout(&mut graph, Some(options));
+    }
+    let area = |x: Option<f64>, y: Option<f64>, size| Area { centre: [x, y].map(Option::unwrap_or_default), size };
+    let placed = |name: String| graph.node(&name).map(|n| area(n.x, n.y, [n.width, n.height])).unwrap_or_default();
+    let edges = diagram.edges.iter().enumerate().map(|(id, edge)| {
+        let routed = graph.edge(&node(edge.from), &node(edge.to), Some(&id.to_string())).cloned().unwrap_or_default();
+        let points = routed.points.iter().map(|point| [point.x, point.y]).collect();
+        Route { points, label: area(routed.x, routed.y, text_size(&edge.label)) }
+    });
+    Layout {
+        nodes: (0..diagram.nodes.len()).map(node).map(placed).collect(),
+        frames: (0..diagram.frames.len()).map(frame).map(placed).collect(),
+        edges: edges.collect(),
+    }
+}

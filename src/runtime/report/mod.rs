@@ -1,0 +1,158 @@
+//! `--report`: one HTML page that needs no network and runs no script.
+
+mod chart;
+mod results;
+
+pub use chart::{Axis, Chart, Mark};
+
+use super::output::Results;
+use serde::{Deserialize, Serialize};
+use std::fmt::Write;
+
+/// What a report says about the model. Only `sdes` can make it, so a built simulator carries one or is handed one.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Cover {
+    pub model: String,
+    pub version: String,
+    /// An `<svg>` element; nothing if the net is too large to draw.
+    pub net: Option<String>,
+    /// The words of the command line; none in the cover that a built simulator carries.
+    pub command: Vec<String>,
+}
+
+/// The sections of a page that is being written.
+#[derive(Default)]
+pub struct Report {
+    body: String,
+    /// How the numbers were made.
+    facts: Vec<[String; 2]>,
+}
+
+/// A cell of a table, with a remark below its text.
+#[derive(Clone, Default)]
+pub struct Cell {
+    pub text: String,
+    pub note: String,
+}
+
+impl From<String> for Cell {
+    fn from(text: String) -> Self {
+        Cell { text, note: String::new() }
+    }
+}
+
+impl Report {
+    /// The report of one evaluation.
+    pub fn of(results: &Results) -> Report {
+        let mut report = Report::default();
+        report.results(results);
+        report
+    }
+
+    pub fn heading(&mut self, text: &str) {
+        _ = writeln!(self.body, "<h2>{}</h2>", escape(text));
+    }
+
+    pub fn paragraph(&mut self, text: &str) {
+        _ = writeln!(self.body, "<p>{}</p>", escape(text));
+    }
+
+    pub fn warning(&mut self, text: &str) {
+        _ = writeln!(self.body, "<p class=\"warning\"><b>Warning:</b> {}</p>", escape(text));
+    }
+
+    pub fn fact(&mut self, name: &str, value: String) {
+        self.facts.push([name.into(), value]);
+    }
+
+    pub fn table(&mut self, header: &[&str], rows: impl IntoIterator<Item = Vec<Cell>>) {
+        self.body += &table(header, rows);
+    }
+
+    /// Charts side by side as far as they fit, each with its title and a remark.
+    pub fn charts(&mut self, charts: impl IntoIterator<Item = (Cell, Chart)>) {
+        self.figures(charts.into_iter().map(|(caption, chart)| figure(&caption, &chart.svg(&caption.text))));
+    }
+
+    fn figures(&mut self, figures: impl IntoIterator<Item = String>) {
+        _ = writeln!(self.body, "<div class=\"figures\">\n{}</div>", String::from_iter(figures));
+    }
+
+    pub fn finish(mut self, cover: &Cover) -> String {
+        self.heading("The net");
+        match &cover.net {
+            Some(svg) => _ = writeln!(self.body, "<div class=\"net\">\n{svg}</div>"),
+            None => {
+                self.paragraph("It is too large to be shown here. `sdes draw` writes it as DOT, or draws one page.")
+            }
+        }
+        let mut command = cover.command.clone();
+        if command.is_empty() {
+            self.paragraph("The picture shows the parameters that the simulator was built with.");
+            command = command_line();
+        }
+        self.heading("To reproduce");
+        let command: Vec<String> = command.iter().map(|word| shell_word(word)).collect();
+        _ = writeln!(self.body, "<pre>{}</pre>\n<dl>", escape(&command.join(" ")));
+        for [name, value] in self.facts.iter().chain([&["Version".into(), format!("sdes {}", cover.version)]]) {
+            _ = writeln!(self.body, "<dt>{}</dt><dd>{}</dd>", escape(name), escape(value));
+        }
+        format!(
+            "<!DOCTYPE html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">\n\
+             <meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n\
+             <meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; style-src 'unsafe-inline'; img-src data:\">\n\
+             <link rel=\"icon\" href=\"data:,\">\n<title>{model}</title>\n<style>\n{}</style>\n</head>\n<body>\n\
+             <h1>{model}</h1>\n{}</dl>\n</body>\n</html>\n",
+            include_str!("style.css"),
+            self.body,
+            model = escape(&cover.model),
+        )
+    }
+}
+
+fn caption(cell: &Cell) -> String {
+    let note = if cell.note.is_empty() { String::new() } else { format!("<small>{}</small>", escape(&cell.note)) };
+    escape(&cell.text) + &note
+}
+
+fn figure(title: &Cell, content: &str) -> String {
+    format!("<figure><figcaption>{}</figcaption>\n{content}</figure>\n", caption(title))
+}
+
+fn table(header: &[&str], rows: impl IntoIterator<Item = Vec<Cell>>) -> String {
+    let header: String = header.iter().map(|title| format!("<th>{}</th>", escape(title))).collect();
+    let row = |cells: Vec<Cell>| {
+        format!("<tr>{}</tr>\n", String::from_iter(cells.iter().map(|cell| format!("<td>{}</td>", caption(cell)))))
+    };
+    let rows: String = rows.into_iter().map(row).collect();
+    format!("<div class=\"table\"><table>\n<thead><tr>{header}</tr></thead>\n<tbody>\n{rows}</tbody></table></div>\n")
+}
+
+/// The words of this process's command line, with the program by its bare name.
+pub fn command_line() -> Vec<String> {
+    let mut words = std::env::args_os();
+    let program = words.next().and_then(|path| std::path::Path::new(&path).file_name().map(Into::into));
+    program.into_iter().chain(words).map(|word| word.to_string_lossy().into_owned()).collect()
+}
+
+fn shell_word(word: &str) -> String {
+    let is_plain = !word.is_empty() && word.chars().all(|c| c.is_alphanumeric() || "-_=.,:/+@%".contains(c));
+    if is_plain { word.into() } else { format!("'{}'", word.replace('\'', "'\\''")) }
+}
+
+/// Text for HTML or XML, between tags or in double quotes. The characters that XML forbids become U+FFFD.
+pub fn escape(text: &str) -> String {
+    let mut escaped = String::with_capacity(text.len());
+    for c in text.chars() {
+        match c {
+            '&' => escaped += "&amp;",
+            '<' => escaped += "&lt;",
+            '>' => escaped += "&gt;",
+            '"' => escaped += "&quot;",
+            '\n' | '\t' => escaped.push(c),
+            '\0'..' ' | '\u{fffe}' | '\u{ffff}' => escaped.push(char::REPLACEMENT_CHARACTER),
+            _ => escaped.push(c),
+        }
+    }
+    escaped
+}

@@ -1,0 +1,131 @@
+//! The sections of a report that show one evaluation.
+
+use super::chart::warm_up;
+use super::{Axis, Cell, Chart, Mark, Report, figure, table};
+use crate::runtime::output::{
+    Estimate, Outcome, Results, RewardResult, Status, cells, grouped, interval_title, significant,
+};
+
+impl Report {
+    pub fn results(&mut self, results: &Results) {
+        self.heading("Rewards");
+        results.warnings.iter().for_each(|warning| self.warning(warning));
+        let interval = interval_title(results);
+        let scalars: Vec<_> =
+            results.rewards.iter().filter_map(|r| Some(row(title(r), r.scalar()?, r.status))).collect();
+        if !scalars.is_empty() {
+            self.table(&["reward", "value", &interval], scalars);
+        }
+        self.figures(results.rewards.iter().filter_map(|reward| plot(reward, &interval)));
+        self.convergence(results);
+        if !results.params.is_empty() {
+            self.heading("Parameters");
+            let rows = results.params.iter().map(|(name, value)| vec![name.clone().into(), Cell::of_value(value)]);
+            self.table(&["parameter", "value"], rows);
+        }
+        self.method(results);
+        for (name, count) in [("Firings", results.events), ("Tangible states", results.states)] {
+            count.into_iter().for_each(|count| self.fact(name, grouped(count)));
+        }
+        self.fact("Time", format!("{:.2} s", results.seconds));
+    }
+
+    pub fn method(&mut self, results: &Results) {
+        let engine = results.engine.as_ref().map(|engine| format!(", engine {engine}")).unwrap_or_default();
+        self.fact("Method", results.method.clone() + &engine);
+        results.seed.into_iter().for_each(|seed| self.fact("Seed", seed.to_string()));
+    }
+
+    fn convergence(&mut self, results: &Results) {
+        let Some(events) = results.events else { return };
+        self.heading("Convergence");
+        let mut figures = Vec::new();
+        for (id, reward) in results.rewards.iter().enumerate() {
+            let (last, note) = match &reward.outcome {
+                Outcome::Scalar(estimate) => (Some(*estimate), ""),
+                Outcome::Curve(points) => (points.last().map(|point| point.1), "its last point"),
+                Outcome::Histogram(bins) => (bins.last().map(|bin| bin.1), "its last bin"),
+            };
+            let earlier = results.checkpoints.iter().filter(|checkpoint| checkpoint.events < events);
+            let earlier =
+                earlier.filter_map(|checkpoint| Some((checkpoint.events as f64, *checkpoint.estimates.get(id)?)));
+            let points: Vec<_> =
+                earlier.chain(last.map(|last| (events as f64, last))).filter(|p| p.1.value.is_some()).collect();
+            if let [(first, _), _, ..] = points[..] {
+                let axis = if first > 0.0 && events as f64 > 30.0 * first { Axis::Logarithmic } else { Axis::Linear };
+                let chart =
+                    Chart { x_label: "firings".into(), axis, marks: vec![(String::new(), Mark::Curve(points))] };
+                figures.push(figure(&Cell { text: reward.name.clone(), note: note.into() }, &chart.svg(&reward.name)));
+            }
+        }
+        self.paragraph(match figures.is_empty() {
+            true => "The run ended at its first look at the estimates, so they have no history.",
+            false => "Each estimate with its interval, at the points where the run decided whether to go on.",
+        });
+        for runs in &results.runs {
+            let count = grouped(runs.replications);
+            let Some((warmup, horizon)) = runs.warmup.zip(runs.horizon).filter(|&(_, horizon)| horizon > 0.0) else {
+                self.fact("Replications", count);
+                continue;
+            };
+            let note = format!(
+                "the start of each replication, {}% of it, which long-run measures leave out",
+                significant(100.0 * warmup / horizon, 2)
+            );
+            figures.push(figure(&Cell { text: "The warm-up cut".into(), note }, &warm_up(warmup, horizon)));
+            self.fact("Long replications", format!("{count} of length {}", significant(horizon, 4)));
+        }
+        for splitting in &results.splitting {
+            self.fact("Splitting", format!("{} levels for {}", splitting.levels.len(), splitting.reward));
+        }
+        self.figures(figures);
+    }
+}
+
+impl Cell {
+    /// The value of a parameter.
+    pub fn of_value(value: &serde_json::Value) -> Cell {
+        value.as_str().map_or_else(|| value.to_string(), String::from).into()
+    }
+
+    /// A value, with its interval and any status but `ok` below it.
+    pub fn of_estimate(estimate: Estimate, status: Status) -> Cell {
+        let [text, interval, _] = cells(estimate);
+        Cell { text, note: if status == Status::Ok { interval } else { format!("{interval} {}", status.name()) } }
+    }
+}
+
+fn title(reward: &RewardResult) -> Cell {
+    Cell { text: reward.name.clone(), note: reward.doc.clone().unwrap_or_default() }
+}
+
+fn row(title: Cell, estimate: Estimate, status: Status) -> Vec<Cell> {
+    let [value, interval, precision] = cells(estimate);
+    let status = if status == Status::Ok { "" } else { status.name() };
+    vec![title, Cell { text: value, note: status.into() }, Cell { text: interval, note: precision }]
+}
+
+fn plot(reward: &RewardResult, interval: &str) -> Option<String> {
+    let number = |x: f64| significant(x, 10);
+    let (x_label, key, mark, entries): (_, _, _, Vec<_>) = match &reward.outcome {
+        Outcome::Scalar(_) => return None,
+        Outcome::Curve(points) => {
+            let mut ordered = points.clone();
+            ordered.sort_by(|a, b| a.0.total_cmp(&b.0));
+            ("time", "at", Mark::Curve(ordered), points.iter().map(|&(at, y)| (number(at), y)).collect())
+        }
+        Outcome::Histogram(bins) => {
+            let entries = bins.iter().map(|&([from, to], y)| (format!("{} to {}", number(from), number(to)), y));
+            ("value; each bar is the share of its bin", "bin", Mark::Bars(bins.clone()), entries.collect())
+        }
+    };
+    let chart = Chart { x_label: x_label.into(), axis: Axis::Linear, marks: vec![(String::new(), mark)] };
+    let rows = entries.into_iter().map(|(key, estimate)| row(key.into(), estimate, Status::Ok));
+    let numbers =
+        format!("<details><summary>The numbers</summary>{}</details>", table(&[key, "value", interval], rows));
+    let mut title = title(reward);
+    if reward.status != Status::Ok {
+        title.text += &format!(" ({})", reward.status.name());
+    }
+    Some(figure(&title, &(chart.svg(&reward.name) + &numbers)))
+}
