@@ -9,7 +9,7 @@ use quote::quote;
 use std::fmt::Debug;
 
 /// Bounds the time that the optimiser takes. A step that can start an activity counts for several.
-const MOST_STEPS: usize = 260;
+const MOST_STEPS: usize = 130;
 
 /// Nothing if the net is large, or has an array of instances, whose code must not depend on their number.
 pub fn unrolled(net: &Net) -> Option<TokenStream> {
@@ -115,7 +115,7 @@ fn can_wait(rule: &Rule) -> bool {
 }
 
 fn steps(plan: &Plan) -> usize {
-    let weight = |rule: &Rule| if rule.mode == Mode::Single { 4 } else { 1 };
+    let weight = |rule: &Rule| if rule.mode == Mode::Single { 3 } else { 1 };
     let told = plan.rules.iter().flat_map(|rule| rule.affects.of(plan.listeners)).map(|listener| match listener {
         Listener::Transition(id) | Listener::Offer(id) => weight(&plan.rules[*id as usize]),
         _ => 1,
@@ -123,7 +123,7 @@ fn steps(plan: &Plan) -> usize {
     let fired = plan
         .rules
         .iter()
-        .map(|rule| 1 + rule.slots.len + rule.observers.len + if rule.effects == NONE { 0 } else { 6 });
+        .map(|rule| 1 + rule.slots.len + rule.observers.len + if rule.effects == NONE { 0 } else { 3 });
     told.sum::<usize>() + fired.sum::<u32>() as usize
 }
 

@@ -14,3 +14,5 @@ mod models;
 mod solving;
 mod statistics;
 mod step;
+mod models;
+mod statistics;

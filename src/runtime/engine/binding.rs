@@ -13,6 +13,9 @@ const MOST_TRIES: u64 = 200_000_000;
 /// Drawing a token and keeping it if it fits is uniform over those that fit. After this many misses, all are looked at.
 const BLIND_DRAWS: usize = 3;
 
+/// More tokens than this are drawn by shuffling, not one at a time with a check for repeats.
+const FEW_TOKENS: usize = 64;
+
 struct Search<'s> {
     transition: u32,
     rule: &'s Rule,
@@ -117,7 +120,7 @@ impl Machine<'_> {
             && !ordered
             && scanned.is_none()
             && (count == 1 && start == 0 && len > 0
-                || self.context.chance.script.is_none() && len > 2 * (start + count))
+                || self.context.chance.script.is_none() && count <= FEW_TOKENS && len > 2 * (start + count))
         {
             while self.candidates.len() < start + count {
                 let position = self.context.chance.uniform(len);
