@@ -200,7 +200,6 @@ pub struct Domain {
     /// Never empty.
     pub generators: Vec<Generator>,
     pub filter: Option<Expr>,
-    pub span: Span,
 }
 
 #[derive(Clone, Debug)]

@@ -141,11 +141,6 @@ impl Nodes<'_> {
         }
     }
 
-    pub fn domain(&self, generators: Vec<Generator>, filter: Option<Expr>) -> Domain {
-        let last = filter.as_ref().map_or(generators[generators.len() - 1].source.span(), |filter| filter.span);
-        Domain { span: generators[0].name.span.to(last), generators, filter }
-    }
-
     pub fn arc(&self, head: Expr, token: Option<Expr>, filter: Option<Expr>) -> Arc {
         let span = head.span.to(filter.as_ref().or(token.as_ref()).unwrap_or(&head).span);
         match head.kind {

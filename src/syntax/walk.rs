@@ -80,13 +80,6 @@ impl Source {
             Source::Expr(expr) => visit(expr),
         }
     }
-
-    pub fn span(&self) -> Span {
-        match self {
-            Source::Range(range) => range.span,
-            Source::Expr(expr) => expr.span,
-        }
-    }
 }
 
 impl Type {
