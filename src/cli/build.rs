@@ -1,6 +1,6 @@
 //! `sdes build`.
 
-use super::load::load_with_sources;
+use super::load::{ModelFile, load_with_sources};
 use super::{Failure, Outcome, tell};
 use crate::codegen::{Cache, Project, install};
 use crate::runtime::command::assignment;
@@ -13,7 +13,8 @@ use std::sync::Arc;
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  sdes build queue.sdes -o queue\n  ./queue --set load=0.5")]
 pub struct Args {
-    file: PathBuf,
+    #[command(flatten)]
+    file: ModelFile,
     /// Where to put the simulator [default: the model's name, in this folder]
     #[arg(short, long, value_name = "PATH")]
     output: Option<PathBuf>,

@@ -1,8 +1,9 @@
 //! `sdes check`.
 
+use super::import::Selection;
+use super::load::{ModelFile, Source};
 use super::{Failure, Outcome, print, tell};
-use crate::diagnostic::{Format, render};
-use crate::model::{analyse, read_from_disk};
+use crate::diagnostic::{Diagnostic, Format, Sources, render, to_json};
 use crate::runtime::command::assignment;
 use crate::runtime::net::Settings;
 use std::path::PathBuf;
@@ -22,6 +23,8 @@ pub struct Args {
     /// Print a stage of the compiler
     #[arg(long, value_enum, value_name = "STAGE")]
     emit: Option<Stage>,
+    #[command(flatten)]
+    selection: Selection,
 }
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
@@ -43,16 +46,20 @@ pub fn run(args: &Args) -> Outcome {
     let settings = Settings { params: args.set.clone(), ..Settings::default() };
     let (mut failed, mut found) = (false, Vec::new());
     for file in &args.files {
-        let analysis = analyse(file, &read_from_disk, &settings, Default::default());
-        let (diagnostics, sources) = (&analysis.checked.diagnostics, &analysis.checked.sources);
-        failed |= analysis.checked.has_errors();
-        match args.format {
-            Style::Human => tell(&render(diagnostics, sources, Format::human())),
-            Style::Short => tell(&render(diagnostics, sources, Format::Short)),
-            Style::Json => {
-                found.extend(diagnostics.iter().map(|diagnostic| crate::diagnostic::to_json(diagnostic, sources)))
+        let mut report = |diagnostics: &[Diagnostic], sources: &Sources| {
+            failed |= diagnostics.iter().any(Diagnostic::is_error);
+            match args.format {
+                Style::Human => tell(&render(diagnostics, sources, Format::human())),
+                Style::Short => tell(&render(diagnostics, sources, Format::Short)),
+                Style::Json => found.extend(diagnostics.iter().map(|diagnostic| to_json(diagnostic, sources))),
             }
-        }
+        };
+        let file = ModelFile { path: file.clone(), selection: args.selection.clone() };
+        let analysis = match Source::open(&file, &settings, &mut report) {
+            Err(Failure::Reported) => continue,
+            source => source?.analyse(&settings, Default::default()),
+        };
+        report(&analysis.checked.diagnostics, &analysis.checked.sources);
         if let Some(message) = analysis.misuse {
             return Err(Failure::Usage(message));
         }

@@ -1,6 +1,6 @@
 //! `sdes draw`, and the pictures that other commands ask for.
 
-use super::load::load_with_sources;
+use super::load::{ModelFile, load_with_sources};
 use super::{Failure, Outcome, print};
 use crate::diagnostic::{FileId, Sources};
 use crate::formats::picture::{Diagram, MOST_LAID_OUT, View, net_diagram};
@@ -20,7 +20,8 @@ const LARGEST_IN_REPORT: usize = 400;
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  sdes draw line.sdes -o line.svg --expand Machine")]
 pub struct Args {
-    file: PathBuf,
+    #[command(flatten)]
+    file: ModelFile,
     /// An .svg or .dot file [default: DOT on standard output]
     #[arg(short, long, value_name = "FILE", value_parser = picture_path)]
     output: Option<PathBuf>,

@@ -35,7 +35,7 @@ pub fn run(args: &Args) -> Outcome {
 }
 
 fn codes() -> Vec<&'static Code> {
-    let mut codes = [syntax::CODES, check::CODES, model::CODES, lint::CODES].concat();
+    let mut codes = [syntax::CODES, check::CODES, model::CODES, lint::CODES, crate::formats::import::CODES].concat();
     codes.sort_by_key(|code| code.id);
     codes
 }

@@ -1,31 +1,135 @@
-//! Loads the model that a command works on.
+//! Loads the model that a command works on, from `.sdes` text or from another tool's file.
 
+use super::import::Selection;
 use super::{Failure, tell};
-use crate::diagnostic::{Format, Sources, render};
+use crate::diagnostic::{Diagnostic, Format, Sources, render};
+use crate::formats::import::{self, import, is_xml};
 use crate::ir::Options;
 use crate::model::{Analysis, Elaborated, analyse, read_from_disk};
 use crate::runtime::net::Settings;
-use std::path::Path;
+use std::io::{self, Read};
+use std::path::{Path, PathBuf};
+
+/// The argument of every command that takes one model.
+#[derive(Clone, clap::Args)]
+pub struct ModelFile {
+    /// A model, or a TimeNET, GreatSPN or PNML file
+    #[arg(value_name = "FILE")]
+    pub path: PathBuf,
+    #[command(flatten)]
+    pub selection: Selection,
+}
+
+impl std::ops::Deref for ModelFile {
+    type Target = Path;
+
+    fn deref(&self) -> &Path {
+        &self.path
+    }
+}
+
+pub trait Locate {
+    fn locate(&self) -> ModelFile;
+}
+
+impl Locate for ModelFile {
+    fn locate(&self) -> ModelFile {
+        self.clone()
+    }
+}
+
+impl Locate for Path {
+    fn locate(&self) -> ModelFile {
+        ModelFile { path: self.into(), selection: Selection::default() }
+    }
+}
+
+impl Locate for PathBuf {
+    fn locate(&self) -> ModelFile {
+        self.as_path().locate()
+    }
+}
 
 /// Prints the errors, and unless `quiet` the warnings.
-pub fn load(file: &Path, settings: &Settings, options: Options, quiet: bool) -> Result<Elaborated, Failure> {
-    load_with_sources(file, settings, options, quiet).map(|(model, _)| model)
+pub fn load(file: &impl Locate, settings: &Settings, options: Options, quiet: bool) -> Result<Elaborated, Failure> {
+    load_with_sources(&file.locate(), settings, options, quiet).map(|(model, _)| model)
 }
 
 pub fn load_with_sources(
-    file: &Path,
+    file: &ModelFile,
     settings: &Settings,
     options: Options,
     quiet: bool,
 ) -> Result<(Elaborated, Sources), Failure> {
-    accept(analyse(file, &read_from_disk, settings, options), quiet)
+    accept(Source::open(file, settings, &mut teller(quiet))?.analyse(settings, options), quiet)
 }
 
-pub fn accept(
-    Analysis { mut checked, model, misuse }: Analysis,
-    quiet: bool,
-) -> Result<(Elaborated, Sources), Failure> {
-    checked.diagnostics.retain(|diagnostic| diagnostic.is_error() || !quiet);
-    tell(&render(&checked.diagnostics, &checked.sources, Format::human()));
+pub fn accept(Analysis { checked, model, misuse }: Analysis, quiet: bool) -> Result<(Elaborated, Sources), Failure> {
+    teller(quiet)(&checked.diagnostics, &checked.sources);
     model.map(|model| (model, checked.sources)).ok_or(misuse.map_or(Failure::Reported, Failure::Usage))
+}
+
+/// Is told of what an import finds.
+pub type Report<'a> = &'a mut dyn FnMut(&[Diagnostic], &Sources);
+
+pub fn teller(quiet: bool) -> impl FnMut(&[Diagnostic], &Sources) {
+    move |diagnostics, sources| {
+        let shown: Vec<_> = diagnostics.iter().filter(|diagnostic| diagnostic.is_error() || !quiet).cloned().collect();
+        tell(&render(&shown, sources, Format::human()));
+    }
+}
+
+/// A model's text, read once, since it may come through a pipe.
+pub struct Source {
+    /// For another tool's file this is no real path, as the lines that messages point to are those of its translation.
+    pub root: PathBuf,
+    pub bytes: io::Result<Vec<u8>>,
+}
+
+impl Source {
+    pub fn open(file: &ModelFile, settings: &Settings, report: Report) -> Result<Source, Failure> {
+        match read(file) {
+            Ok(bytes) if is_xml(&bytes) => {
+                let text = translate(file, &bytes, &settings.params, report)?;
+                Ok(Source { root: format!("{} (imported)", file.display()).into(), bytes: Ok(text.into()) })
+            }
+            Ok(_) if file.selection.net.is_some() || file.selection.dialect.is_some() => Err(Failure::Usage(format!(
+                "--net and --dialect are for other tools' files, and {} is not one",
+                file.display()
+            ))),
+            bytes => Ok(Source { root: file.path.clone(), bytes }),
+        }
+    }
+
+    pub fn read(&self, path: &Path) -> io::Result<Vec<u8>> {
+        match &self.bytes {
+            Ok(bytes) if path == self.root => {
+                Ok(bytes[..bytes.len().min(crate::diagnostic::MAX_SOURCE_BYTES + 1)].to_vec())
+            }
+            _ => read_from_disk(path),
+        }
+    }
+
+    pub fn analyse(&self, settings: &Settings, options: Options) -> Analysis {
+        analyse(&self.root, &|path: &Path| self.read(path), settings, options)
+    }
+}
+
+/// Reads no more than it takes to see that a file is too large.
+pub fn read(path: &Path) -> io::Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    std::fs::File::open(path)?.take(import::MAX_BYTES as u64 + 1).read_to_end(&mut bytes)?;
+    Ok(bytes)
+}
+
+pub fn translate(
+    file: &ModelFile,
+    bytes: &[u8],
+    params: &[(String, String)],
+    report: Report,
+) -> Result<String, Failure> {
+    let Selection { net, dialect } = file.selection.clone();
+    let imported = import(file, bytes, &import::Options { net, dialect, params: params.to_vec() });
+    report(&imported.diagnostics, &imported.sources);
+    imported.text.ok_or(imported.misuse.map_or(Failure::Reported, Failure::Usage))
 }

@@ -6,6 +6,7 @@ mod control;
 mod draw;
 mod explain;
 mod fmt;
+mod import;
 mod load;
 mod lsp;
 mod merge;
@@ -38,6 +39,7 @@ enum Command {
     Step(step::Args),
     Control(control::Args),
     Draw(draw::Args),
+    Import(import::Args),
     Fmt(fmt::Args),
     Lsp(lsp::Args),
     Explain(explain::Args),
@@ -74,6 +76,7 @@ pub fn main() -> ExitCode {
         Command::Step(args) => step::run(&args),
         Command::Control(args) => control::run(&args),
         Command::Draw(args) => draw::run(&args),
+        Command::Import(args) => import::run(&args),
         Command::Fmt(args) => fmt::run(&args),
         Command::Lsp(_) => lsp::run(),
         Command::Explain(args) => explain::run(&args),

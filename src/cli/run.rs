@@ -2,7 +2,7 @@
 
 use super::build::compile;
 use super::draw::report_file;
-use super::load::load_with_sources;
+use super::load::{ModelFile, load_with_sources};
 use super::{Failure, Outcome};
 use crate::codegen::{Cache, Project};
 use crate::model::Elaborated;
@@ -22,7 +22,8 @@ const PATIENCE_SECONDS: f64 = 0.5;
 #[derive(Parser)]
 #[command(after_help = "Example:\n  sdes run queue.sdes --set load=0.8 --precision 0.005")]
 pub struct Args {
-    file: PathBuf,
+    #[command(flatten)]
+    file: ModelFile,
     /// The engines print the same digits
     #[arg(long, value_enum, default_value = "auto")]
     engine: Engine,
@@ -98,7 +99,15 @@ impl Switch<'_> {
 
 /// Hands over to a built simulator, with the flags of this command line.
 fn launch(simulator: &Path, file: &Path, report: Option<ReportFile>) -> Outcome {
-    let flags: Vec<OsString> = std::env::args_os().skip(2).collect();
+    let (mut flags, mut given) = (Vec::new(), std::env::args_os().skip(2));
+    while let Some(flag) = given.next() {
+        // These chose the model, which the simulator already holds.
+        match flag.to_string_lossy().split('=').collect::<Vec<_>>()[..] {
+            ["--net" | "--dialect"] => drop(given.next()),
+            ["--net" | "--dialect", ..] => {}
+            _ => flags.push(flag),
+        }
+    }
     // The same word may also be the value of a flag. The model is the one that can be moved to the front.
     let without = |position: usize| [&flags[..position], &flags[position + 1..]].concat();
     let parses =

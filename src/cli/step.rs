@@ -1,6 +1,6 @@
 //! `sdes step`: the token game, on a terminal or from a pipe.
 
-use super::load::load_with_sources;
+use super::load::{ModelFile, load_with_sources};
 use super::{Failure, Outcome, print};
 use crate::play::{Command, Game, Prober, Refusal, completions, vocabulary};
 use crate::runtime::command::{Exit, assignment, fail};
@@ -11,14 +11,14 @@ use rustyline::history::DefaultHistory;
 use rustyline::{CompletionType, Config, Editor};
 use std::collections::BTreeSet;
 use std::io::{self, BufRead, IsTerminal};
-use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 /// Play the token game: fire transitions one by one, go back, and evaluate expressions
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  sdes step queue.sdes\n  echo 'until #Queue > 3' | sdes step queue.sdes")]
 pub struct Args {
-    file: PathBuf,
+    #[command(flatten)]
+    file: ModelFile,
     /// Give a parameter another value (repeatable)
     #[arg(long, value_name = "NAME=VALUE", value_parser = assignment)]
     set: Vec<(String, String)>,

@@ -1,3 +1,4 @@
 //! Other tools' files, pictures and reports.
 
+pub mod import;
 pub mod picture;

@@ -1,0 +1,49 @@
+//! Models in other tools' formats.
+//!
+//! A net is unfolded into a [`flat::Flat`] generalised stochastic Petri net that behaves exactly as the model does, or
+//! else it is refused. Pages and arrays are written out, and parameters become their values.
+
+mod evaluate;
+mod flat;
+mod matrix;
+mod measures;
+mod rivals;
+mod unfold;
+mod value;
+mod xml;
+
+use crate::model::Elaborated;
+
+pub use matrix::{write_generator, write_states};
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum NetFormat {
+    /// With PIPE's labels for timing, since the standard has none.
+    Pnml,
+    Pnpro,
+}
+
+pub struct Exported {
+    pub text: String,
+    pub warnings: Vec<String>,
+}
+
+/// The error names what the format cannot express.
+type Result<T> = std::result::Result<T, String>;
+
+/// Wants a large stack.
+pub fn export_net(model: &Elaborated, name: &str, format: NetFormat) -> Result<Exported> {
+    let mut unfolding = unfold::unfold(model)?;
+    rivals::settle(&mut unfolding.flat, &model.net)?;
+    let (measures, mut left_out) = measures::translate(&mut unfolding);
+    let text = match format {
+        NetFormat::Pnml => {
+            left_out.extend(measures.into_iter().map(|(name, _)| name));
+            xml::pnml(&unfolding.flat, &model.net, name)?
+        }
+        NetFormat::Pnpro => xml::pnpro(&unfolding.flat, &model.net, name, &measures)?,
+    };
+    let names: Vec<_> = left_out.iter().map(|name| format!("`{name}`")).collect();
+    let warning = format!("the format cannot hold these rewards, which are left out: {}", names.join(", "));
+    Ok(Exported { text, warnings: (!names.is_empty()).then_some(warning).into_iter().collect() })
+}
