@@ -37,13 +37,18 @@ pub fn run(args: &Args) -> Outcome {
         "pnml" | "xml" => Some(NetFormat::Pnml),
         "pnpro" => Some(NetFormat::Pnpro),
         "mtx" => None,
-        _ => return Err(Failure::Usage("the output's name must end in .pnml, .PNPRO or .mtx, which tells its format".into())),
+        _ => {
+            return Err(Failure::Usage(
+                "the output's name must end in .pnml, .PNPRO or .mtx, which tells its format".into(),
+            ));
+        }
     };
     let settings = Settings { params: args.set.clone(), ..Settings::default() };
     let model = load(&args.file, &settings, Subject::LOWERING, args.quiet)?;
     let Some(format) = format else { return export_chain(args, &model) };
     let name = args.file.file_stem().unwrap_or_default().to_string_lossy();
-    let exported = export_net(&model, &name, format).map_err(|reason| Failure::Evaluation(format!("cannot export {reason}")))?;
+    let exported =
+        export_net(&model, &name, format).map_err(|reason| Failure::Evaluation(format!("cannot export {reason}")))?;
     write(&args.output, &args.file, |file| file.write_all(exported.text.as_bytes()))?;
     exported.warnings.iter().filter(|_| !args.quiet).for_each(|warning| warn(warning));
     Ok(ExitCode::SUCCESS)

@@ -5,6 +5,7 @@ mod check;
 mod control;
 mod draw;
 mod explain;
+mod export;
 mod fmt;
 mod import;
 mod load;
@@ -40,6 +41,7 @@ enum Command {
     Control(control::Args),
     Draw(draw::Args),
     Import(import::Args),
+    Export(export::Args),
     Fmt(fmt::Args),
     Lsp(lsp::Args),
     Explain(explain::Args),
@@ -77,6 +79,7 @@ pub fn main() -> ExitCode {
         Command::Control(args) => control::run(&args),
         Command::Draw(args) => draw::run(&args),
         Command::Import(args) => import::run(&args),
+        Command::Export(args) => export::run(&args),
         Command::Fmt(args) => fmt::run(&args),
         Command::Lsp(_) => lsp::run(),
         Command::Explain(args) => explain::run(&args),

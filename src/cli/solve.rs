@@ -1,6 +1,6 @@
 //! `sdes solve`.
 
-use super::load::load;
+use super::load::{ModelFile, load};
 use super::{Failure, Outcome};
 use crate::runtime::command::{self, CommonArgs, catch_interrupts, count, interrupted};
 use crate::runtime::output::{grouped, significant};
@@ -8,13 +8,13 @@ use crate::solve::{self, Method, Observer, Options, Progress, Subject};
 use clap::Parser;
 use indicatif::ProgressBar;
 use std::io::IsTerminal;
-use std::path::PathBuf;
 
 /// Compute the rewards numerically
 #[derive(Parser)]
 #[command(after_help = "Example:\n  sdes solve queue.sdes --set load=0.8 --tolerance 1e-10")]
 pub struct Args {
-    file: PathBuf,
+    #[command(flatten)]
+    file: ModelFile,
     #[command(flatten)]
     common: CommonArgs,
     #[arg(long, value_enum, default_value_t)]

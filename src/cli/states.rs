@@ -1,6 +1,6 @@
 //! `sdes states`.
 
-use super::load::load;
+use super::load::{ModelFile, load};
 use super::solve::{SpaceArgs, watched};
 use super::{Failure, Outcome, print};
 use crate::runtime::command::CommonArgs;
@@ -9,14 +9,14 @@ use crate::runtime::output::{Format, grouped, inert};
 use crate::solve::{Subject, Survey, survey};
 use clap::Parser;
 use serde::Serialize;
-use std::path::PathBuf;
 use std::time::Instant;
 
 /// Explore the state space: its size, dead states, recurrent classes and place bounds
 #[derive(Parser)]
 #[command(after_help = "Example:\n  sdes states line.sdes --set cards=3")]
 pub struct Args {
-    file: PathBuf,
+    #[command(flatten)]
+    file: ModelFile,
     #[command(flatten)]
     common: CommonArgs,
     #[command(flatten)]

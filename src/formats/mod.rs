@@ -1,4 +1,5 @@
 //! Other tools' files, pictures and reports.
 
+pub mod export;
 pub mod import;
 pub mod picture;

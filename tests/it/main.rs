@@ -3,6 +3,7 @@ mod editing;
 mod engines;
 mod examples;
 mod figures;
+mod formats;
 mod language;
 mod layers;
 mod library;

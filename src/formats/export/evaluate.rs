@@ -37,7 +37,9 @@ impl<'a> Unfolding<'a> {
             }
             Type::Record(record) => {
                 let fields = self.model.ir.program.records[*record].fields.iter().enumerate();
-                Value::Items(fields.map(|(at, (_, field))| self.decode(field, &words[self.model.ir.offset(ty, at)..])).collect())
+                Value::Items(
+                    fields.map(|(at, (_, field))| self.decode(field, &words[self.model.ir.offset(ty, at)..])).collect(),
+                )
             }
             _ => Value::Word(words[0]),
         }
@@ -123,9 +125,9 @@ impl<'a> Unfolding<'a> {
                 (Conversion::IntToReal, value) => Value::Formula(value.to_string()),
                 (Conversion::ToInt, value) if operand.ty == Type::Bool => indicator(value),
                 (Conversion::RealToDist, value) => Value::Dist(Dist::fixed(value.real()?)),
-                (Conversion::FamilyToList, family) => {
-                    Value::Items(heap.members(family.word()?).of(&heap.words).iter().copied().map(Value::Word).collect())
-                }
+                (Conversion::FamilyToList, family) => Value::Items(
+                    heap.members(family.word()?).of(&heap.words).iter().copied().map(Value::Word).collect(),
+                ),
                 (_, value) => value,
             },
             ExprKind::Builtin(Builtin::Len, parts) if matches!(parts[0].ty, Type::Family(_)) => {
@@ -133,12 +135,16 @@ impl<'a> Unfolding<'a> {
             }
             ExprKind::Builtin(Builtin::RandomInt, ends) => {
                 let (low, high) = (self.word(&ends[0])?, self.word(&ends[1])?);
-                let size = high.checked_sub(low).filter(|size| (0..1000).contains(size)).ok_or("it draws from too many numbers")?;
+                let size = high
+                    .checked_sub(low)
+                    .filter(|size| (0..1000).contains(size))
+                    .ok_or("it draws from too many numbers")?;
                 Value::Word(low + self.draw(&vec![1.0; size as usize + 1]) as i64)
             }
             ExprKind::Builtin(function, arguments) => builtin(*function, &self.all(arguments)?)?,
             ExprKind::Call(function, instance, arguments) => {
-                let (function, frame, values) = (&ir.program.functions[*function], self.word(instance)?, self.all(arguments)?);
+                let (function, frame, values) =
+                    (&ir.program.functions[*function], self.word(instance)?, self.all(arguments)?);
                 self.locals.extend(function.parameters.iter().copied().zip(values));
                 let caller = std::mem::replace(&mut self.frame, frame);
                 let result = self.evaluate(&function.body);
@@ -157,7 +163,9 @@ impl<'a> Unfolding<'a> {
             },
             ExprKind::Match(subject, arms) => {
                 let subject = self.word(subject)?;
-                let matches = |(literals, _): &&(Vec<Expr>, Expr)| literals.iter().any(|literal| crate::ir::pattern(literal) == subject);
+                let matches = |(literals, _): &&(Vec<Expr>, Expr)| {
+                    literals.iter().any(|literal| crate::ir::pattern(literal) == subject)
+                };
                 self.evaluate(&arms.iter().find(matches).unwrap_or(&arms[arms.len() - 1]).1)?
             }
             ExprKind::Choose(arms) if expr.ty != Type::Dist => {
@@ -192,9 +200,13 @@ impl<'a> Unfolding<'a> {
         let ir = &self.model.ir;
         Ok(match &expr.kind {
             ExprKind::Read(variable) => Some(self.word(variable)? as u32),
-            ExprKind::Field(record, field) => self.address(record)?.map(|cell| cell + ir.offset(&record.ty, *field) as u32),
+            ExprKind::Field(record, field) => {
+                self.address(record)?.map(|cell| cell + ir.offset(&record.ty, *field) as u32)
+            }
             ExprKind::Index(array, index) => match (self.address(array)?, &array.ty) {
-                (Some(cell), Type::Array(_, len)) => Some(cell + (self.position(index, *len)? * ir.width(inner(&array.ty))) as u32),
+                (Some(cell), Type::Array(_, len)) => {
+                    Some(cell + (self.position(index, *len)? * ir.width(inner(&array.ty))) as u32)
+                }
                 _ => None,
             },
             _ => None,
@@ -220,7 +232,9 @@ impl<'a> Unfolding<'a> {
                 let (low, high) = (self.word(&range.low)?, self.word(&range.high)?);
                 Box::new((low..high.saturating_add(range.inclusive.into())).map(Value::Word))
             }
-            Source::Variants(id) => Box::new((0..self.model.ir.program.enums[*id].variants.len() as i64).map(Value::Word)),
+            Source::Variants(id) => {
+                Box::new((0..self.model.ir.program.enums[*id].variants.len() as i64).map(Value::Word))
+            }
             Source::Elements(list) => Box::new(self.evaluate(list)?.items()?.into_iter()),
             Source::Tokens(_) => return Err("it loops over the tokens of a place".to_string()),
         };
@@ -275,9 +289,16 @@ fn builtin(function: Builtin, arguments: &[Value]) -> Result<Value> {
     use Value::{Real, Word};
     Ok(match (function, arguments) {
         (Dist(Family::ExponentialRate), [rate]) => Value::Exponential(rate.clone().into()),
-        (Dist(Family::ExponentialMean), [mean]) => Value::Exponential(Real(1.0).binary(BinaryOp::Divide, mean.clone())?.into()),
-        (Dist(family), _) => Value::Dist(crate::runtime::dist::Dist::new(family, &arguments.iter().map(Value::real).collect::<Result<Vec<_>>>()?)?),
-        (Empirical | Truncate | Shift | Scale, _) => return Err("its delay is empirical, truncated, shifted or scaled".into()),
+        (Dist(Family::ExponentialMean), [mean]) => {
+            Value::Exponential(Real(1.0).binary(BinaryOp::Divide, mean.clone())?.into())
+        }
+        (Dist(family), _) => Value::Dist(crate::runtime::dist::Dist::new(
+            family,
+            &arguments.iter().map(Value::real).collect::<Result<Vec<_>>>()?,
+        )?),
+        (Empirical | Truncate | Shift | Scale, _) => {
+            return Err("its delay is empirical, truncated, shifted or scaled".into());
+        }
         (Sample, _) => return Err("it draws from a distribution".to_string()),
         (Len, [Value::Items(items)]) => Word(items.len() as i64),
         (Abs, [Word(a)]) => Word(a.saturating_abs()),
@@ -299,7 +320,9 @@ fn builtin(function: Builtin, arguments: &[Value]) -> Result<Value> {
         (Sin, [Real(a)]) => Real(a.sin()),
         (Cos, [Real(a)]) => Real(a.cos()),
         // GreatSPN has these under the same names.
-        (Abs | Min | Max | Floor | Ceil | Sqrt | Exp | Pow | Sin | Cos, _) => Value::call(&format!("{function:?}"), arguments),
+        (Abs | Min | Max | Floor | Ceil | Sqrt | Exp | Pow | Sin | Cos, _) => {
+            Value::call(&format!("{function:?}"), arguments)
+        }
         _ => return Err(format!("`{}` of the marking has no counterpart", format!("{function:?}").to_lowercase())),
     })
 }

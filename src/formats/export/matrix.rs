@@ -17,7 +17,10 @@ pub fn write_generator(space: &Space, out: impl Write) -> io::Result<()> {
         row
     };
     writeln!(out, "%%MatrixMarket matrix coordinate real general")?;
-    writeln!(out, "% The generator of a continuous-time Markov chain: entry (i, j) is the rate from state i to state j.")?;
+    writeln!(
+        out,
+        "% The generator of a continuous-time Markov chain: entry (i, j) is the rate from state i to state j."
+    )?;
     writeln!(out, "{size} {size} {}", (0..size).map(|state| row(state).len()).sum::<usize>())?;
     for state in 0..size {
         row(state).into_iter().try_for_each(|(target, rate)| writeln!(out, "{} {} {rate:?}", state + 1, target + 1))?;
@@ -34,9 +37,13 @@ pub fn write_states(space: &mut Space, out: impl Write) -> io::Result<()> {
         space.explorer.load(state as u32).map_err(|fault| io::Error::other(fault.0.message))?;
         let parts = space.explorer.stepper.parts();
         if state == 0 {
-            table.write_record(["state number", "initial probability"].into_iter().chain(parts.iter().map(|part| &*part.name)))?;
+            table.write_record(
+                ["state number", "initial probability"].into_iter().chain(parts.iter().map(|part| &*part.name)),
+            )?;
         }
-        let cells = parts.into_iter().map(|part| if part.value.parse::<f64>().is_ok() { part.value } else { inert(&part.value) });
+        let cells = parts
+            .into_iter()
+            .map(|part| if part.value.parse::<f64>().is_ok() { part.value } else { inert(&part.value) });
         table.write_record([(state + 1).to_string(), probability.to_string()].into_iter().chain(cells))?;
     }
     table.flush()

@@ -39,7 +39,8 @@ fn formula(unfolding: &mut Unfolding, reward: &Expr) -> Option<String> {
             let is_family = matches!(transition.ty, Type::Family(_));
             let sources = if is_family { heap.members(reference).of(&heap.words) } else { &[reference] };
             let counts_one = unfolding.evaluate(value) == Ok(Value::Real(1.0));
-            let variants = unfolding.flat.transitions.iter().filter(|variant| sources.contains(&(variant.source as i64)));
+            let variants =
+                unfolding.flat.transitions.iter().filter(|variant| sources.contains(&(variant.source as i64)));
             let terms: Vec<_> = variants.map(|variant| format!("X{{{}}}", variant.name)).collect();
             (counts_one && !terms.is_empty()).then(|| terms.join(" + "))
         }

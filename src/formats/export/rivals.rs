@@ -15,13 +15,16 @@ const MOST_WORK: usize = 30_000_000;
 
 pub fn settle(flat: &mut Flat, net: &Net) -> Result<()> {
     let groups = flat.transitions.chunk_by(|a, b| a.source == b.source);
-    let contested = |group: &&[Variant]| group.iter().any(|other| other.binding != group[0].binding && !other.serves_all);
+    let contested =
+        |group: &&[Variant]| group.iter().any(|other| other.binding != group[0].binding && !other.serves_all);
     let suspects: BTreeSet<_> = groups.filter(contested).map(|group| group[0].source).collect();
     if suspects.is_empty() {
         return Ok(());
     }
     let rivals = search(flat, &suspects).unwrap_or(suspects);
-    for group in flat.transitions.chunk_by_mut(|a, b| a.source == b.source).filter(|group| rivals.contains(&group[0].source)) {
+    for group in
+        flat.transitions.chunk_by_mut(|a, b| a.source == b.source).filter(|group| rivals.contains(&group[0].source))
+    {
         let conditions = |variant: &Variant| {
             let mut inputs = variant.inputs.clone();
             inputs.remove(&variant.binding[0]);
@@ -50,7 +53,8 @@ fn search(flat: &Flat, suspects: &BTreeSet<usize>) -> Option<BTreeSet<usize>> {
     let counts = |arcs: &BTreeMap<usize, Value>| {
         arcs.iter().map(|(place, count)| Some((*place, count.word().ok()?))).collect::<Option<Vec<_>>>()
     };
-    let arcs = |variant: &Variant| Some([counts(&variant.inputs)?, counts(&variant.outputs)?, counts(&variant.inhibitors)?]);
+    let arcs =
+        |variant: &Variant| Some([counts(&variant.inputs)?, counts(&variant.outputs)?, counts(&variant.inhibitors)?]);
     let arcs: Vec<_> = flat.transitions.iter().map(arcs).collect::<Option<_>>()?;
     let initial: Vec<_> = flat.places.iter().map(|(_, tokens)| *tokens).collect();
     let (mut seen, mut waiting, mut rivals) = (FxHashSet::from_iter([initial.clone()]), vec![initial], BTreeSet::new());
@@ -59,13 +63,16 @@ fn search(flat: &Flat, suspects: &BTreeSet<usize>) -> Option<BTreeSet<usize>> {
             return None;
         }
         let is_enabled = |(_, [inputs, _, inhibitors]): &(&Variant, &[Vec<(usize, i64)>; 3])| {
-            inputs.iter().all(|&(place, count)| marking[place] >= count) && inhibitors.iter().all(|&(place, count)| marking[place] < count)
+            inputs.iter().all(|&(place, count)| marking[place] >= count)
+                && inhibitors.iter().all(|&(place, count)| marking[place] < count)
         };
         let mut enabled: Vec<_> = flat.transitions.iter().zip(&arcs).filter(is_enabled).collect();
         if enabled.iter().any(|(variant, _)| !variant.timed && variant.guards.is_empty()) {
             enabled.retain(|(variant, _)| !variant.timed);
         }
-        let clashes = enabled.windows(2).filter(|pair| pair[0].0.source == pair[1].0.source && pair[0].0.binding != pair[1].0.binding);
+        let clashes = enabled
+            .windows(2)
+            .filter(|pair| pair[0].0.source == pair[1].0.source && pair[0].0.binding != pair[1].0.binding);
         rivals.extend(clashes.map(|pair| pair[0].0.source).filter(|source| suspects.contains(source)));
         for (_, [inputs, outputs, _]) in enabled {
             let mut next = marking.clone();

@@ -59,6 +59,7 @@ pub struct Firing {
     gains: BTreeMap<u32, Value>,
     /// It is one case of a condition on the marking.
     is_case: bool,
+    branches_after_draw: bool,
 }
 
 pub fn unfold(model: &Elaborated) -> Result<Unfolding<'_>> {
@@ -96,8 +97,10 @@ impl<'a> Unfolding<'a> {
         let net = &self.model.net;
         let marking = &net.initial.marking;
         for declared in &net.places {
-            let (name, place, layout) = (net.name(declared.origin), declared.place, net.item(declared.origin).layout.clone());
-            let (counter, width) = (Some(self.flat.add_place(&name, marking.count(place))), net.blueprint.width(&layout));
+            let (name, place, layout) =
+                (net.name(declared.origin), declared.place, net.item(declared.origin).layout.clone());
+            let (counter, width) =
+                (Some(self.flat.add_place(&name, marking.count(place))), net.blueprint.width(&layout));
             let kind = &self.item(declared.origin).kind;
             let unordered = matches!(kind, ItemKind::Place(place) if matches!(place.order, Order::Unordered));
             self.holders.insert(place.cell, Holder { name, layout, counter, unordered, colours: Vec::new() });
@@ -110,11 +113,20 @@ impl<'a> Unfolding<'a> {
             for (item, declared) in net.blueprint.pages[frame.page as usize].items.iter().enumerate() {
                 let origin = Origin { instance: instance as u32, item: item as u32, indices: 0 };
                 let (ItemKind::Var(_), ty) = (&self.item(origin).kind, &self.item(origin).ty) else { continue };
-                let (first, width) = (net.initial.heap.words[(frame.frame + declared.slot) as usize] as u32, self.model.ir.width(inner(ty)));
+                let (first, width) = (
+                    net.initial.heap.words[(frame.frame + declared.slot) as usize] as u32,
+                    self.model.ir.width(inner(ty)),
+                );
                 for cell in first..first + width as u32 {
-                    let name = if width == 1 { net.name(origin) } else { format!("{}[{}]", net.name(origin), cell - first) };
-                    let layout = if width == 1 && net.blueprint.width(&declared.layout) == 1 { declared.layout.clone() } else { Layout::Int };
-                    self.holders.insert(cell, Holder { name, layout, counter: None, unordered: true, colours: Vec::new() });
+                    let name =
+                        if width == 1 { net.name(origin) } else { format!("{}[{}]", net.name(origin), cell - first) };
+                    let layout = if width == 1 && net.blueprint.width(&declared.layout) == 1 {
+                        declared.layout.clone()
+                    } else {
+                        Layout::Int
+                    };
+                    self.holders
+                        .insert(cell, Holder { name, layout, counter: None, unordered: true, colours: Vec::new() });
                     let colour = self.colour(cell, vec![marking.cells[cell as usize]])?;
                     self.flat.places[colour].1 = 1;
                 }
@@ -130,7 +142,10 @@ impl<'a> Unfolding<'a> {
             return Ok(*place);
         }
         if holder.colours.len() == MOST_COLOURS {
-            return Err(format!("`{}` can hold more than {MOST_COLOURS} different values, too many to unfold", holder.name));
+            return Err(format!(
+                "`{}` can hold more than {MOST_COLOURS} different values, too many to unfold",
+                holder.name
+            ));
         }
         let shown = self.model.net.initial.heap.show(&holder.layout, &words).replace('-', "minus ");
         let place = self.flat.add_place(&format!("{} {shown}", holder.name), 0);
@@ -178,6 +193,7 @@ impl<'a> Unfolding<'a> {
             let chosen = self.decide(self.holders[&cell].colours.len());
             let place = self.holders[&cell].colours[chosen].1;
             self.firing.variables.insert(cell, (place, place));
+            self.firing.branches_after_draw = self.firing.chance.is_some();
         }
         let (before, _) = self.firing.variables[&cell];
         self.holders[&cell].colours.iter().find(|(_, place)| *place == before).map_or(0, |(words, _)| words[0])
@@ -198,6 +214,7 @@ impl<'a> Unfolding<'a> {
         }
         let holds = self.decide(2) == 0;
         self.firing.is_case = true;
+        self.firing.branches_after_draw = self.firing.chance.is_some();
         self.require(if holds { condition } else { condition.not() });
         Ok(holds)
     }
@@ -228,7 +245,8 @@ impl<'a> Unfolding<'a> {
         let mut firings = Vec::new();
         self.script.clear();
         loop {
-            (self.frame, self.lets, self.firing) = (self.model.net.scope(origin).frame.into(), &transition.lets, Firing::default());
+            (self.frame, self.lets, self.firing) =
+                (self.model.net.scope(origin).frame.into(), &transition.lets, Firing::default());
             self.locals.clear();
             let mut words = &self.model.net.initial.heap.words[origin.indices as usize..];
             for (local, _) in item.indices.iter().flat_map(|domain| &domain.generators) {
@@ -305,7 +323,8 @@ impl<'a> Unfolding<'a> {
             if count != Value::Word(0) {
                 let place = self.word(&inhibitor.place)?;
                 let place = self.counter(place);
-                let below = Value::Tokens(place, self.flat.places[place].0.clone()).binary(BinaryOp::Less, count.clone())?;
+                let below =
+                    Value::Tokens(place, self.flat.places[place].0.clone()).binary(BinaryOp::Less, count.clone())?;
                 self.require(below.binary(BinaryOp::Or, count.binary(BinaryOp::Equal, Value::Word(0))?)?);
             }
         }
@@ -340,7 +359,8 @@ impl<'a> Unfolding<'a> {
         }
         let delay = transition.delay.as_ref().map(|delay| self.evaluate(delay)).transpose()?;
         let variant = &mut self.firing.variant;
-        (variant.timed, variant.priority, variant.servers) = (delay.is_some(), priority, if delay.is_some() { servers } else { 1 });
+        (variant.timed, variant.priority, variant.servers) =
+            (delay.is_some(), priority, if delay.is_some() { servers } else { 1 });
         (variant.intensity, variant.general) = match delay {
             Some(Value::Exponential(rate)) => (*rate, None),
             Some(Value::Dist(Dist::Exponential { rate, .. })) => (Value::Real(rate), None),
@@ -396,14 +416,19 @@ impl<'a> Unfolding<'a> {
 
     /// The inhibitors that keep the capacities, whichever of these arms is drawn (rule 1).
     fn room<'f>(&self, arms: impl Iterator<Item = &'f Firing> + Clone) -> Result<Vec<(usize, i64)>> {
-        let drawn_cases = arms.clone().any(|arm| arm.chance.is_some() && (arm.is_case || !arm.variables.is_empty()));
+        // Arms that hold in different states cannot answer for each other, unless they all need the same.
+        let differ = arms.clone().zip(arms.clone().skip(1)).any(|(a, b)| a.gains != b.gains);
+        let drawn_cases = differ && arms.clone().any(|arm| arm.branches_after_draw);
         let mut room = Vec::new();
         for (cell, gain) in arms.flat_map(|arm| &arm.gains) {
-            let (holder, capacity) = (&self.holders[cell], self.model.net.tables.capacity(Place { cell: *cell, bag: 0 }));
+            let (holder, capacity) =
+                (&self.holders[cell], self.model.net.tables.capacity(Place { cell: *cell, bag: 0 }));
             match gain {
                 _ if capacity == i64::MAX => {}
                 Value::Word(..=0) => {}
-                Value::Word(gain) if !drawn_cases => room.extend(holder.counter.map(|counter| (counter, capacity - gain + 1))),
+                Value::Word(gain) if !drawn_cases => {
+                    room.extend(holder.counter.map(|counter| (counter, capacity - gain + 1)))
+                }
                 _ => return Err(format!("the room that it needs in `{}` depends on the state", holder.name)),
             }
         }
@@ -418,7 +443,10 @@ impl<'a> Unfolding<'a> {
                 (variant.servers > 1, "has several servers"),
                 (transition.age_memory, "has age memory"),
                 (!transition.restarts.is_empty(), "restarts"),
-                (firing.chance.is_some() || firing.is_case || !firing.variables.is_empty(), "draws, branches or uses a variable"),
+                (
+                    firing.chance.is_some() || firing.is_case || !firing.variables.is_empty(),
+                    "draws, branches or uses a variable",
+                ),
             ];
             if let Some((_, obstacle)) = obstacles.iter().find(|(applies, _)| *applies) {
                 return Err(format!("its delay is not exponential and it {obstacle}"));

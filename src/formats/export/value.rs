@@ -74,13 +74,19 @@ impl Value {
 
     /// As a condition, for which a word is written as a truth value.
     pub fn condition(&self) -> String {
-        if let Value::Word(word) = self { if *word == 0 { "False" } else { "True" }.to_string() } else { self.to_string() }
+        if let Value::Word(word) = self {
+            if *word == 0 { "False" } else { "True" }.to_string()
+        } else {
+            self.to_string()
+        }
     }
 
     pub fn not(&self) -> Value {
         match self {
             Value::Word(word) => Value::Word(i64::from(*word == 0)),
-            Value::Tests(tests) if tests.len() == 1 => Value::Tests(vec![Test { below: !tests[0].below, ..tests[0].clone() }]),
+            Value::Tests(tests) if tests.len() == 1 => {
+                Value::Tests(vec![Test { below: !tests[0].below, ..tests[0].clone() }])
+            }
             _ => Value::Formula(format!("!({self})")),
         }
     }
@@ -110,7 +116,8 @@ impl Value {
             (_, Real(a), Real(b)) => Word(i64::from(holds(operator, a, b))),
             (_, Value::Items(_), _) => return Err(VARIES.to_string()),
             (Less | LessOrEqual | Greater | GreaterOrEqual | Equal, Tokens(place, name), Word(count)) => {
-                let test = |below, more: i64| Test { place, name: name.clone(), below, count: count.saturating_add(more) };
+                let test =
+                    |below, more: i64| Test { place, name: name.clone(), below, count: count.saturating_add(more) };
                 let tests = match operator {
                     Less => vec![test(true, 0)],
                     LessOrEqual => vec![test(true, 1)],
@@ -128,8 +135,10 @@ impl Value {
             // GreatSPN's `/` drops the remainder of integers.
             (Divide, a, b) => Value::Formula(format!("(1.0 * {a} / {b})")),
             (_, a, b) => {
-                let signs = [(Add, "+"), (Subtract, "-"), (Multiply, "*"), (Less, "<"), (LessOrEqual, "<="), (Greater, ">")];
-                let signs = [&signs[..], &[(GreaterOrEqual, ">="), (Equal, "=="), (NotEqual, "!="), (And, "&&")]].concat();
+                let signs =
+                    [(Add, "+"), (Subtract, "-"), (Multiply, "*"), (Less, "<"), (LessOrEqual, "<="), (Greater, ">")];
+                let signs =
+                    [&signs[..], &[(GreaterOrEqual, ">="), (Equal, "=="), (NotEqual, "!="), (And, "&&")]].concat();
                 let sign = signs.into_iter().find(|(known, _)| *known == operator).map_or("||", |(_, sign)| sign);
                 Value::Formula(format!("({a} {sign} {b})"))
             }
@@ -159,7 +168,8 @@ impl fmt::Display for Value {
             }
             Value::Tokens(_, name) => write!(formatter, "#{name}"),
             Value::Tests(tests) => {
-                let test = |test: &Test| format!("#{} {} {}", test.name, if test.below { "<" } else { ">=" }, test.count);
+                let test =
+                    |test: &Test| format!("#{} {} {}", test.name, if test.below { "<" } else { ">=" }, test.count);
                 write!(formatter, "({})", tests.iter().map(test).collect::<Vec<_>>().join(" && "))
             }
             Value::Formula(text) => formatter.write_str(text),

@@ -20,7 +20,8 @@ enum Kind {
 
 /// Each arc's kind, source, target and multiplicity.
 fn arcs<'a>(flat: &'a Flat, variant: &'a Variant) -> impl Iterator<Item = (Kind, &'a str, &'a str, &'a Value)> {
-    let kinds = [(Kind::Input, &variant.inputs), (Kind::Output, &variant.outputs), (Kind::Inhibitor, &variant.inhibitors)];
+    let kinds =
+        [(Kind::Input, &variant.inputs), (Kind::Output, &variant.outputs), (Kind::Inhibitor, &variant.inhibitors)];
     kinds.into_iter().flat_map(move |(kind, arcs)| {
         arcs.iter().map(move |(place, count)| match (flat.places[*place].0.as_str(), variant.name.as_str()) {
             (place, transition) if kind == Kind::Output => (kind, transition, place, count),
@@ -50,7 +51,9 @@ fn refuse<T>(net: &Net, variant: &Variant, reason: &str) -> Result<T> {
 }
 
 fn density(delay: &Dist) -> Option<String> {
-    let call = |name, arguments: &[f64]| Value::call(name, &arguments.iter().map(|real| Value::Real(*real)).collect::<Vec<_>>());
+    let call = |name, arguments: &[f64]| {
+        Value::call(name, &arguments.iter().map(|real| Value::Real(*real)).collect::<Vec<_>>())
+    };
     let density = match *delay {
         Dist::Fixed(time) => call("I", &[time]),
         Dist::Uniform { low, high } => call("Uniform", &[low, high]),
@@ -64,7 +67,8 @@ fn density(delay: &Dist) -> Option<String> {
 
 pub fn pnpro(flat: &Flat, net: &Net, name: &str, measures: &[(String, String)]) -> Result<String> {
     let (name, rank) = (Flat::default().fresh(name), ranks(flat));
-    let mut lines = vec![HEAD.into(), format!("<project name=\"{name}\" version=\"121\">\n  <gspn name=\"{name}\">\n    <nodes>")];
+    let mut lines =
+        vec![HEAD.into(), format!("<project name=\"{name}\" version=\"121\">\n  <gspn name=\"{name}\">\n    <nodes>")];
     for (index, (place, tokens)) in flat.places.iter().enumerate() {
         let (x, y) = position(flat, index, false);
         lines.push(format!("      <place name=\"{place}\" marking=\"{tokens}\" x=\"{x}.0\" y=\"{y}.0\"/>"));
@@ -84,7 +88,9 @@ pub fn pnpro(flat: &Flat, net: &Net, name: &str, measures: &[(String, String)]) 
             None if variant.servers == i64::MAX => format!("type=\"EXP\" delay=\"{intensity}\" nservers=\"Infinite\""),
             None => format!("type=\"EXP\" delay=\"{intensity}\" nservers=\"{}\"", variant.servers),
         };
-        timing.extend((!variant.guards.is_empty()).then(|| format!(" guard=\"{}\"", escape(&variant.guards.join(" && ")))));
+        timing.extend(
+            (!variant.guards.is_empty()).then(|| format!(" guard=\"{}\"", escape(&variant.guards.join(" && ")))),
+        );
         lines.push(format!("      <transition name=\"{}\" {timing} x=\"{x}.0\" y=\"{y}.0\"/>", variant.name));
     }
     lines.push("    </nodes>\n    <edges>".into());
@@ -94,9 +100,15 @@ pub fn pnpro(flat: &Flat, net: &Net, name: &str, measures: &[(String, String)]) 
     }
     lines.push("    </edges>\n  </gspn>".into());
     if !measures.is_empty() {
-        lines.push(format!("  <measures name=\"Rewards\" gspn-name=\"{name}\">\n    <assignments/>\n    <greatspn/>\n    <formulas>"));
+        lines.push(format!(
+            "  <measures name=\"Rewards\" gspn-name=\"{name}\">\n    <assignments/>\n    <greatspn/>\n    <formulas>"
+        ));
         lines.extend(measures.iter().map(|(name, formula)| {
-            format!("      <formula language=\"PERFORMANCE_INDEX\" comment=\"{}\" expr=\"{}\"/>", escape(name), escape(formula))
+            format!(
+                "      <formula language=\"PERFORMANCE_INDEX\" comment=\"{}\" expr=\"{}\"/>",
+                escape(name),
+                escape(formula)
+            )
         }));
         lines.push("    </formulas>\n  </measures>".into());
     }
@@ -106,15 +118,21 @@ pub fn pnpro(flat: &Flat, net: &Net, name: &str, measures: &[(String, String)]) 
 pub fn pnml(flat: &Flat, net: &Net, name: &str) -> Result<String> {
     let label = |tag: &str, value: &dyn std::fmt::Display| format!("      <{tag}><value>{value}</value></{tag}>");
     // PIPE reads `value` and the standard's readers `text`.
-    let count = |tag: &str, count: i64| format!("      <{tag}><value>Default,{count}</value><text>{count}</text></{tag}>");
+    let count =
+        |tag: &str, count: i64| format!("      <{tag}><value>Default,{count}</value><text>{count}</text></{tag}>");
     let open = |tag: &str, id: &str, (x, y): (usize, usize)| {
         let graphics = format!("<graphics><position x=\"{}\" y=\"{}\"/></graphics>", x * PIXELS, y * PIXELS);
         format!("    <{tag} id=\"{id}\">\n      {graphics}\n      <name><value>{id}</value><text>{id}</text></name>")
     };
-    let mut lines = vec![HEAD.into(), format!("<pnml>\n  <net id=\"net-{}\" type=\"P/T net\">", Flat::default().fresh(name))];
+    let mut lines =
+        vec![HEAD.into(), format!("<pnml>\n  <net id=\"net-{}\" type=\"P/T net\">", Flat::default().fresh(name))];
     lines.push("    <token id=\"Default\" enabled=\"true\" red=\"0\" green=\"0\" blue=\"0\"/>".into());
     for (index, (place, tokens)) in flat.places.iter().enumerate() {
-        lines.extend([open("place", place, position(flat, index, false)), count("initialMarking", *tokens), "    </place>".into()]);
+        lines.extend([
+            open("place", place, position(flat, index, false)),
+            count("initialMarking", *tokens),
+            "    </place>".into(),
+        ]);
     }
     let rank = ranks(flat);
     for (index, variant) in flat.transitions.iter().enumerate() {
@@ -128,11 +146,16 @@ pub fn pnml(flat: &Flat, net: &Net, name: &str) -> Result<String> {
         if let Some((_, obstacle)) = obstacles.iter().find(|(applies, _)| *applies) {
             return refuse(net, variant, &format!("PNML cannot hold {obstacle}; a .PNPRO file may"));
         }
-        lines.extend([open("transition", &variant.name, position(flat, index, true)), label("rate", &variant.intensity)]);
+        lines.extend([
+            open("transition", &variant.name, position(flat, index, true)),
+            label("rate", &variant.intensity),
+        ]);
         lines.extend([label("timed", &variant.timed), label("infiniteServer", &(variant.servers > 1))]);
         lines.extend([label("priority", &if variant.timed { 1 } else { rank(variant) }), "    </transition>".into()]);
     }
-    for (index, (kind, source, target, tokens)) in flat.transitions.iter().flat_map(|variant| arcs(flat, variant)).enumerate() {
+    for (index, (kind, source, target, tokens)) in
+        flat.transitions.iter().flat_map(|variant| arcs(flat, variant)).enumerate()
+    {
         let kind = if kind == Kind::Inhibitor { "inhibitor" } else { "normal" };
         lines.push(format!("    <arc id=\"arc-{index}\" source=\"{source}\" target=\"{target}\">"));
         lines.extend([count("inscription", tokens.word()?), format!("      <type value=\"{kind}\"/>\n    </arc>")]);

@@ -81,6 +81,8 @@ pub struct Transition {
     /// It is an array with an index for each of these variables.
     pub variables: BTreeSet<String>,
     pub inputs: Vec<String>,
+    /// For each input whose count depends on the binding, when that is above zero.
+    pub optional_inputs: Vec<Term>,
     pub inhibitors: Vec<String>,
     pub guards: Vec<Term>,
     pub servers: Option<String>,

@@ -155,6 +155,9 @@ impl Draft<'_> {
             }
             for tuple in self.tuples(tuple, &open, &domain)? {
                 let count = counted.multiplicity(&tuple);
+                if kind == ArcKind::Input && count.value.is_none() && !count.varies {
+                    self.transitions[transition].optional_inputs.push(count.clone().compare(">", Term::int(0)));
+                }
                 arcs.extend((!count.is(0.0)).then(|| count.times(&indexed(&name, &tuple))));
             }
         }

@@ -30,7 +30,6 @@ pub fn read(draft: &mut Draft, net: Node) -> Result<()> {
         return Err("only flat nets are read; put the subnet's places and transitions on the top page".into());
     }
     draft.expect_only(net, "place timedTransition immediateTransition arc recordTokentype parameter measure comment");
-    let (places, transitions) = timenet::add_vertices(draft, net)?;
     add_records(draft, net)?;
     let mut definitions = Vec::new();
     for element in net.all("parameter") {
@@ -40,6 +39,8 @@ pub fn read(draft: &mut Draft, net: Node) -> Result<()> {
         definitions.push(Definition { element, name, key, text, ty: Some(ty) });
     }
     draft.define_all(&definitions)?;
+    // A parameter and a place may share a name, and it is the parameter that keeps it for `--set`.
+    let (places, transitions) = timenet::add_vertices(draft, net)?;
     places.into_iter().enumerate().try_for_each(|(place, element)| add_place(draft, element, place))?;
     let mut arcs = vec![[Vec::new(), Vec::new()]; transitions.len()];
     for arc in net.all("arc") {

@@ -61,8 +61,7 @@ impl Draft<'_> {
     }
 
     fn transition(&self, transition: &Transition) -> String {
-        let Transition { name, doc, variables, inputs, inhibitors, guards, servers, clauses, outputs, effects } =
-            transition;
+        let Transition { name, doc, variables, inputs, inhibitors, guards, clauses, outputs, effects, .. } = transition;
         let indices = self.classes.iter().flat_map(|class| {
             let used = class.variables.iter().filter(|variable| variables.contains(*variable));
             used.map(|variable| format!("{variable} in {}", class.name))
@@ -79,13 +78,19 @@ impl Draft<'_> {
         let arcs = |keyword: &str, arcs: &[String]| (!arcs.is_empty()).then(|| format!("{keyword} {};\n", list(arcs)));
         let mut body: String = [arcs("in", inputs), arcs("inhibit", inhibitors)].into_iter().flatten().collect();
         body.extend(guards.iter().map(|guard| format!("guard {guard};\n")));
-        // With no input to serve, any number of servers work as one.
-        body.extend(servers.iter().filter(|_| !inputs.is_empty()).map(|servers| format!("servers {servers};\n")));
+        body.extend(servers(transition).map(|servers| format!("servers {servers};\n")));
         body.extend(clauses.iter().map(|clause| format!("{clause};\n")));
         body.extend(arcs("out", outputs));
         body.extend(effects.iter().map(|effect| format!("{effect}\n")));
         format!("{}transition {name}{head} {{\n{body}}}", comment("///", doc))
     }
+}
+
+/// With no input to serve, any number of servers work as one.
+fn servers(Transition { servers, inputs, optional_inputs, .. }: &Transition) -> Option<Term> {
+    let serves = optional_inputs.iter().cloned().fold(Term::bool(inputs.len() > optional_inputs.len()), Term::or);
+    let servers = serves.branch(Term::atom(servers.clone()?, Type::Int), Term::int(1));
+    (!servers.is(1.0)).then_some(servers)
 }
 
 /// Whatever the text holds, it stays inside the comment.

@@ -8,7 +8,8 @@ fn survives(model: &str) -> Bench {
     let bench = Bench::new(model);
     let original = bench.json("solve net");
     let rewards = original["rewards"].as_array().unwrap().iter();
-    let expected: Vec<_> = rewards.map(|reward| (reward["name"].as_str().unwrap(), reward["value"].as_f64().unwrap())).collect();
+    let expected: Vec<_> =
+        rewards.map(|reward| (reward["name"].as_str().unwrap(), reward["value"].as_f64().unwrap())).collect();
     assert_eq!(bench.done("export net -o net.PNPRO").err, "");
     bench.solves("net.PNPRO", &expected);
     bench
@@ -77,7 +78,11 @@ const RIVALS: &str = "place Pool: int = [1, 1, 2]; place Idle = 1; place Busy: i
 #[test]
 fn one_server_stays_one_server() {
     survives(RIVALS).solves("net.PNPRO", &[("done", 1.2)]);
-    Bench::new(RIVALS.replace("Idle = 1", "Idle = 2")).fails("export net -o net.PNPRO", 3, &["`Work`", "several colours"]);
+    Bench::new(RIVALS.replace("Idle = 1", "Idle = 2")).fails(
+        "export net -o net.PNPRO",
+        3,
+        &["`Work`", "several colours"],
+    );
     Bench::new(RIVALS.replace("int =", "int fifo =")).fails("export net -o net.PNPRO", 3, &["`Pick`"]);
 }
 
@@ -107,6 +112,9 @@ fn the_chain_is_a_generator_with_a_table_of_states() {
     );
     bench.done("export net -o chain.mtx");
     assert!(bench.read("chain.mtx").ends_with("\n2 2 4\n1 1 -0.5\n1 2 0.5\n2 1 4.0\n2 2 -4.0\n"));
-    assert_eq!(bench.read("chain.states.csv"), "state number,initial probability,Up,Down,Checking\n1,1,1,0,0\n2,0,0,1,0\n");
+    assert_eq!(
+        bench.read("chain.states.csv"),
+        "state number,initial probability,Up,Down,Checking\n1,1,1,0,0\n2,0,0,1,0\n"
+    );
     Bench::new("transition Tick { delay 1; }").fails("export net -o chain.mtx", 3, &["`Tick`", "not exponential"]);
 }

@@ -30,7 +30,8 @@ fn delays_are_rates_and_servers_are_infinite_unless_stated() {
 
 #[test]
 fn one_of_several_nets_is_chosen() {
-    let bench = project(&(machines("crew", CREW) + &machines("free", "type='EXP' delay='2'") + "<multinet name='both'/>"));
+    let bench =
+        project(&(machines("crew", CREW) + &machines("free", "type='EXP' delay='2'") + "<multinet name='both'/>"));
     bench.fails("import net", 2, &["--net", "`crew`, `free`"]);
     bench.fails("check net --net other", 2, &["no net `other`"]);
     bench.fails("import net --net both", 1, &["composed"]);
@@ -78,7 +79,11 @@ fn densities() {
 #[test]
 fn fluids_and_outside_calls_are_refused_at_their_line() {
     project(&machines("a", "type='CONT'")).fails("check net --format short", 1, &["net:2:1", "`Mend`", "fluid"]);
-    project(&machines("a", "type='EXP' delay='Call[\"f\", 1]'")).fails("import net", 1, &["`Mend`", "outside the file"]);
+    project(&machines("a", "type='EXP' delay='Call[\"f\", 1]'")).fails(
+        "import net",
+        1,
+        &["`Mend`", "outside the file"],
+    );
 }
 
 const COLOURS: &str = "<template name='N' type='INTEGER' last-binding='3'/><color-class name='C' definition='circular c{1..N}'/>\
@@ -96,7 +101,9 @@ fn a_single_server_and_an_inhibitor_hold_for_each_colour() {
 
 #[test]
 fn a_variable_twice_on_an_arc_needs_two_tokens() {
-    let nodes = format!("{COLOURS}<place name='P' domain='C' marking='&lt;All> + &lt;c1>'/><transition name='T' type='EXP' nservers='1'/>");
+    let nodes = format!(
+        "{COLOURS}<place name='P' domain='C' marking='&lt;All> + &lt;c1>'/><transition name='T' type='EXP' nservers='1'/>"
+    );
     // Six ordered pairs of different colours, and c1 twice.
     project(&page("a", &nodes, "P>T:<x>+<y> T>P:<x>+<y>")).solves("net", &[("throughput_T", 7.0)]);
 }
@@ -109,7 +116,11 @@ fn broadcasts_successors_subclasses_and_filters() {
         <place name='Wait' domain='CK'/><transition name='Send' type='EXP' guard='k !in Many'/><transition name='Ack' type='EXP' delay='2'/>\
         <place name='Stock' domain='CK' marking='2&lt;All, Many>[@[0] != c2] - &lt;c1, k2>'/>"
     );
-    let bench = project(&page("a", &nodes, "Turn>Send:<x> Send>Mail:<All-x,k> Send>Wait:<x,k> Wait>Ack:<x,k> Mail>Ack:<All-x,k> Ack>Turn:<x++>"));
+    let bench = project(&page(
+        "a",
+        &nodes,
+        "Turn>Send:<x> Send>Mail:<All-x,k> Send>Wait:<x,k> Wait>Ack:<x,k> Mail>Ack:<All-x,k> Ack>Turn:<x++>",
+    ));
     bench.solves("net", &[("mean_Mail", 1.0), ("mean_Stock", 11.0), ("throughput_Send", 1.0)]);
     bench.solves("net --set N=5", &[("mean_Mail", 2.0)]);
     assert_eq!(bench.json("states net")["states"], 9);

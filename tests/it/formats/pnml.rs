@@ -27,7 +27,10 @@ fn an_untimed_net_gets_rate_one_and_says_so() {
 }
 
 fn term(tag: &str, operands: &[&str]) -> String {
-    format!("<{tag}>{}</{tag}>", operands.iter().map(|operand| format!("<subterm>{operand}</subterm>")).collect::<String>())
+    format!(
+        "<{tag}>{}</{tag}>",
+        operands.iter().map(|operand| format!("<subterm>{operand}</subterm>")).collect::<String>()
+    )
 }
 
 #[test]
@@ -36,11 +39,20 @@ fn a_symmetric_net_is_read_from_its_structure() {
     let (x, sort) = ("<variable refvariable='vx'/>", "<usersort declaration='S'/>");
     let (all, last) = (format!("<all>{sort}</all>"), "<useroperator declaration='c3'/>");
     let others = term("subtract", &[&term("numberof", &["<numberconstant value='1'/>", &all]), x]);
-    let arc = |from: &str, to: &str, term: &str| format!("<arc source='{from}' target='{to}'>{}</arc>", label("hlinscription", term));
+    let arc = |from: &str, to: &str, term: &str| {
+        format!("<arc source='{from}' target='{to}'>{}</arc>", label("hlinscription", term))
+    };
     let net = [
-        format!("<place id='Turn'>{}{}</place>", label("type", sort), label("hlinitialMarking", "<useroperator declaration='c1'/>")),
+        format!(
+            "<place id='Turn'>{}{}</place>",
+            label("type", sort),
+            label("hlinitialMarking", "<useroperator declaration='c1'/>")
+        ),
         format!("<place id='Rest'>{}</place>", label("type", sort)),
-        format!("<transition id='Go'>{}</transition><transition id='Back'/>", label("condition", &term("lessthan", &[x, last]))),
+        format!(
+            "<transition id='Go'>{}</transition><transition id='Back'/>",
+            label("condition", &term("lessthan", &[x, last]))
+        ),
         arc("Turn", "Go", x) + &arc("Go", "Rest", &others) + &arc("Rest", "Back", &others),
         arc("Back", "Turn", &term("successor", &[x])),
     ];
@@ -48,7 +60,11 @@ fn a_symmetric_net_is_read_from_its_structure() {
         "<declarations><variabledecl id='vx' name='x'>{sort}</variabledecl><namedsort id='S' name='S'><cyclicenumeration>\
         <feconstant id='c1' name='true'/><feconstant id='c2' name='11'/><feconstant id='c3' name='z'/></cyclicenumeration></namedsort></declarations>"
     );
-    let net = format!("<pnml><net id='n'><page id='a'>{}</page>{}</net></pnml>", net.concat(), label("declaration", &declarations));
+    let net = format!(
+        "<pnml><net id='n'><page id='a'>{}</page>{}</net></pnml>",
+        net.concat(),
+        label("declaration", &declarations)
+    );
     assert_eq!(Bench::new(&net).json("states net")["states"], 5);
     Bench::new(net.replace("cyclicenumeration", "list")).fails("import net", 1, &["`<list>`"]);
 }
@@ -59,23 +75,30 @@ fn pipe_has_rates_weights_and_named_counters() {
     let transition = |id: &str, rate: &str, timed: &str| {
         format!("<transition id='{id}'>{}{}</transition>", value("rate", rate), value("timed", timed))
     };
-    let joined = arcs("Come>Hall:Dark~Red,1 Hall>Pick:Default,0,Dark~Red,1 Pick>Choice:1 Choice>A: Choice>B:Default,1", |from, to, count, _| {
-        format!("<arc source='{from}' target='{to}'>{}<type value='normal'/></arc>", value("inscription", count))
-    });
+    let joined = arcs(
+        "Come>Hall:Dark~Red,1 Hall>Pick:Default,0,Dark~Red,1 Pick>Choice:1 Choice>A: Choice>B:Default,1",
+        |from, to, count, _| {
+            format!("<arc source='{from}' target='{to}'>{}<type value='normal'/></arc>", value("inscription", count))
+        },
+    );
     let net = format!(
         "<pnml><net id='n' type='P/T net'><token id='Default'/><token id='Dark Red'/><definition name='pace' type='rate' expression='2'/>\
         <place id='Hall'>{}{}</place><place id='Choice'>{}</place>{}{joined}</net></pnml>",
         value("initialMarking", "Default,1"),
         value("capacity", "2"),
         value("capacity", "0"),
-        transition("Come", "1", "true") + &transition("Pick", "pace", "true") + &transition("A", "3", "false") + &transition("B", "1", "false"),
+        transition("Come", "1", "true")
+            + &transition("Pick", "pace", "true")
+            + &transition("A", "3", "false")
+            + &transition("B", "1", "false"),
     );
     Bench::new(net).solves("net", &[("mean_Hall", 4.0 / 3.0), ("throughput_A", 0.5)]);
 }
 
 fn workflow(kind: &str, parameters: &str, policy: &str) -> Bench {
     let properties = |pairs: &[(&str, &str)]| {
-        let listed: String = pairs.iter().map(|(key, value)| format!("<property key='{key}'>{value}</property>")).collect();
+        let listed: String =
+            pairs.iter().map(|(key, value)| format!("<property key='{key}'>{value}</property>")).collect();
         format!("<toolspecific tool='StochasticPetriNet' version='0.2'>{listed}</toolspecific>")
     };
     Bench::new(format!(

@@ -9,7 +9,9 @@ fn net(class: &str, vertices: &[(&str, &str, &str)], joined: &str, rest: &str) -
         format!("<{tag} fromNode='id{from}' toNode='id{to}'><inscription text=\"{text}\"/></{tag}>\n")
     });
     let vertices: String = vertices.iter().map(vertex).collect();
-    format!("<net xmlns='http://timenet.tu-ilmenau.de/schema/{class}' netclass='{class}'>\n{vertices}{joined}{rest}</net>")
+    format!(
+        "<net xmlns='http://timenet.tu-ilmenau.de/schema/{class}' netclass='{class}'>\n{vertices}{joined}{rest}</net>"
+    )
 }
 
 fn measure(name: &str, expression: &str) -> String {
@@ -55,7 +57,7 @@ fn delays_are_means_in_both_namespaces_and_measure_syntaxes() {
 fn general_delays_and_their_memory() {
     let mend = ("deterministicTransition", "delay='3' preemptionPolicy='PRS'");
     Bench::new(machines(mend, "<comment commentText='One crew&lt;br>place X;'/>"))
-        .imports("", &["delay 3;", "memory age;", "// One crew place X;"]);
+        .imports("", &["delay 3;", "memory age;", "One crew place X;"]);
     let mend = ("generalTransition", "delay='0.25 * UNIFORM(1.0, 3.0) + 0.75 * DETERMINISTIC(2);'");
     Bench::new(machines(mend, "")).imports("", &["choose { 0.25 => uniform(1.0, 3.0), 0.75 => 2 }"]);
 }
@@ -74,7 +76,8 @@ fn arcs_read_the_marking_before_the_firing() {
 
 #[test]
 fn a_measure_that_cannot_be_read_is_left_out_aloud() {
-    Bench::new(machines(EXPONENTIAL, &measure("odd", "P{#Nowhere > 0}"))).imports("", &["`odd`", "is left out", "#Nowhere"]);
+    Bench::new(machines(EXPONENTIAL, &measure("odd", "P{#Nowhere > 0}")))
+        .imports("", &["`odd`", "is left out", "#Nowhere"]);
 }
 
 #[test]
@@ -111,10 +114,16 @@ fn coloured_tokens_are_values_and_transitions_can_be_counted() {
 #[test]
 fn transient_measures_end_at_a_horizon() {
     let eval = |eval: &str, text: &str| format!("<measure name='{eval}' eval='{eval}' expression='{text}'/>");
-    let bench = Bench::new(ring("", &(eval("Instantaneous", "#Jobs") + &eval("Cumulative", "#Work") + &eval("TimeAverage", "#Jobs"))));
+    let bench = Bench::new(ring(
+        "",
+        &(eval("Instantaneous", "#Jobs") + &eval("Cumulative", "#Work") + &eval("TimeAverage", "#Jobs")),
+    ));
     let busy = 0.25 * (1.0 - (-4.0f64).exp());
     let integral = 0.75 - 0.75 * busy;
-    bench.solves("net --set horizon=3", &[("Instantaneous", busy), ("Cumulative", integral), ("TimeAverage", integral / 3.0)]);
+    bench.solves(
+        "net --set horizon=3",
+        &[("Instantaneous", busy), ("Cumulative", integral), ("TimeAverage", integral / 3.0)],
+    );
     bench.imports("", &["does not say up to what time"]);
 }
 
@@ -129,13 +138,24 @@ fn inscriptions_count_copy_and_change_tokens() {
     ];
     let joined = "A>T:3'x T>B:3'x T>C:500'new(1) B>U:x U>A:x(n=x.n+1) U>B:copy~x";
     let part = "<recordTokentype name='Part'><attribute name='n' dataType='int'/></recordTokentype>";
-    let parts = ["[Part(n: 1), Part(n: 2), Part()]", "= [0];", "in 3 * A: x;", "500 * C: 1", "x with (n: x.n + 1)", "bare number"];
+    let parts = [
+        "[Part(n: 1), Part(n: 2), Part()]",
+        "= [0];",
+        "in 3 * A: x;",
+        "500 * C: 1",
+        "x with (n: x.n + 1)",
+        "bare number",
+    ];
     Bench::new(net("SCPN", &vertices, joined, part)).imports("", &parts);
 }
 
 #[test]
 fn what_has_no_counterpart_is_refused_at_its_line() {
-    Bench::new(ring("specType='Manual' manualCode='return 1;'", "")).fails("check net --format short", 1, &["net:5:1", "`Work`", "C++"]);
+    Bench::new(ring("specType='Manual' manualCode='return 1;'", "")).fails(
+        "check net --format short",
+        1,
+        &["net:5:1", "`Work`", "C++"],
+    );
     Bench::new(ring("timeGuard='NOW > 1'", "")).fails("run net", 1, &["timeGuard"]);
     Bench::new(ring("", "<substitutionTransition id='s'/>")).fails("import net", 1, &["substitutionTransition"]);
     Bench::new(ring("globalGuard='#Gone == 0'", "")).fails("import net", 1, &["`#Gone`"]);

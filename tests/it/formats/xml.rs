@@ -7,11 +7,13 @@ fn net(prologue: &str, name: &str) -> String {
 #[test]
 fn any_declared_encoding_is_read() {
     let declared = |label: &str, name: &str| net(&format!("<?xml version='1.0' encoding=\"{label}\"?>"), name);
-    for (label, name) in [("ISO-8859-1", "Café"), ("KOI8-R", "Склад"), ("Shift_JIS", "倉庫"), ("UTF-8", "Łódź")] {
+    for (label, name) in [("ISO-8859-1", "Café"), ("KOI8-R", "Склад"), ("Shift_JIS", "倉庫"), ("UTF-8", "Łódź")]
+    {
         let encoding = encoding_rs::Encoding::for_label(label.as_bytes()).unwrap();
         Bench::new(encoding.encode(&declared(label, name)).0).imports("", &[&format!("place {name};")]);
     }
-    let wide: Vec<u8> = format!("\u{feff}{}", declared("UTF-16", "Łódź")).encode_utf16().flat_map(u16::to_be_bytes).collect();
+    let wide: Vec<u8> =
+        format!("\u{feff}{}", declared("UTF-16", "Łódź")).encode_utf16().flat_map(u16::to_be_bytes).collect();
     Bench::new(wide).imports("", &["place Łódź;"]);
     Bench::new(declared("Klingon", "P")).fails("import net", 1, &["`Klingon`"]);
 }
@@ -22,8 +24,13 @@ fn entities_stay_inside_the_file_and_within_bounds() {
     let outside = Bench::new(net("<!DOCTYPE pnml [<!ENTITY a SYSTEM 'beside'>]>", "&a;"));
     std::fs::write(outside.0.path().join("beside"), "Store").unwrap();
     outside.fails("import net", 1, &["external entities are not read"]);
-    let levels: String = (1..10).map(|level| format!("<!ENTITY e{level} '{}'>", format!("&e{};", level - 1).repeat(10))).collect();
-    Bench::new(net(&format!("<!DOCTYPE pnml [<!ENTITY e0 'ha'>{levels}]>"), "&e9;")).fails("import net", 1, &["expand"]);
+    let levels: String =
+        (1..10).map(|level| format!("<!ENTITY e{level} '{}'>", format!("&e{};", level - 1).repeat(10))).collect();
+    Bench::new(net(&format!("<!DOCTYPE pnml [<!ENTITY e0 'ha'>{levels}]>"), "&e9;")).fails(
+        "import net",
+        1,
+        &["expand"],
+    );
     let long = format!("<!DOCTYPE pnml [<!ENTITY a '{}'>]>", "a".repeat(30_000));
     Bench::new(net(&long, &"&a;".repeat(30_000))).fails("check net --format short", 1, &["expand"]);
 }
