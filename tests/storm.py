@@ -18,8 +18,8 @@ for ending in ["PNPRO", "pnml"]:
     with tempfile.TemporaryDirectory() as folder:
         exported = str(Path(folder) / f"kanban.{ending}")
         subprocess.check_call(["sdes", "export", MODEL, "--set", "cards=2", "--quiet", "-o", exported])
-        net = stormpy.gspn.GSPNParser().parse(exported)
-    jani = stormpy.gspn.GSPNToJaniBuilder(net).build()
+        net = stormpy.gspn.load_gspn_file(exported)
+    jani, _ = stormpy.gspn.build_jani_model(net)
     properties = stormpy.parse_properties_for_jani_model("LRA=? [d_Out > 0]", jani)
     chain = stormpy.build_model(jani, properties)
     theirs = LEAVE_RATE * stormpy.model_checking(chain, properties[0]).at(chain.initial_states[0])

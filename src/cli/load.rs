@@ -38,15 +38,9 @@ impl Locate for ModelFile {
     }
 }
 
-impl Locate for Path {
-    fn locate(&self) -> ModelFile {
-        ModelFile { path: self.into(), selection: Selection::default() }
-    }
-}
-
 impl Locate for PathBuf {
     fn locate(&self) -> ModelFile {
-        self.as_path().locate()
+        ModelFile { path: self.clone(), selection: Selection::default() }
     }
 }
 
@@ -101,7 +95,7 @@ impl Source {
         }
     }
 
-    pub fn read(&self, path: &Path) -> io::Result<Vec<u8>> {
+    fn read(&self, path: &Path) -> io::Result<Vec<u8>> {
         match &self.bytes {
             Ok(bytes) if path == self.root => {
                 Ok(bytes[..bytes.len().min(crate::diagnostic::MAX_SOURCE_BYTES + 1)].to_vec())

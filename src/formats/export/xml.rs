@@ -5,6 +5,7 @@ use super::flat::{Flat, Variant};
 use super::value::Value;
 use crate::runtime::dist::Dist;
 use crate::runtime::net::Net;
+use crate::runtime::report::escape;
 use std::collections::BTreeSet;
 
 const HEAD: &str = "<?xml version=\"1.0\" encoding=\"UTF-8\"?>";
@@ -39,11 +40,6 @@ fn position(flat: &Flat, index: usize, is_transition: bool) -> (usize, usize) {
 fn ranks(flat: &Flat) -> impl Fn(&Variant) -> usize {
     let priorities: BTreeSet<_> = flat.transitions.iter().map(|variant| variant.priority).collect();
     move |variant| priorities.range(..=variant.priority).count()
-}
-
-fn escape(text: &str) -> String {
-    let text = text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;");
-    text.replace(char::is_control, " ")
 }
 
 fn refuse<T>(net: &Net, variant: &Variant, reason: &str) -> Result<T> {
