@@ -20,9 +20,9 @@ for ending in ["PNPRO", "pnml"]:
         subprocess.check_call(["sdes", "export", MODEL, "--set", "cards=2", "--quiet", "-o", exported])
         net = stormpy.gspn.load_gspn_file(exported)
     jani, _ = stormpy.gspn.build_jani_model(net)
-    properties = stormpy.parse_properties_for_jani_model("LRA=? [d_Out > 0]", jani)
+    properties = stormpy.parse_properties("LRA=? [d_Out > 0]", jani)
     chain = stormpy.build_model(jani, properties)
-    theirs = LEAVE_RATE * stormpy.model_checking(chain, properties[0]).at(chain.initial_states[0])
+    theirs = LEAVE_RATE * stormpy.model_checking(chain, properties[0]).get_value(chain.initial_states[0])
     print(f"{ending}: {chain.nr_states} states, throughput {theirs} against {ours}")
     assert chain.nr_states == solved["states"]
     assert abs(theirs - ours) < 1e-5 * ours

@@ -147,7 +147,8 @@ pub fn pnml(flat: &Flat, net: &Net, name: &str) -> Result<String> {
             label("rate", &variant.intensity),
         ]);
         lines.extend([label("timed", &variant.timed), label("infiniteServer", &(variant.servers > 1))]);
-        lines.extend([label("priority", &if variant.timed { 1 } else { rank(variant) }), "    </transition>".into()]);
+        lines.extend((!variant.timed && rank(variant) > 1).then(|| label("priority", &rank(variant))));
+        lines.push("    </transition>".into());
     }
     for (index, (kind, source, target, tokens)) in
         flat.transitions.iter().flat_map(|variant| arcs(flat, variant)).enumerate()
