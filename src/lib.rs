@@ -38,6 +38,8 @@ mod model;
 mod play;
 mod runtime;
 mod solve;
+mod structure;
+mod study;
 mod syntax;
 
 pub use api::{Diagnostic, Error, Model};

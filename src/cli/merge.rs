@@ -8,10 +8,11 @@ use crate::runtime::estimate::{self, Control, Portion, simulate_portion};
 use crate::runtime::net::Settings;
 use crate::runtime::output::{Format, Results, Status};
 use serde::Deserialize;
+use serde::de::{DeserializeOwned, IgnoredAny};
 use std::io;
 use std::path::{Path, PathBuf};
 
-/// Pool the outputs of `run --shard I/N --format json`
+/// Pool the outputs of `run` or `sweep` with `--shard I/N --format json`
 #[derive(clap::Args)]
 #[command(after_help = "If shards are missing, those present are pooled, and the exit code is 4.\n\n\
     Example:\n  sdes run line.sdes --horizon 1e6 --replications 64 --shard 0/2 --format json > part-0.json\n  \
@@ -34,7 +35,17 @@ struct Output {
     shard: Part,
 }
 
+/// Only a sweep has rows.
+#[derive(Deserialize)]
+struct Kind {
+    rows: Option<IgnoredAny>,
+}
+
 pub fn run(args: &Args) -> Outcome {
+    if parse::<Kind>(&args.parts[0], "run")?.rows.is_some() {
+        let parts = args.parts.iter().map(|path| Ok((path.display().to_string(), parse(path, "sweep")?)));
+        return super::sweep::merge(&parts.collect::<Result<Vec<_>, _>>()?, args.format);
+    }
     let outputs: Vec<Output> = args.parts.iter().map(|path| read(path)).collect::<Result<_, _>>()?;
     let named: Vec<_> = args.parts.iter().map(|path| path.display()).zip(&outputs).collect();
     for (position, (name, output)) in named.iter().enumerate() {
@@ -50,12 +61,20 @@ pub fn run(args: &Args) -> Outcome {
     Ok(command::print(&pool(outputs)?, args.format).into())
 }
 
+fn refusal(path: &Path, why: String) -> Failure {
+    Failure::Input(format!("cannot merge {}: {why}", path.display()))
+}
+
+fn parse<T: DeserializeOwned>(path: &Path, command: &str) -> Result<T, Failure> {
+    let text =
+        std::fs::read(path).and_then(|bytes| decode(&bytes)).map_err(|error| refusal(path, error.to_string()))?;
+    serde_json::from_str(&text).map_err(|error| {
+        refusal(path, format!("it is not the whole output of `sdes {command} --shard I/N --format json` ({error})"))
+    })
+}
+
 fn read(path: &Path) -> Result<Output, Failure> {
-    let refuse = |why: String| Failure::Input(format!("cannot merge {}: {why}", path.display()));
-    let text = std::fs::read(path).and_then(|bytes| decode(&bytes)).map_err(|error| refuse(error.to_string()))?;
-    let output: Output = serde_json::from_str(&text).map_err(|error| {
-        refuse(format!("it is not the whole output of `sdes run --shard I/N --format json` ({error})"))
-    })?;
+    let (refuse, output) = (|why: String| refusal(path, why), parse::<Output>(path, "run")?);
     match &output.shard {
         part if part.version != env!("CARGO_PKG_VERSION") => {
             Err(refuse(format!("it comes from sdes {}, and this is {}", part.version, env!("CARGO_PKG_VERSION"))))

@@ -11,10 +11,14 @@ mod import;
 mod load;
 mod lsp;
 mod merge;
+mod optimize;
 mod run;
 mod solve;
 mod states;
 mod step;
+mod structure;
+mod study;
+mod sweep;
 
 use crate::runtime::command::{Exit, fail, write_out};
 use clap::{CommandFactory, Parser, Subcommand};
@@ -34,7 +38,6 @@ enum Command {
     Check(check::Args),
     Run(run::Args),
     Build(build::Args),
-    Merge(merge::Args),
     Solve(solve::Args),
     States(states::Args),
     Step(step::Args),
@@ -42,6 +45,10 @@ enum Command {
     Draw(draw::Args),
     Import(import::Args),
     Export(export::Args),
+    Structure(structure::Args),
+    Sweep(sweep::Args),
+    Optimize(optimize::Args),
+    Merge(merge::Args),
     Fmt(fmt::Args),
     Lsp(lsp::Args),
     Explain(explain::Args),
@@ -72,7 +79,6 @@ pub fn main() -> ExitCode {
         Command::Check(args) => check::run(&args),
         Command::Run(args) => run::run(&args),
         Command::Build(args) => build::run(&args),
-        Command::Merge(args) => merge::run(&args),
         Command::Solve(args) => solve::run(&args),
         Command::States(args) => states::run(&args),
         Command::Step(args) => step::run(&args),
@@ -80,6 +86,10 @@ pub fn main() -> ExitCode {
         Command::Draw(args) => draw::run(&args),
         Command::Import(args) => import::run(&args),
         Command::Export(args) => export::run(&args),
+        Command::Structure(args) => structure::run(&args),
+        Command::Sweep(args) => sweep::run(&args),
+        Command::Optimize(args) => optimize::run(&args),
+        Command::Merge(args) => merge::run(&args),
         Command::Fmt(args) => fmt::run(&args),
         Command::Lsp(_) => lsp::run(),
         Command::Explain(args) => explain::run(&args),

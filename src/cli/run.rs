@@ -32,7 +32,7 @@ pub struct Args {
 }
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
-enum Engine {
+pub enum Engine {
     /// Interpret, and compile if the run is long enough to repay it and Cargo is present
     Auto,
     /// Needs no toolchain

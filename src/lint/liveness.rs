@@ -131,7 +131,7 @@ pub fn endless(net: &Net, possible: &[bool]) -> Vec<bool> {
 }
 
 /// Follows signals to the transitions that listen, each signal once.
-struct Spread<'a> {
+pub struct Spread<'a> {
     net: &'a Net,
     followed: Vec<bool>,
     crowds: Vec<Vec<u32>>,
@@ -141,7 +141,7 @@ struct Spread<'a> {
 }
 
 impl<'a> Spread<'a> {
-    fn new(net: &'a Net) -> Self {
+    pub fn new(net: &'a Net) -> Self {
         let (tables, mut gated) = (&net.tables, std::collections::BTreeMap::<_, Vec<u32>>::new());
         let mut crowds = vec![Vec::new(); tables.crowds];
         tables.subscriptions.iter().for_each(|&(crowd, transition)| crowds[crowd as usize].push(transition));
@@ -157,7 +157,7 @@ impl<'a> Spread<'a> {
         self.followed[signal as usize] = false;
     }
 
-    fn reach(&mut self, cell: u32) -> Vec<u32> {
+    pub fn reach(&mut self, cell: u32) -> Vec<u32> {
         let (tables, mut signals, mut reached) = (&self.net.tables, vec![cell], Vec::new());
         while let Some(id) = signals.pop() {
             if std::mem::replace(&mut self.followed[id as usize], true) {

@@ -2,6 +2,8 @@
 
 mod liveness;
 
+pub use liveness::Spread;
+
 use crate::check::LIBRARY_FOLDER;
 use crate::diagnostic::{Code, Diagnostic, Sources, Span};
 use crate::ir::{self, Body, Builtin, ExprKind, Ir};

@@ -14,3 +14,4 @@ mod pictures;
 mod solving;
 mod statistics;
 mod step;
+mod studies;

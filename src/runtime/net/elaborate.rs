@@ -37,6 +37,7 @@ impl<'a> Builder<'a> {
             blueprint: blueprint.clone(),
             initial: Context::new(Heap::new(blueprint.clone(), steps)),
             params: Vec::new(),
+            ranges: Vec::new(),
             rewards: Default::default(),
             instances: Vec::new(),
             places: Vec::new(),

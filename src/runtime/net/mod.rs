@@ -24,7 +24,7 @@ pub use rules::{SMALL_NET, checked_weight};
 use super::blueprint::{self, Item, ItemKind};
 use super::code::Scope;
 use super::state::Context;
-use super::word::{Place, Run};
+use super::word::{Place, Run, Word};
 use elaborate::Builder;
 use std::sync::Arc;
 
@@ -34,6 +34,8 @@ pub struct Net {
     /// The constants and the initial marking.
     pub initial: Context,
     pub params: Vec<(String, serde_json::Value)>,
+    /// Of the parameters that declare one, by item: low, high, and whether high is included.
+    pub ranges: Vec<(u32, Word, Word, bool)>,
     pub rewards: Rewards,
     /// Each comes after its parent, and the prime page's first.
     pub instances: Vec<Instance>,

@@ -53,6 +53,7 @@ impl Builder<'_> {
         }
         if let Some((low, high, inclusive)) = &param.range {
             let (low, high) = (self.word(low, scope)?, self.word(high, scope)?);
+            self.net.ranges.push((origin.item, low, high, *inclusive));
             let heap = self.heap();
             let above = heap.compare(&item.layout, &value, &[high]);
             if heap.compare(&item.layout, &value, &[low]).is_lt() || above.is_gt() || (above.is_eq() && !inclusive) {

@@ -3,13 +3,13 @@
 use super::{Estimate, Outcome, Results, inert};
 
 pub fn render(results: &Results) -> String {
-    let mut writer = csv::Writer::from_writer(Vec::new());
-    let mut write = |row: &[String]| writer.write_record(row).expect("rows are equally long and go to memory");
+    let mut text = String::new();
+    let mut write = |row: &[String]| text += &csv_row(row);
     write(&["name", "value", "low", "high", "status", "at", "from", "to"].map(String::from));
     for reward in &results.rewards {
         let mut row = |estimate: &Estimate, position: [Option<f64>; 3]| {
-            let [value, low, high] = [estimate.value, estimate.low, estimate.high].map(field);
-            let [at, from, to] = position.map(field);
+            let [value, low, high] = [estimate.value, estimate.low, estimate.high].map(csv_number);
+            let [at, from, to] = position.map(csv_number);
             write(&[inert(&reward.name), value, low, high, reward.status.name().into(), at, from, to]);
         };
         match &reward.outcome {
@@ -20,9 +20,15 @@ pub fn render(results: &Results) -> String {
             }
         }
     }
+    text
+}
+
+pub fn csv_row(fields: &[String]) -> String {
+    let mut writer = csv::Writer::from_writer(Vec::new());
+    writer.write_record(fields).expect("the row goes to memory");
     String::from_utf8_lossy(&writer.into_inner().expect("memory needs no flushing")).into_owned()
 }
 
-fn field(number: Option<f64>) -> String {
+pub fn csv_number(number: Option<f64>) -> String {
     number.map_or_else(String::new, |number| format!("{number:?}"))
 }

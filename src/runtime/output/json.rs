@@ -71,9 +71,10 @@ impl<const N: usize> Serialize for Entry<N> {
     }
 }
 
-struct InOrder<'a>(&'a [(String, serde_json::Value)]);
+/// An object whose keys keep their order.
+pub struct InOrder<'a, T = serde_json::Value>(pub &'a [(String, T)]);
 
-impl Serialize for InOrder<'_> {
+impl<T: Serialize> Serialize for InOrder<'_, T> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         serializer.collect_map(self.0.iter().map(|(name, value)| (name, value)))
     }

@@ -7,8 +7,10 @@ mod table;
 #[cfg(test)]
 mod tests;
 
+pub use csv::{csv_number, csv_row};
+pub use json::InOrder;
 pub use number::{grouped, significant};
-pub use table::{cells, interval_title};
+pub use table::{aligned, cells, interval_title};
 
 /// The rewards of a model, and how they were found.
 #[derive(Clone, Debug, Default)]

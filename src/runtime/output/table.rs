@@ -60,12 +60,14 @@ fn one_line(doc: &str) -> String {
     lines.join(" ").replace(char::is_control, " ")
 }
 
-fn aligned(rows: &[Row]) -> String {
-    let widths: [usize; 6] = std::array::from_fn(|c| rows.iter().map(|row| row[c].chars().count()).max().unwrap_or(0));
+/// Rows of equal length as columns of text. An empty column takes no room.
+pub fn aligned(rows: &[impl AsRef<[String]>]) -> String {
+    let width = |column: usize| rows.iter().map(|row| row.as_ref()[column].chars().count()).max().unwrap_or(0);
+    let widths: Vec<usize> = (0..rows.first().map_or(0, |row| row.as_ref().len())).map(width).collect();
     let mut text = String::new();
     for row in rows {
         let mut line = String::new();
-        for (cell, width) in row.iter().zip(widths).filter(|(_, width)| *width > 0) {
+        for (cell, width) in row.as_ref().iter().zip(widths.iter().copied()).filter(|(_, width)| *width > 0) {
             line += cell;
             line += &" ".repeat(width - cell.chars().count() + 2);
         }

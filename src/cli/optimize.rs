@@ -1,0 +1,68 @@
+//! `sdes optimize`.
+
+use super::study::StudyArgs;
+use super::{Failure, Outcome, print};
+use crate::ir::Options;
+use crate::runtime::command::{Exit, warn};
+use crate::study::{Goal, Models, Purpose, Refusal, Search, Trial, describe, dimensions, optimize};
+
+/// Search the declared ranges of parameters for the best design
+#[derive(clap::Args)]
+#[command(group(clap::ArgGroup::new("objective").required(true)))]
+#[command(after_help = "--max-time limits the whole search.\n\n\
+    Example:\n  sdes optimize line.sdes --maximize profit --vary pallets --subject-to 'loss < 0.01'")]
+pub struct Args {
+    /// The reward, or an expression of rewards and parameters, to make greatest
+    #[arg(long, alias = "maximise", value_name = "REWARD", group = "objective")]
+    maximize: Option<String>,
+    /// Or to make least
+    #[arg(long, alias = "minimise", value_name = "REWARD", group = "objective")]
+    minimize: Option<String>,
+    /// A parameter to search, or NAME=VALUES as in `sweep --over` (repeatable) [default: all with a range, and all
+    /// bools and enums]
+    #[arg(long, value_name = "NAME")]
+    vary: Vec<String>,
+    /// A condition on rewards and parameters, such as 'loss < 0.01' (repeatable)
+    #[arg(long, value_name = "CONDITION")]
+    subject_to: Vec<String>,
+    /// The most evaluations before the final; no more designs than that are all tried [default: 80 a parameter]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(10..=10_000_000))]
+    budget: Option<u32>,
+    #[command(flatten)]
+    study: StudyArgs,
+}
+
+pub fn run(args: &Args) -> Outcome {
+    let StudyArgs { file, common, simulation, solve, .. } = &args.study;
+    let objective = args.maximize.as_ref().or(args.minimize.as_ref()).map_or("", String::as_str);
+    let goal = Goal::new(objective, args.maximize.is_some(), &args.subject_to).map_err(Failure::Usage)?;
+    let optimum = args.study.conduct(&goal.appendix(), |net, evaluator| {
+        // The solver can tell much closer values apart.
+        let purpose = Purpose::Search(if *solve { 1000 } else { 100 });
+        let dimensions = dimensions(&args.vary, &evaluator.models, net, purpose).map_err(Failure::Usage)?;
+        let search = Search {
+            evaluator,
+            plain: &Models::new(file, net, &common.set, &goal.appendix(), Options { aggregates: false }),
+            net,
+            dimensions: &dimensions,
+            goal: &goal,
+            budget: args.budget.map(|budget| budget as usize),
+            seed: simulation.seed,
+            threads: simulation.threads,
+            max_time: simulation.max_time,
+        };
+        let (line, mut count) = (args.study.progress(), 0);
+        let optimum = optimize(&search, &mut |trial: &Trial| {
+            count += 1;
+            line.set_message(format!("evaluation {count} ({}): {}", trial.phase.name(), describe(&trial.params)));
+        });
+        line.finish_and_clear();
+        optimum.map_err(|refusal| match refusal {
+            Refusal::Usage(message) => Failure::Usage(format!("in the objective or a constraint: {message}")),
+            Refusal::Model(message) => Failure::Evaluation(message),
+        })
+    })?;
+    print(&optimum.render(common.format))?;
+    optimum.best.warnings.iter().for_each(|warning| warn(warning));
+    Ok(if optimum.best.fell_short { Exit::Imprecise } else { Exit::Done }.into())
+}

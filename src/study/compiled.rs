@@ -1,0 +1,111 @@
+//! Runs a built simulator on one design, and reads its results back.
+
+use crate::runtime::command::{Exit, interrupted};
+use crate::runtime::estimate::Options;
+use crate::runtime::net::{Net, Settings};
+use crate::runtime::output::{Estimate, Outcome, Results, RewardResult, Status};
+use serde_json::Value;
+use std::io::{self, Read};
+use std::path::Path;
+use std::process::{Child, Command, Stdio};
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::time::Duration;
+
+/// After Ctrl-C at a terminal, a simulator reports what it has. One that has not heard of it is ended.
+const GRACE: Duration = Duration::from_secs(1);
+
+pub fn simulate(simulator: &Path, net: &Net, settings: &Settings, options: &Options) -> Result<Results, String> {
+    let mut command = Command::new(simulator);
+    command.args(flags(settings, options)).stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped());
+    let failed = |error: io::Error| format!("cannot run {}: {error}", simulator.display());
+    let mut child = command.spawn().map_err(failed)?;
+    let [printed, remarks] = listen(&mut child);
+    let status = child.wait().map_err(failed)?;
+    let Some(mut results) = serde_json::from_str(&printed).ok().as_ref().and_then(read_results) else {
+        let message = remarks.trim().strip_prefix("error: ").map(String::from);
+        return Err(message.unwrap_or_else(|| format!("the simulator ended without results ({status})")));
+    };
+    results.params = net.params.clone();
+    results.confidence = Some(options.confidence);
+    results.fell_short = status.code() == Some(Exit::Imprecise as i32);
+    results.warnings = remarks.split("warning: ").skip(1).map(|warning| warning.trim().into()).collect();
+    results.rewards.iter_mut().zip(&net.rewards.reported).for_each(|(result, reward)| result.doc = reward.doc.clone());
+    Ok(results)
+}
+
+fn flags(settings: &Settings, options: &Options) -> Vec<String> {
+    let Options { seed, threads, precision, abs_precision, confidence, max_time, horizon, replications, warmup, rare } =
+        options;
+    let always = format!(
+        "--format=json --quiet --seed={seed} --precision={precision} --abs-precision={abs_precision} \
+         --confidence={confidence} --max-time={max_time}"
+    );
+    let optional = [
+        threads.map(|threads| format!("--threads={threads}")),
+        horizon.map(|horizon| format!("--horizon={horizon}")),
+        replications.map(|replications| format!("--replications={replications}")),
+        warmup.map(|warmup| format!("--warmup={warmup}")),
+        rare.then(|| "--rare".into()),
+    ];
+    let params = settings.params.iter().map(|(name, value)| format!("--set={name}={value}"));
+    let rewards = settings.rewards.iter().map(|reward| format!("--reward={reward}"));
+    always.split(' ').map(String::from).chain(optional.into_iter().flatten()).chain(params).chain(rewards).collect()
+}
+
+/// Its standard output and error, once both are closed.
+fn listen(child: &mut Child) -> [String; 2] {
+    fn text(stream: Option<impl Read>, _alive: mpsc::Sender<()>) -> String {
+        stream.and_then(|stream| io::read_to_string(stream).ok()).unwrap_or_default()
+    }
+    let (output, errors, (alive, ended)) = (child.stdout.take(), child.stderr.take(), mpsc::channel());
+    std::thread::scope(|scope| {
+        let also_alive = alive.clone();
+        let readers = [scope.spawn(|| text(output, alive)), scope.spawn(|| text(errors, also_alive))];
+        let mut was_interrupted = false;
+        while ended.recv_timeout(GRACE) == Err(RecvTimeoutError::Timeout) {
+            if std::mem::replace(&mut was_interrupted, interrupted()) {
+                _ = child.kill();
+            }
+        }
+        readers.map(|reader| reader.join().unwrap_or_default())
+    })
+}
+
+/// From the object that `--format json` prints.
+pub fn read_results(json: &Value) -> Option<Results> {
+    Some(Results {
+        method: json["method"].as_str()?.into(),
+        engine: json["engine"].as_str().map(String::from),
+        seed: json["seed"].as_u64(),
+        params: json["params"].as_object()?.clone().into_iter().collect(),
+        events: json["events"].as_u64(),
+        states: json["states"].as_u64(),
+        seconds: json["seconds"].as_f64()?,
+        rewards: json["rewards"].as_array()?.iter().map(read_reward).collect::<Option<_>>()?,
+        ..Results::default()
+    })
+}
+
+fn read_reward(json: &Value) -> Option<RewardResult> {
+    let estimate = |json: &Value| Estimate {
+        value: json["value"].as_f64(),
+        low: json["low"].as_f64(),
+        high: json["high"].as_f64(),
+    };
+    let point = |point: &Value| Some((point["at"].as_f64()?, estimate(point)));
+    let bin = |bin: &Value| Some(([bin["from"].as_f64()?, bin["to"].as_f64()?], estimate(bin)));
+    let outcome = match (json["points"].as_array(), json["bins"].as_array()) {
+        (Some(points), _) => Outcome::Curve(points.iter().map(point).collect::<Option<_>>()?),
+        (_, Some(bins)) => Outcome::Histogram(bins.iter().map(bin).collect::<Option<_>>()?),
+        _ => Outcome::Scalar(estimate(json)),
+    };
+    let statuses = [Status::Ok, Status::Imprecise, Status::Unobserved, Status::Unstable];
+    let status = statuses.into_iter().find(|status| json["status"] == status.name())?;
+    Some(RewardResult {
+        name: json["name"].as_str()?.into(),
+        doc: None,
+        method: json["method"].as_str().map(String::from),
+        status,
+        outcome,
+    })
+}

@@ -1,0 +1,149 @@
+//! A sweep as a table, CSV or JSON, written row by row.
+
+use super::{Row, written};
+use crate::runtime::net::Axis;
+use crate::runtime::output::{Estimate, Format, InOrder, Outcome, Results, Status};
+use crate::runtime::output::{csv_number, csv_row, inert, significant};
+use serde::Serialize;
+use serde_json::Value;
+
+/// Of a reward's column in a table, which is laid out before its numbers are known.
+const LEAST_WIDTH: usize = 18;
+
+pub struct Sheet {
+    format: Format,
+    /// The swept parameters, each with the width of its values.
+    over: Vec<(String, usize)>,
+    columns: Vec<String>,
+    rows: usize,
+}
+
+impl Sheet {
+    pub fn new(format: Format, over: Vec<(String, usize)>) -> Self {
+        Sheet { format, over, columns: Vec::new(), rows: 0 }
+    }
+
+    pub fn add_columns(&mut self, labels: impl IntoIterator<Item = String>) {
+        for label in labels {
+            if !self.columns.contains(&label) {
+                self.columns.push(label);
+            }
+        }
+    }
+
+    /// `facts` are the keys of the JSON object that come before its rows.
+    pub fn head(&self, facts: &[(&str, Value)]) -> String {
+        let names = self.over.iter().map(|(name, _)| name.clone());
+        match self.format {
+            Format::Table => self.line(names.chain(self.columns.iter().cloned()).collect(), ""),
+            Format::Csv => {
+                let rewards = self.columns.iter().flat_map(|label| ["", "_low", "_high"].map(|end| inert(label) + end));
+                csv_row(&names.chain(rewards).chain(["status", "error"].map(String::from)).collect::<Vec<_>>())
+            }
+            Format::Json => {
+                let own = [("format", 1.into()), ("over", names.collect())];
+                let keys = own.iter().chain(facts).filter(|(_, value)| !value.is_null());
+                keys.fold("{\n".to_string(), |text, (key, value)| text + &format!("  \"{key}\": {value},\n"))
+                    + "  \"rows\": ["
+            }
+        }
+    }
+
+    pub fn row(&mut self, row: &Row) -> String {
+        self.rows += 1;
+        let numbers = row.outcome.as_ref().map(entries).unwrap_or_default();
+        let number = |label: &String| numbers.iter().find(|(own, _)| own == label).map(|&(_, estimate)| estimate);
+        let estimates = self.columns.iter().map(|label| number(label).unwrap_or_default());
+        let rewards = row.outcome.iter().flat_map(|results| &results.rewards);
+        let mut doubtful = rewards.filter(|reward| reward.status != Status::Ok);
+        let error = row.outcome.as_ref().err().map(|error| error.lines().next().unwrap_or_default());
+        match self.format {
+            Format::Table => {
+                let statuses: Vec<_> = doubtful.map(|own| format!("{} {}", own.name, own.status.name())).collect();
+                let cells = row.params.iter().map(|(_, value)| written(value)).chain(estimates.map(cell));
+                self.line(
+                    cells.collect(),
+                    &error.map_or_else(|| statuses.join(", "), |error| format!("error: {error}")),
+                )
+            }
+            Format::Csv => {
+                let params =
+                    row.params.iter().map(|(_, value)| value.as_str().map_or_else(|| value.to_string(), inert));
+                let numbers = estimates.flat_map(|own| [own.value, own.low, own.high].map(csv_number));
+                let status = error.map_or_else(|| doubtful.next().map_or("ok", |own| own.status.name()), |_| "error");
+                csv_row(
+                    &params.chain(numbers).chain([status.into(), inert(error.unwrap_or_default())]).collect::<Vec<_>>(),
+                )
+            }
+            Format::Json => format!("{}\n    {}", if self.rows > 1 { "," } else { "" }, json(row)),
+        }
+    }
+
+    pub fn tail(&self) -> &'static str {
+        if self.format == Format::Json { "\n  ]\n}\n" } else { "" }
+    }
+
+    fn line(&self, cells: Vec<String>, remark: &str) -> String {
+        let params = self.over.iter().map(|(name, width)| name.chars().count().max(*width));
+        let widths = params.chain(self.columns.iter().map(|label| label.chars().count().max(LEAST_WIDTH)));
+        let line =
+            cells.iter().zip(widths).fold(String::new(), |line, (cell, width)| line + &format!("{cell:width$}  "));
+        (line + remark).replace(char::is_control, " ").trim_end().to_string() + "\n"
+    }
+}
+
+/// The value, and its half-width unless that is beyond seven digits.
+pub fn cell(estimate: Estimate) -> String {
+    match (estimate.value, estimate.half_width()) {
+        (None, _) => "-".into(),
+        (Some(value), Some(half_width)) if half_width > 1e-6 * value.abs() => {
+            let [value, ..] = estimate.texts();
+            format!("{} ±{}", value.unwrap_or_default(), significant(half_width, 2))
+        }
+        (Some(value), half_width) => significant(value, if half_width.is_some() { 7 } else { 4 }),
+    }
+}
+
+fn json(row: &Row) -> String {
+    #[derive(Serialize)]
+    #[serde(untagged)]
+    enum Entry<'a> {
+        Done {
+            index: usize,
+            #[serde(flatten)]
+            results: &'a Results,
+        },
+        Failed {
+            index: usize,
+            params: InOrder<'a>,
+            error: &'a str,
+        },
+    }
+    let entry = match &row.outcome {
+        Ok(results) => Entry::Done { index: row.index, results },
+        Err(error) => Entry::Failed { index: row.index, params: InOrder(&row.params), error },
+    };
+    serde_json::to_string(&entry).expect("every key is a string")
+}
+
+/// One for each number of a reward, such as `up@10` for a curve and `wait@0..5` for a histogram.
+pub fn labels(name: &str, axis: &Axis) -> Vec<String> {
+    match axis {
+        Axis::Scalar => vec![name.into()],
+        Axis::Times(times) => times.iter().map(|&at| label(name, &[at])).collect(),
+        Axis::Edges(edges) => edges.windows(2).map(|bin| label(name, bin)).collect(),
+    }
+}
+
+fn label(name: &str, position: &[f64]) -> String {
+    format!("{name}@{}", position.iter().map(|&x| significant(x, 12)).collect::<Vec<_>>().join(".."))
+}
+
+pub fn entries(results: &Results) -> Vec<(String, Estimate)> {
+    let entries = results.rewards.iter().flat_map(|reward| match &reward.outcome {
+        Outcome::Scalar(estimate) => vec![(reward.name.clone(), *estimate)],
+        Outcome::Curve(points) => points.iter().map(|&(at, own)| (label(&reward.name, &[at]), own)).collect(),
+        Outcome::Histogram(bins) => bins.iter().map(|(bin, own)| (label(&reward.name, bin), *own)).collect(),
+    });
+    entries.collect()
+}
