@@ -72,7 +72,14 @@ impl<'a> Hierarchy<'a> {
 }
 
 fn smooth(chain: &Chain, exits: &[f64], time: &mut [f64]) {
+    // A damped Jacobi step comes first, since the sweeps see nothing of a state whose edges all lead forward.
     let mut arriving = vec![0.0; chain.len()];
+    for (state, time) in time.iter().enumerate() {
+        chain.moves(state).for_each(|(target, rate)| arriving[target] += time * rate);
+    }
+    for ((time, arriving), exit) in time.iter_mut().zip(&mut arriving).zip(exits) {
+        *time = (*time + std::mem::take(arriving) / exit) / 2.0;
+    }
     for (state, time) in time.iter().enumerate() {
         chain
             .moves(state)

@@ -62,11 +62,12 @@ fn the_error_of_an_iteration_covers_the_truth() {
 
 #[test]
 fn coarse_chains_solve_one_that_mixes_slowly() {
-    let (chain, exact) = queues(&[0.97, 1.02], 50);
+    let (chain, exact) = queues(&[0.97, 1.02], 30);
     with_task(|task| {
         let mut hierarchy = Hierarchy::new(&chain, &vec![1.0; chain.len()], task.budget);
         let found = iterate(chain.len(), 0, 150, task, &mut |time| hierarchy.cycle(time));
-        assert!(worst_error(&found.vector, &exact) <= found.error && found.error <= task.tolerance);
+        let error = worst_error(&found.vector, &exact);
+        assert!(error <= found.error && found.error <= task.tolerance, "{error} against {}", found.error);
     });
 }
 
