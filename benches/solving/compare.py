@@ -22,11 +22,11 @@ def solve_with_storm(cards: str) -> None:
     """Prints what `sdes` would. Storm runs with its default settings."""
     stormpy = importlib.import_module("stormpy")
     program = stormpy.parse_prism_program(str(HERE / "kanban.prism"), prism_compatibility=True)
-    program = stormpy.instantiate_constants(program, f"cards={cards}")
+    program = stormpy.instantiate_constants(program, f"cards={cards}")[0]
     properties = stormpy.parse_properties('R{"output"}=? [LRA]', program)
     model = stormpy.build_model(program, properties)
     result = stormpy.model_checking(model, properties[0], only_initial_states=True, environment=stormpy.Environment())
-    value = result.at(model.initial_states[0])
+    value = result.get_value(model.initial_states[0])
     print(json.dumps({"states": model.nr_states, "rewards": [{"value": value}]}))
 
 

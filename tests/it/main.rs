@@ -15,3 +15,4 @@ mod solving;
 mod statistics;
 mod step;
 mod studies;
+mod statistics;

@@ -159,7 +159,7 @@ fn auto_says_which_method_gave_each_reward() {
 fn limits_stop_the_solver_cleanly() {
     let reply = sdes("states", &in_project("tests/solve/fails_unbounded.sdes"), "--max-memory 2");
     assert!(reply.code == 3 && reply.errors.contains("`Queue` keeps growing"), "{}", reply.errors);
-    let reply = sdes("solve", &in_project("tests/solve/weibull_unit.sdes"), "--tolerance 1e-13 --max-memory 1");
+    let reply = sdes("solve", &in_project("tests/solve/weibull_unit.sdes"), "--tolerance 1e-13 --max-time 3");
     let (value, error) = estimate(&reply.json["rewards"][0]);
     assert!(reply.code == 4 && (value - 0.64118368).abs() <= error + 1e-8, "{}", reply.json);
     assert_eq!(sdes("solve", &in_project("tests/solve/mm1k.sdes"), "--tolerance 0").code, 2);
