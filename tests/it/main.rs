@@ -15,4 +15,3 @@ mod solving;
 mod statistics;
 mod step;
 mod studies;
-mod statistics;
