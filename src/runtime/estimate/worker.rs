@@ -19,11 +19,14 @@ pub const PARTS: f64 = 65536.0;
 /// A block with its position in the round, and why it is unfinished if it is.
 pub type Delivery = (usize, Block, Result<(), Halt>);
 
+/// Boxed, because it is taken and put back at every split.
+pub type Spare<'a> = Box<Simulator<'a>>;
+
 /// One thread's simulator.
 pub struct Worker<'a, 'round> {
     pub simulator: Simulator<'a>,
     /// For copies of it.
-    pub spares: Vec<Box<Simulator<'a>>>,
+    pub spares: Vec<Spare<'a>>,
     pub seed: u64,
     /// The sums of the replication under way, which join the block once it is complete.
     pub sums: Vec<f64>,

@@ -165,7 +165,7 @@ impl<'d> Deriver<'d> {
         if initial == 0.0 {
             return Some(gap);
         }
-        if self.trail.iter().any(|flag| *flag == cells) {
+        if self.trail.contains(&cells) {
             return None;
         }
         self.trail.push(cells);

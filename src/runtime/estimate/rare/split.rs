@@ -11,7 +11,7 @@ use super::Scheme;
 use crate::runtime::dist::Rng;
 use crate::runtime::engine::{Simulator, Stop};
 use crate::runtime::estimate::crew::Halt;
-use crate::runtime::estimate::worker::{Pace, STRIDE, Worker, stream};
+use crate::runtime::estimate::worker::{Pace, STRIDE, Spare, Worker, stream};
 
 /// Added to the purpose of a path's stream to give that of its retrials.
 const RETRIALS: u64 = 1 << 32;
@@ -89,7 +89,7 @@ struct Splitter<'s, 'a, 'round, C> {
     scheme: &'s Scheme,
     course: C,
     pace: &'s mut Pace<'round>,
-    spares: &'s mut Vec<Box<Simulator<'a>>>,
+    spares: &'s mut Vec<Spare<'a>>,
     rng: Rng,
     armed: bool,
 }
