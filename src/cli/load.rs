@@ -28,25 +28,9 @@ impl std::ops::Deref for ModelFile {
     }
 }
 
-pub trait Locate {
-    fn locate(&self) -> ModelFile;
-}
-
-impl Locate for ModelFile {
-    fn locate(&self) -> ModelFile {
-        self.clone()
-    }
-}
-
-impl Locate for PathBuf {
-    fn locate(&self) -> ModelFile {
-        ModelFile { path: self.clone(), selection: Selection::default() }
-    }
-}
-
 /// Prints the errors, and unless `quiet` the warnings.
-pub fn load(file: &impl Locate, settings: &Settings, options: Options, quiet: bool) -> Result<Elaborated, Failure> {
-    load_with_sources(&file.locate(), settings, options, quiet).map(|(model, _)| model)
+pub fn load(file: &ModelFile, settings: &Settings, options: Options, quiet: bool) -> Result<Elaborated, Failure> {
+    load_with_sources(file, settings, options, quiet).map(|(model, _)| model)
 }
 
 pub fn load_with_sources(

@@ -1,19 +1,19 @@
 //! `sdes structure`.
 
-use super::load::load;
+use super::load::{ModelFile, load};
 use super::{Failure, Outcome, print};
 use crate::ir::Options;
 use crate::runtime::command::{assignment, warn};
 use crate::runtime::net::Settings;
 use crate::runtime::output::Format;
 use crate::structure::{Outline, analyse, render};
-use std::path::PathBuf;
 
 /// Find invariants, conflicts and performance bounds, without a state space
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  sdes structure line.sdes --set pallets=12")]
 pub struct Args {
-    file: PathBuf,
+    #[command(flatten)]
+    file: ModelFile,
     /// Give a parameter another value (repeatable)
     #[arg(long, value_name = "NAME=VALUE", value_parser = assignment)]
     set: Vec<(String, String)>,

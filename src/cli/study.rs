@@ -12,11 +12,11 @@ use crate::solve::{self, Subject};
 use crate::study::{Compiler, Evaluator, Method, Models};
 use indicatif::ProgressBar;
 use std::io::IsTerminal;
-use std::path::PathBuf;
 
 #[derive(clap::Args)]
 pub struct StudyArgs {
-    pub file: PathBuf,
+    #[command(flatten)]
+    pub file: super::load::ModelFile,
     #[command(flatten)]
     pub common: CommonArgs,
     /// Compute the rewards numerically, as `sdes solve` does
