@@ -2,6 +2,7 @@
 
 use crate::runtime::blueprint::{Amount, ItemKind, Operand};
 use crate::runtime::engine::Machine;
+use crate::runtime::fault::Fault;
 use crate::runtime::net::{Code, Listener, Mode, Net, Rule};
 use crate::runtime::word::NONE;
 
@@ -12,10 +13,10 @@ pub fn possible(net: &Net, code: &dyn Code) -> (Vec<bool>, Vec<bool>) {
     let mut possible: Vec<bool> = (0..plan.rules.len())
         .map(|id| {
             let rule = &plan.rules[id];
-            let enabled = |machine: &mut Machine| {
+            let enabled = |machine: &mut Machine| -> Result<bool, Fault> {
                 Ok(machine.degree(code, &plan, rule)? > 0 && machine.has_binding(&plan, id as u32)?)
             };
-            rule.mode != Mode::Dead && enabled(&mut machine).unwrap_or_else(|_: crate::runtime::fault::Fault| true)
+            rule.mode != Mode::Dead && enabled(&mut machine).unwrap_or(true)
         })
         .collect();
     let mut spread = Spread::new(net);

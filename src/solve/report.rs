@@ -115,9 +115,8 @@ impl<'a> Reporter<'a> {
             return (Status::Ok, None);
         };
         if worst.shortfall(tolerance) <= 1.0 {
-            let cancelled = points.iter().find(|point| !point.value.is_within(tolerance));
-            let warning =
-                |point: &Point| format!("is zero to within {}: its terms cancel", significant(point.value.error, 2));
+            let cancelled = points.iter().find(|point| point.value.value != 0.0 && !point.value.is_within(tolerance));
+            let warning = |point: &Point| format!("is zero to within {}", significant(point.value.error, 2));
             return (Status::Ok, cancelled.map(warning));
         }
         let reached = match worst.value.error / worst.value.value.abs() {

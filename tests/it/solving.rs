@@ -83,7 +83,7 @@ fn models_have_their_exact_answers() {
         pairs("status")
             .for_each(|(name, status)| demand(reward(name)["status"] == status, format!("{name} is not {status}")));
         field("states").into_iter().for_each(|states| {
-            demand(reply.json["states"].to_string() == states, format!("{} states", reply.json["states"]))
+            demand(reply.json["states"].as_u64() == states.parse().ok(), format!("{} states", reply.json["states"]))
         });
     }
     assert!(faults.is_empty(), "{}", faults.join("\n"));

@@ -112,6 +112,7 @@ pub struct Item {
 }
 
 #[derive(Clone, Debug)]
+#[expect(clippy::large_enum_variant, reason = "the large ones, transitions, are also the most common")]
 pub enum ItemKind {
     Param(Param),
     /// A constant parameter of a page. The default is evaluated inside the new instance.

@@ -134,8 +134,7 @@ impl Machine<'_> {
         while !(ordered && self.candidates.len() == start + count)
             && let Some(token) = self.next(&mut cursor, claims)
         {
-            if !self.candidates[..start].contains(&token)
-                && !scanned.is_some_and(|claims| claims.holder(token).is_some())
+            if !self.candidates[..start].contains(&token) && scanned.is_none_or(|claims| claims.holder(token).is_none())
             {
                 self.candidates.push(token);
             }

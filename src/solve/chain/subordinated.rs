@@ -161,7 +161,7 @@ impl Subordinated {
                 doubt * term.time_later <= task.tolerance * time[state] + 1e-300
                     && doubt * term.ends_later <= task.tolerance * expiries[state] + 1e-300
             };
-            if *jump % CHECK_EVERY == 0 && visited.clone().rev().all(is_settled) {
+            if jump.is_multiple_of(CHECK_EVERY) && visited.clone().rev().all(is_settled) {
                 for state in visited.clone() {
                     time[state] += term.time_later * vector[state];
                     expiries[state] += term.ends_later * vector[state];

@@ -10,6 +10,9 @@ use crate::runtime::fault::Fault;
 use crate::runtime::word::{NONE, Run, Word};
 use crate::solve::space::{Explorer, Store};
 
+/// Proxels, each with its probability.
+type Masses = Vec<(u32, f64)>;
+
 const STAGES: usize = 7;
 const MOST_HALVINGS: Word = 8;
 /// Of clocks that may or may not run out at one instant, each choice is followed.
@@ -107,7 +110,7 @@ impl<'g, 'a> Graph<'g, 'a> {
     }
 
     /// The first proxels, and what the firings at time zero add to each column.
-    pub fn start(&mut self) -> Result<(Vec<(u32, f64)>, Vec<f64>), Fault> {
+    pub fn start(&mut self) -> Result<(Masses, Vec<f64>), Fault> {
         let (exits, mut edges) = (self.states.initial(self.explorer), Vec::new());
         let before = State { clocks: Vec::new(), is_goal: false, gauges: Vec::new() };
         self.follow(&before, &[], &exits, (Stage::Atoms(Side::Exact), 0), 1.0, &mut edges)?;

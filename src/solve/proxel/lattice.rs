@@ -3,7 +3,7 @@
 use crate::solve::chain::Span;
 use crate::solve::law::{Law, integrals};
 
-/// The most steps that the first run takes for the sake of fixed delays, or of short ones.
+/// The most steps that the first run takes for the sake of fixed delays.
 const MOST_STEPS: f64 = 100_000.0;
 /// A ratio this close to a whole number is one.
 const EXACTNESS: f64 = 1e-12;
@@ -12,7 +12,7 @@ const EXACTNESS: f64 = 1e-12;
 #[derive(Clone, Debug)]
 pub struct Lattice {
     pub step: f64,
-    /// A step that is small enough to see all that happens.
+    /// A step that is small enough to see the shape of every delay.
     pub resolution: f64,
     /// The laws whose atoms fall between the steps.
     pub blurred: Vec<u32>,
@@ -22,8 +22,7 @@ pub struct Lattice {
 }
 
 impl Lattice {
-    /// `fastest` is the highest rate at which exponential firings start or stop clocks.
-    pub fn new(laws: &[Law], fastest: f64, spans: &[Span]) -> Self {
+    pub fn new(laws: &[Law], spans: &[Span]) -> Self {
         let ends = |span: &Span| if let Span::Over(from, to) = *span { [from, to] } else { [span.end(); 2] };
         let times: Vec<f64> = spans.iter().flat_map(ends).filter(|&time| time > 0.0).collect();
         let horizon = times.iter().copied().fold(0.0, f64::max);
@@ -32,8 +31,8 @@ impl Lattice {
         let length =
             [horizon, 4.0 * longest, 1.0].into_iter().find(|&time| time > 0.0 && time.is_finite()).unwrap_or(1.0);
         let scale = |(law, _): (&Law, u32)| law.spread().min(law.mean());
-        let resolution = clocked().map(scale).fold(1.0 / fastest, f64::min);
-        let wanted = (resolution / 2.0).min(length / 8.0).max(length / MOST_STEPS);
+        let resolution = clocked().map(scale).fold(f64::INFINITY, f64::min);
+        let wanted = (resolution / 2.0).clamp(length / 256.0, length / 8.0);
 
         let (mut unit, mut blurred) = (None, Vec::new());
         let mut by_atoms: Vec<_> = clocked().collect();
@@ -57,8 +56,10 @@ impl Lattice {
 
     /// Whether delays have come to light that its step does not suit.
     pub fn is_outdated_by(&self, other: &Lattice) -> bool {
-        other.resolution < self.resolution / 4.0
-            || other.laws > self.laws && (whole(other.step / self.step).is_none() || other.blurred != self.blurred)
+        other.laws > self.laws
+            && (other.resolution < self.resolution
+                || whole(other.step / self.step).is_none()
+                || other.blurred != self.blurred)
     }
 }
 

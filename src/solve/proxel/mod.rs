@@ -26,6 +26,8 @@ use std::collections::BTreeMap;
 
 /// How long to go on refining an answer unless a time limit is given.
 const DEFAULT_SECONDS: f64 = 60.0;
+/// Scales the error within which a value that no proxel has added to counts as zero.
+const AS_GOOD_AS_ZERO: f64 = 1e-6;
 /// Visits to proxels.
 const CHEAP: usize = 200_000;
 const MOST_DIVISIONS: u32 = 1 << 16;
@@ -125,7 +127,7 @@ impl Study {
         if self.lattice.is_none() {
             self.states.scout(explorer);
         }
-        let lattice = Lattice::new(&explorer.stepper.laws.all, self.states.fastest, &spans);
+        let lattice = Lattice::new(&explorer.stepper.laws.all, &spans);
         if self.lattice.as_ref().is_none_or(|old| old.is_outdated_by(&lattice)) {
             self.levels.clear();
             self.lattice = Some(lattice.clone());
@@ -173,15 +175,22 @@ impl Study {
         let values: Vec<Vec<Value>> = self.measures.iter().enumerate().map(own).collect();
         let excess = |value: &Value| 30.0 * MAGNIFICATION * value.error / (self.tolerance * value.value.abs());
         let excess = values.iter().flatten().filter(|value| !value.is_within(0.0)).map(excess).fold(0.0, f64::max);
-        // A value of zero is only ever confirmed by cutting off nothing, which is worth a try while runs are cheap.
-        let most = if record.work < CHEAP { 1e100 } else { 1e3 };
-        self.threshold = (self.threshold / excess.clamp(1.0, most)).max(1e-290);
+        // A value of zero may be a tiny one that was cut off, which is worth a look while runs are cheap.
+        let most = if record.work < CHEAP { 1e12 } else { 1e3 };
+        let least =
+            if values.iter().flatten().any(|value| value.value != 0.0 && !value.is_within(self.tolerance / 300.0)) {
+                1e-290
+            } else {
+                1e-30
+            };
+        self.threshold = self.threshold.min((self.threshold / excess.clamp(1.0, most)).max(least));
         self.levels.push(Level { step: record.step, cut: record.cut, values });
     }
 
     fn update(&self, lattice: &Lattice, answers: &mut [Answer]) {
         let Some(last) = self.levels.last() else { return };
-        let is_resolved = self.levels.iter().rev().nth(1).is_some_and(|level| level.step <= lattice.resolution);
+        let resolution = lattice.resolution.min(1.0 / self.states.fastest);
+        let is_resolved = self.levels.iter().rev().nth(1).is_some_and(|level| level.step <= resolution);
         for (position, (measure, timed)) in self.measures.iter().enumerate() {
             let mut worst: f64 = 0.0;
             let mut point = |point: usize| {
@@ -193,8 +202,19 @@ impl Study {
             };
             let answer = &mut answers[*measure];
             answer.values = (0..timed.spans.len()).map(&mut point).collect();
-            answer.size = timed.size(self.states.ranges[position].into_iter()).min(f64::MAX);
+            let largest = self.states.largest(position).max(1.0);
+            let sizes = [self.states.ranges[position], [-AS_GOOD_AS_ZERO * largest, AS_GOOD_AS_ZERO * largest]];
+            answer.size = sizes
+                .map(|range| timed.size(range.into_iter()))
+                .into_iter()
+                .filter(|size| size.is_finite())
+                .fold(0.0, f64::max);
             let [step, error, cut] = [last.step, worst, last.cut].map(|number| significant(number, 2));
+            let error = match () {
+                () if worst.is_finite() => error,
+                () if is_resolved => "unknown".to_string(),
+                () => format!("unknown until the step is well below {}", significant(resolution, 2)),
+            };
             answer.remark = Some(format!("step {step}, extrapolation error {error}, probability cut off {cut}"));
             answer.flaw = lattice.blurred.iter().any(|law| self.states.may_tie.contains(law)).then(|| {
                 let reason = "may be off by more than its error: fixed delays run side by side that share no usable \

@@ -156,7 +156,7 @@ impl Run<'_, '_, '_> {
     #[inline]
     fn list(&mut self, proxel: u32, stage: Stage) -> Result<List, Halt> {
         self.work += 1;
-        if self.work % 4096 == 0 {
+        if self.work.is_multiple_of(4096) {
             self.check_limits()?;
         }
         Ok(self.graph.list(proxel, stage)?)
@@ -220,12 +220,14 @@ impl Run<'_, '_, '_> {
     /// Uniformisation. Changes nothing if it meets a proxel that is left faster than its rate, and returns how fast.
     fn try_drift(&mut self, stage: Stage) -> Result<Option<f64>, Halt> {
         let rate = self.rate.max(1e-30 / self.step);
-        let jumps = Poisson::down_to(rate * self.step / 2.0, self.limits.threshold * 1e-3);
+        let least = self.limits.threshold * 1e-3;
+        let jumps = Poisson::down_to(rate * self.step / 2.0, least);
         let (sides, mut vector) = (jumps.sides(), self.live.clone());
         let (mut integrals, mut cut) = (vec![0.0; self.integrals.len()], 0.0);
         // The time that is spent in each discrete state.
         let mut times = std::mem::take(&mut self.busy);
-        for jump in 0..=jumps.end() {
+        let mut time_left = self.step / 2.0;
+        for jump in 0..jumps.end() {
             let (term, later) = (jumps.term(jump), sides(jump).1);
             let time = if jump == 0 && jumps.end() == 1 { self.step / 2.0 } else { later / rate };
             for (proxel, mass) in vector {
@@ -234,6 +236,12 @@ impl Run<'_, '_, '_> {
                     continue;
                 }
                 let list = self.list(proxel, stage)?;
+                if list.edges.len == 0 {
+                    self.sum.add(proxel, mass * (term + later));
+                    times.add(self.graph.proxels[proxel as usize].state, mass * time_left);
+                    Self::gain(&self.graph, list, mass * time_left, &mut integrals);
+                    continue;
+                }
                 let (mut exit, share) = (0.0, mass / rate);
                 for &(target, own) in list.edges.of(&self.graph.edges) {
                     exit += own;
@@ -248,7 +256,9 @@ impl Run<'_, '_, '_> {
                 Self::gain(&self.graph, list, mass * time, &mut integrals);
             }
             vector = self.next.take();
+            time_left = (time_left - time).max(0.0);
         }
+        cut += if vector.is_empty() { 0.0 } else { least };
         for (state, time) in times.take() {
             let state = self.graph.states.state(self.graph.explorer, state)?;
             integrals.iter_mut().zip(&state.gauges).for_each(|(sum, value)| *sum += time * value);

@@ -75,7 +75,7 @@ impl<'a> Space<'a> {
         space.initial = space.explorer.steps.iter().map(|step| labels.edge(step, Kind::Resets)).collect();
         while space.chain.len() < space.explorer.states.len() {
             let state = space.chain.len();
-            if state % 16 == 0 || space.explorer.states.len() > budget.states {
+            if state.is_multiple_of(16) || space.explorer.states.len() > budget.states {
                 space.check_size(labels.causes.len(), budget)?;
             }
             if impatient && state % 100_000 == 99_999 && space.explorer.growth.looks_unbounded(subject.net) {

@@ -140,7 +140,7 @@ impl<'a> Path<'a> {
             let mut kept: Vec<(usize, Activity)> = Vec::new();
             for (order, mut activity) in lots {
                 if !self.enabled(t, &activity.values, &kept.iter().map(|other| other.1.clone()).collect::<Vec<_>>()) {
-                    self.suspended[t] = rule.age.then(|| Activity { due: activity.due - self.now, ..activity });
+                    self.suspended[t] = rule.age.then_some(Activity { due: activity.due - self.now, ..activity });
                     continue;
                 }
                 if rule.restart.is_some_and(|place| before[self.at(t, place)].len() != self.count(t, place)) {

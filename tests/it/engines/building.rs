@@ -47,7 +47,8 @@ fn two_builds_at_once_each_get_their_own_simulator() {
                 fs::write(&model, format!("place P = {tokens}; reward held = mean(#P, at: 1);")).unwrap();
                 let output =
                     sdes().arg("run").arg(&model).args(["--engine", "compile", "--format", "json"]).output().unwrap();
-                let results: serde_json::Value = serde_json::from_slice(&output.stdout).expect(&text(&output.stderr));
+                let results: serde_json::Value =
+                    serde_json::from_slice(&output.stdout).unwrap_or_else(|_| panic!("{}", text(&output.stderr)));
                 assert_eq!(results["rewards"][0]["value"].as_f64(), Some(tokens as f64));
             });
         }

@@ -40,12 +40,12 @@ struct Generator {
     may_draw: bool,
 }
 
-/// Small seeds give nets whose loop is unrolled; every third has an array of instances and so the general loop.
+/// Every third has an array of instances, and so never has its loop unrolled.
 pub fn generate(seed: u64) -> String {
     let mut g =
         Generator { rng: Xoshiro256PlusPlus::seed_from_u64(seed), locals: Vec::new(), names: 0, may_draw: false };
-    let mut text = format!("{PRELUDE}{}", g.net(if seed % 3 == 0 { 5 } else { 3 }));
-    if seed % 3 == 0 {
+    let mut text = format!("{PRELUDE}{}", g.net(if seed.is_multiple_of(3) { 5 } else { 3 }));
+    if seed.is_multiple_of(3) {
         text += &format!("page Cell<T>(shared: place T, token: T, total: var int, service: dist) {{\n{}", g.net(4));
         text +=
             "transition Give { in Free; delay service; out Free, shared: token; set total = (total + 1) % 9; }\n}\n";
