@@ -15,6 +15,8 @@ use std::process::ExitCode;
 
 /// A report is not to wait for its picture.
 const LARGEST_IN_REPORT: usize = 400;
+/// A report cannot open a box, so it shows the inside of a net this small.
+const LARGEST_OPENED: usize = 40;
 
 /// Draw the net
 #[derive(clap::Args)]
@@ -77,7 +79,9 @@ pub fn save(diagram: &Diagram, path: &Path) -> Result<(), Failure> {
 
 /// Without a command line.
 pub fn cover(model: &Elaborated, sources: &Sources) -> Cover {
-    let diagram = net_diagram(model, sources, &View::default()).ok();
+    let opened = net_diagram(model, sources, &View { page: None, expand: vec!["*".into()] }).ok();
+    let opened = opened.filter(|diagram| diagram.size() <= LARGEST_OPENED);
+    let diagram = opened.or_else(|| net_diagram(model, sources, &View::default()).ok());
     Cover {
         model: sources.path(FileId::default()).file_name().unwrap_or_default().to_string_lossy().into(),
         version: env!("CARGO_PKG_VERSION").into(),

@@ -1,6 +1,7 @@
 //! `sdes solve`.
 
-use super::load::{ModelFile, load};
+use super::draw::report_file;
+use super::load::{ModelFile, load_with_sources};
 use super::{Failure, Outcome};
 use crate::runtime::command::{self, CommonArgs, catch_interrupts, count, interrupted};
 use crate::runtime::output::{grouped, significant};
@@ -53,10 +54,12 @@ impl SpaceArgs {
 pub fn run(args: &Args) -> Outcome {
     let options = Options { method: args.method, tolerance: args.tolerance, ..args.space.options() };
     options.check().map_err(Failure::Usage)?;
-    let model = load(&args.file, &args.common.settings(), Subject::LOWERING, args.common.quiet)?;
+    let (model, sources) =
+        load_with_sources(&args.file, &args.common.settings(), Subject::LOWERING, args.common.quiet)?;
+    let report = report_file(&args.common, &model, &sources);
     let results = watched(args.common.quiet, |observer| solve::solve(Subject::of(&model), &options, observer));
     let results = results.map_err(|fault| Failure::Evaluation(model.net.describe(&fault)))?;
-    Ok(command::print(&results, args.common.format).into())
+    Ok(command::publish(&results, args.common.format, report.as_ref()).into())
 }
 
 /// Shows the solver's progress on a terminal, and stops it at Ctrl-C.

@@ -1,15 +1,20 @@
 //! `sdes states`.
 
-use super::load::{ModelFile, load};
+use super::draw::{picture_path, report_file, save};
+use super::load::{ModelFile, load_with_sources};
 use super::solve::{SpaceArgs, watched};
 use super::{Failure, Outcome, print};
-use crate::runtime::command::CommonArgs;
+use crate::formats::picture::state_diagram;
+use crate::runtime::command::{CommonArgs, Exit};
 use crate::runtime::net::Net;
 use crate::runtime::output::{Format, grouped, inert};
-use crate::solve::{Subject, Survey, survey};
+use crate::runtime::report::Report;
+use crate::solve::{Subject, Survey, state_graph, survey};
 use clap::Parser;
 use serde::Serialize;
 use std::time::Instant;
+
+const MOST_DRAWN: usize = 300;
 
 /// Explore the state space: its size, dead states, recurrent classes and place bounds
 #[derive(Parser)]
@@ -21,12 +26,16 @@ pub struct Args {
     common: CommonArgs,
     #[command(flatten)]
     space: SpaceArgs,
+    /// Draw the state graph, if it is small, as .svg or .dot
+    #[arg(long, value_name = "FILE", value_parser = picture_path)]
+    draw: Option<PathBuf>,
 }
 
 pub fn run(args: &Args) -> Outcome {
     let options = args.space.options();
     options.check().map_err(Failure::Usage)?;
-    let model = load(&args.file, &args.common.settings(), Subject::LOWERING, args.common.quiet)?;
+    let (model, sources) =
+        load_with_sources(&args.file, &args.common.settings(), Subject::LOWERING, args.common.quiet)?;
     let started = Instant::now();
     let survey = watched(args.common.quiet, |observer| survey(Subject::of(&model), &options, observer));
     let survey = survey.map_err(|fault| Failure::Evaluation(model.net.describe(&fault)))?;
@@ -34,7 +43,26 @@ pub fn run(args: &Args) -> Outcome {
         Format::Table => table(&survey),
         Format::Json => json(&survey, &model.net, started.elapsed().as_secs_f64()),
         Format::Csv => csv(&survey),
-    })
+    })?;
+    let mut exit = Exit::Done;
+    if let Some(file) = report_file(&args.common, &model, &sources) {
+        let mut report = Report::default();
+        report.heading("The state space");
+        report.preformatted(&table(&survey));
+        report.parameters(&model.net.params);
+        exit = file.write(report, exit);
+    }
+    if let Some(path) = &args.draw {
+        if survey.states > MOST_DRAWN {
+            return Err(Failure::Evaluation(format!(
+                "a picture holds at most {MOST_DRAWN} states, and there are {}; make the model smaller with `--set`",
+                grouped(survey.states as u64)
+            )));
+        }
+        let graph = watched(true, |observer| state_graph(Subject::of(&model), &options, observer));
+        save(&state_diagram(&graph.map_err(|fault| Failure::Evaluation(model.net.describe(&fault)))?), path)?;
+    }
+    Ok(exit.into())
 }
 
 fn counted(count: usize, one: &str, many: &str) -> String {

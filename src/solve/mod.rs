@@ -14,7 +14,7 @@ mod value;
 mod wording;
 
 pub use budget::{Budget, Observer, Progress};
-pub use space::{Delays, Space, Survey, survey};
+pub use space::{Delays, Space, StateGraph, Survey, state_graph, survey};
 
 use crate::ir::Program;
 use crate::model::Elaborated;

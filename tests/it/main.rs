@@ -13,5 +13,6 @@ mod models;
 mod pictures;
 mod solving;
 mod statistics;
+mod statistics;
 mod step;
 mod studies;

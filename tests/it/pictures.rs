@@ -109,3 +109,29 @@ fn wrong_requests_are_refused_before_the_work() {
     }
     assert!(!Path::new("net.png").exists());
 }
+
+#[test]
+fn a_state_graph_names_its_states_and_rates() {
+    let folder = tempfile::tempdir().unwrap();
+    let model = "place Up = 2; place Down; place Scrap; transition Fail { in Up; rate 0.5; servers 2; out Down; }
+        transition Fix { in Down; delay 1; choose { 3 => { out Up; }, 1 => { out Scrap; } } }";
+    std::fs::write(folder.path().join("m.sdes"), model).unwrap();
+    let svg = written(&format!("states {} --draw", folder.path().join("m.sdes").display()), "s.svg", false);
+    let count = |text: &str| texts(&svg).iter().filter(|own| *own == text).count();
+    let counts = ["Fail 1", "Fail 0.5", "Fix, p = 0.75", "Fix, p = 0.25", "Up = 1, Down = 1", "Scrap = 2"].map(count);
+    assert_eq!(counts, [1, 2, 3, 3, 1, 1]);
+    assert_eq!(svg.matches("#ffe3e3").count(), 1);
+}
+
+#[test]
+fn solvers_and_studies_write_reports() {
+    let reports = [
+        ("solve", "", "<th>numerical error</th>"),
+        ("sweep", " --solve --over load=0.2,0.5", ">load=0.2</text>"),
+        ("optimize", " --solve --maximize profit --vary load=0.2,0.5,0.8", "aria-label=\"profit by load\""),
+    ];
+    for (command, flags, part) in reports {
+        let page = written(&format!("{command} {HOSTILE}{flags} --report"), "r.html", false);
+        assert!(page.contains(part) && page.contains("class=\"picture\"") && !page.contains("<script"), "{command}");
+    }
+}

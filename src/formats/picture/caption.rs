@@ -3,7 +3,7 @@
 use crate::diagnostic::{Sources, Span};
 use crate::ir::{ArcTokens, Domain, Effect, Expr, ExprKind, InputArc, Order, Place, Program, Transition, Type};
 
-const LINE_WIDTH: usize = 34;
+const LINE_WIDTH: usize = 38;
 const LINES_PER_CLAUSE: usize = 3;
 const MOST_LINES: usize = 9;
 
@@ -29,7 +29,8 @@ impl Captions<'_> {
         let Some(domain) = indices else { return name.to_string() };
         let names = domain.generators.iter().map(|(local, _)| self.program.locals[*local].name.as_str());
         let names: Vec<&str> = names.collect();
-        let is_named = |name: &&str| name.starts_with(char::is_alphabetic);
+        // That is what the checker calls an index without a name.
+        let is_named = |name: &&str| **name != *"index";
         if names.iter().all(is_named) { format!("{name}[{}]", names.join(", ")) } else { name.to_string() }
     }
 

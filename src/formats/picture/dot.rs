@@ -7,9 +7,10 @@ use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
 
 const POINTS_PER_INCH: f64 = 72.0;
-const PATIENCE: Duration = Duration::from_secs(30);
+const PATIENCE: Duration = Duration::from_secs(20);
 
-pub fn write(diagram: &Diagram) -> String {
+/// `leftwards` tells for each node, if it is known, whether its caption stands on the left.
+pub fn write(diagram: &Diagram, leftwards: &[bool]) -> String {
     let mut text = format!(
         "digraph picture {{\n  graph [class=picture, tooltip={}, fontname=\"{FONT}\", nodesep=0.25, ranksep=0.35, pad=0.15, \
          outputorder=edgesfirst, newrank=true];\n  node [fontname=\"{FONT}\", fontsize={DETAIL_SIZE}, color=\"{INK}\", \
@@ -17,14 +18,14 @@ pub fn write(diagram: &Diagram) -> String {
          arrowsize=0.7];\n",
         quoted(&diagram.title)
     );
-    contents(diagram, None, "  ", &mut text);
+    contents(diagram, leftwards, None, "  ", &mut text);
     diagram.edges.iter().for_each(|arc| text += &edge(arc));
     text + "}\n"
 }
 
-fn contents(diagram: &Diagram, frame: Option<usize>, indent: &str, text: &mut String) {
+fn contents(diagram: &Diagram, leftwards: &[bool], frame: Option<usize>, indent: &str, text: &mut String) {
     for (id, own) in diagram.nodes.iter().enumerate().filter(|(_, node)| node.frame == frame) {
-        *text += &format!("{indent}n{id} [{}];\n", node(own));
+        *text += &format!("{indent}n{id} [{}];\n", node(own, leftwards.get(id) == Some(&true)));
     }
     for (id, inner) in diagram.frames.iter().enumerate().filter(|(_, inner)| inner.parent == frame) {
         *text += &format!(
@@ -32,13 +33,17 @@ fn contents(diagram: &Diagram, frame: Option<usize>, indent: &str, text: &mut St
              fontcolor=\"#2563a8\", color=\"#2563a8\", style=rounded];\n",
             markup(&inner.name)
         );
-        contents(diagram, Some(id), &format!("{indent}  "), text);
+        contents(diagram, leftwards, Some(id), &format!("{indent}  "), text);
         *text += &format!("{indent}}}\n");
     }
 }
 
-fn node(node: &Node) -> String {
-    let align = if node.shape.symbol().is_some() || node.shape == Shape::Variables { "left" } else { "center" };
+fn node(node: &Node, is_left: bool) -> String {
+    let align = match node.shape {
+        _ if is_left => "right",
+        Shape::Place { .. } | Shape::Immediate | Shape::Variables => "left",
+        _ => "center",
+    };
     let name = format!("<font point-size=\"{NAME_SIZE}\"><b>{}</b></font>", markup(&node.name));
     let lines = Some(name).filter(|_| !node.name.is_empty()).into_iter().chain(node.details.iter().map(|l| markup(l)));
     let caption: String = lines.map(|line| format!("{line}<br align=\"{align}\"/>")).collect();
@@ -61,10 +66,12 @@ fn node(node: &Node) -> String {
     // Graphviz centres a label on its shape and keeps no room for one beside it, so an empty cell balances the caption.
     let (side, (tokens, size)) = (node.caption_size()[0].ceil(), node.shape.tokens());
     let tokens = if tokens.is_empty() { tokens } else { format!("<font point-size=\"{size}\">{tokens}</font>") };
+    let [left, right] = if is_left { [&*caption, ""] } else { ["", &*caption] };
     format!(
         "{common}, fixedsize=shape, margin=0, width={:.3}, height={:.3}, label=<<table border=\"0\" cellspacing=\"0\" \
-         cellpadding=\"0\"><tr><td width=\"{side}\"></td><td width=\"{}\">{tokens}</td><td width=\"{side}\" \
-         align=\"left\">{caption}</td></tr></table>>",
+         cellpadding=\"0\"><tr>\
+         <td width=\"{side}\" align=\"right\">{left}</td><td width=\"{}\">{tokens}</td><td width=\"{side}\" \
+         align=\"left\">{right}</td></tr></table>>",
         width / POINTS_PER_INCH,
         height / POINTS_PER_INCH,
         width + if node.shape.is_doubled() { 18.0 } else { 10.0 },
@@ -76,6 +83,7 @@ fn edge(edge: &Edge) -> String {
         EdgeKind::Flow => None,
         EdgeKind::Exchange => Some("dir=both".to_string()),
         EdgeKind::Read => Some("dir=none, style=dashed".to_string()),
+        EdgeKind::Share => Some("dir=none, style=dotted".to_string()),
         EdgeKind::Inhibit => Some("arrowhead=odot, arrowsize=1".to_string()),
     });
     if !edge.label.is_empty() {
@@ -100,22 +108,47 @@ fn quoted(text: &str) -> String {
 
 /// Nothing if Graphviz is not installed, fails, or takes too long.
 pub fn render(diagram: &Diagram) -> Option<String> {
+    let sides = caption_sides(diagram, &graphviz(&write(diagram, &[]), "-Tplain")?).unwrap_or_default();
+    let svg = graphviz(&write(diagram, &sides), "-Tsvg")?;
+    let (tag, rest) = svg[svg.find("<svg")?..].split_once('>')?;
+    // The titles would show the nodes' numbers on hover.
+    let lines = rest.lines().filter(|line| !line.starts_with("<title>") && !line.starts_with("<!--"));
+    Some(format!("{tag}>\n{}{}\n", super::svg::HALO, lines.collect::<Vec<_>>().join("\n")))
+}
+
+/// From a layout in Graphviz's plain format.
+fn caption_sides(diagram: &Diagram, plain: &str) -> Option<Vec<bool>> {
+    let id = |name: &str| name.strip_prefix('n')?.parse().ok().filter(|&id: &usize| id < diagram.nodes.len());
+    let point = |pair: &[&str]| {
+        Some([pair.first()?.parse::<f64>().ok()?, pair.get(1)?.parse().ok()?].map(|x| x * POINTS_PER_INCH))
+    };
+    let (mut centres, mut routes) = (vec![[0.0; 2]; diagram.nodes.len()], Vec::new());
+    for line in plain.lines() {
+        match &line.split(' ').collect::<Vec<_>>()[..] {
+            ["node", name, rest @ ..] => centres[id(name)?] = point(rest)?,
+            ["edge", from, to, count, rest @ ..] => {
+                let bends = rest.chunks(2).take(count.parse().ok()?).map(point).collect::<Option<_>>()?;
+                routes.push((id(from)?, id(to)?, bends));
+            }
+            _ => {}
+        }
+    }
+    Some(super::sides::leftwards(diagram, &centres, &routes))
+}
+
+fn graphviz(source: &str, format: &str) -> Option<String> {
     let (mut input, mut output) = (tempfile::tempfile().ok()?, tempfile::tempfile().ok()?);
-    input.write_all(write(diagram).as_bytes()).and_then(|()| input.rewind()).ok()?;
+    input.write_all(source.as_bytes()).and_then(|()| input.rewind()).ok()?;
     let mut command = Command::new("dot");
-    command.arg("-Tsvg").stdin(input).stdout(output.try_clone().ok()?).stderr(Stdio::null());
+    command.arg(format).stdin(input).stdout(output.try_clone().ok()?).stderr(Stdio::null());
     let (mut graphviz, start) = (command.spawn().ok()?, Instant::now());
     while graphviz.try_wait().ok()?.is_none() {
         if start.elapsed() > PATIENCE {
             graphviz.kill().ok()?;
         }
-        std::thread::sleep(Duration::from_millis(10));
+        std::thread::sleep(Duration::from_millis(5));
     }
-    let mut svg = String::new();
+    let mut text = String::new();
     graphviz.wait().ok().filter(|status| status.success())?;
-    output.rewind().and_then(|()| output.read_to_string(&mut svg)).ok()?;
-    let (tag, rest) = svg[svg.find("<svg")?..].split_once('>')?;
-    // The titles would show the nodes' numbers on hover.
-    let lines = rest.lines().filter(|line| !line.starts_with("<title>") && !line.starts_with("<!--"));
-    Some(format!("{tag}>\n{}{}\n", super::svg::HALO, lines.collect::<Vec<_>>().join("\n")))
+    output.rewind().and_then(|()| output.read_to_string(&mut text)).ok().map(|_| text)
 }

@@ -5,9 +5,12 @@ mod dot;
 mod layout;
 mod net;
 mod outline;
+mod sides;
+mod states;
 mod svg;
 
 pub use net::{View, net_diagram};
+pub use states::state_diagram;
 
 /// Beyond this many nodes and edges a layout takes long and nobody could read it.
 pub const MOST_LAID_OUT: usize = 1200;
@@ -73,6 +76,8 @@ enum EdgeKind {
     Exchange,
     Read,
     Inhibit,
+    /// An instance has a variable as its port.
+    Share,
 }
 
 #[derive(Debug)]
@@ -87,7 +92,7 @@ impl Diagram {
     }
 
     pub fn to_dot(&self) -> String {
-        dot::write(self)
+        dot::write(self, &[])
     }
 
     /// An `<svg>` element, from Graphviz if that is installed and can draw it.
@@ -112,7 +117,7 @@ impl Shape {
         matches!(self, Shape::Place { several: true, .. } | Shape::Page | Shape::State { initial: true, .. })
     }
 
-    /// The width and height of a symbol that is too small for its caption, which then stands to its right.
+    /// The width and height of a symbol that is too small for its caption, which then stands beside it.
     fn symbol(self) -> Option<[f64; 2]> {
         match self {
             Shape::Place { .. } => Some([CIRCLE; 2]),

@@ -152,7 +152,23 @@ impl Drawing<'_> {
         }
         if !variables.is_empty() {
             let (doc, details) = (Some(variables.join("\n")), wrap(variables));
+            self.share_variables(page, self.diagram.nodes.len());
             self.diagram.nodes.push(Node { shape: Shape::Variables, name: String::new(), details, doc, frame });
+        }
+    }
+
+    /// Joins a page's note of variables to each of its boxes that is given one.
+    fn share_variables(&mut self, page: &[ItemId], note: usize) {
+        for (id, item) in self.captions.program.pages[page_at(self.captions.program, page)].items.iter().enumerate() {
+            let (ItemKind::Instance(instance), Some(&to)) = (&item.kind, self.nodes.get(&[page, &[id]].concat()))
+            else {
+                continue;
+            };
+            let shared = instance.arguments.iter().filter(|(_, value)| matches!(value.ty, ir::Type::Var(_)));
+            let label = wrap(shared.map(|(_, value)| self.captions.quote(value.span)));
+            if !label.is_empty() {
+                self.diagram.edges.push(Edge { from: note, to, kind: EdgeKind::Share, label });
+            }
         }
     }
 

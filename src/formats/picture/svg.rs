@@ -1,6 +1,7 @@
 //! Draws a diagram that has been laid out.
 
 use super::layout::{Area, GAP, Layout, Point, Route};
+use super::sides::leftwards;
 use super::{DETAIL_SIZE, Diagram, Edge, EdgeKind, FAINT, FONT, INK, NAME_SIZE, Node, Shape, text_width};
 use crate::runtime::report::escape;
 
@@ -26,9 +27,17 @@ pub fn write(diagram: &Diagram, layout: &Layout) -> String {
         body += &lines(corner(route.label, -1.0), "", &edge.label);
         corners.extend([corner(route.label, -1.0), corner(route.label, 1.0)]);
     }
-    for (own, &area) in diagram.nodes.iter().zip(&layout.nodes) {
-        body += &node(own, area);
-        corners.extend([corner(outline(own, area), -1.0), corner(area, 1.0)]);
+    let centres: Vec<Point> = layout.nodes.iter().map(|area| area.centre).collect();
+    let bends = |route: &Route| route.points.get(1..route.points.len().saturating_sub(1)).unwrap_or_default().to_vec();
+    let routes: Vec<_> =
+        diagram.edges.iter().zip(&layout.edges).map(|(edge, route)| (edge.from, edge.to, bends(route))).collect();
+    for ((own, &area), is_left) in diagram.nodes.iter().zip(&layout.nodes).zip(leftwards(diagram, &centres, &routes)) {
+        let side = if is_left { -1.0 } else { 1.0 };
+        body += &node(own, area, side);
+        corners.extend([
+            corner(Area { size: [outline(own, area).size[0], area.size[1]], ..area }, -side),
+            corner(area, side),
+        ]);
     }
     let extreme = |axis: usize, pick: fn(f64, f64) -> f64| corners.iter().map(|p| p[axis]).reduce(pick).unwrap_or(0.0);
     let [left, top] = [0, 1].map(|axis| extreme(axis, f64::min) - MARGIN);
@@ -66,7 +75,7 @@ fn lines([x, top]: Point, attributes: &str, lines: &[String]) -> String {
     lines.iter().zip(0..).map(|(line, row)| text([x, top + 10.0 + 12.5 * f64::from(row)], attributes, line)).collect()
 }
 
-fn node(node: &Node, area: Area) -> String {
+fn node(node: &Node, area: Area, side: f64) -> String {
     let (outline, [x, y]) = (outline(node, area), area.centre);
     let mut svg = format!("<g><title>{}</title>\n", escape(node.doc.as_deref().unwrap_or(&node.name)));
     for inset in [0.0, RIM].into_iter().take(1 + usize::from(node.shape.is_doubled())) {
@@ -85,7 +94,7 @@ fn node(node: &Node, area: Area) -> String {
         svg += &text([x, y + 0.35 * size], &format!("text-anchor=\"middle\" font-size=\"{size}\""), &tokens);
     }
     let (x, anchor) = match node.shape.symbol() {
-        Some([width, _]) => (x + width / 2.0 + GAP, ""),
+        Some([width, _]) => (x + side * (width / 2.0 + GAP), if side < 0.0 { "text-anchor=\"end\"" } else { "" }),
         None => (x, "text-anchor=\"middle\""),
     };
     let mut top = y - node.caption_size()[1] / 2.0;
@@ -102,11 +111,21 @@ fn arc(diagram: &Diagram, layout: &Layout, edge: &Edge, route: &Route) -> String
     for (end, neighbour, id) in [(0, 1, edge.from), (last, last - 1, edge.to)] {
         points[end] = rim(&diagram.nodes[id], layout.nodes[id], points[neighbour]);
     }
+    // A head that came in flat would be lost in the bar.
+    if diagram.nodes[edge.to].shape == Shape::Immediate {
+        let (tip, centre) = (points[last], layout.nodes[edge.to].centre);
+        points.insert(last, [tip[0] + (tip[0] - centre[0]) / 2.0, tip[1] + 14f64.copysign(tip[1] - centre[1])]);
+    }
+    let last = points.len() - 1;
     let pair = |[x, y]: Point| format!("{x:.1},{y:.1}");
     let halfway = |a: Point, b: Point| pair([0, 1].map(|axis| a[axis].midpoint(b[axis])));
     let mut path = format!("M{} L{}", pair(points[0]), halfway(points[0], points[1]));
     points[1..].windows(2).for_each(|bend| path += &format!(" Q{} {}", pair(bend[0]), halfway(bend[0], bend[1])));
-    let dashes = if edge.kind == EdgeKind::Read { " stroke-dasharray=\"5 3\"" } else { "" };
+    let dashes = match edge.kind {
+        EdgeKind::Read => " stroke-dasharray=\"5 3\"",
+        EdgeKind::Share => " stroke-dasharray=\"1 3\"",
+        _ => "",
+    };
     let line = format!("<path d=\"{path} L{}\" fill=\"none\" stroke=\"{FAINT}\"{dashes}/>\n", pair(points[last]));
     let head = |tip: Point, from: Point, figure: &str| {
         let angle = (tip[1] - from[1]).atan2(tip[0] - from[0]).to_degrees();
@@ -117,7 +136,7 @@ fn arc(diagram: &Diagram, layout: &Layout, edge: &Edge, route: &Route) -> String
         EdgeKind::Flow => head(points[last], points[last - 1], arrow),
         EdgeKind::Exchange => head(points[last], points[last - 1], arrow) + &head(points[0], points[1], arrow),
         EdgeKind::Inhibit => head(points[last], points[last - 1], "circle cx=\"-4.5\" r=\"4\" fill=\"#fff\""),
-        EdgeKind::Read => String::new(),
+        EdgeKind::Read | EdgeKind::Share => String::new(),
     }
 }
 

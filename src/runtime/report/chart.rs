@@ -79,7 +79,7 @@ impl Scale {
 fn tick_label(x: f64) -> String {
     let plain = significant(x, 11);
     let short = plain.parse::<f64>().map(|x| format!("{x:e}")).unwrap_or_default();
-    if x.abs() >= 1e5 && short.len() < plain.len() { short } else { plain }
+    if x.abs() >= 1e6 && short.len() < plain.len() { short } else { plain }
 }
 
 impl Mark {

@@ -57,6 +57,10 @@ impl Report {
         _ = writeln!(self.body, "<p>{}</p>", escape(text));
     }
 
+    pub fn preformatted(&mut self, text: &str) {
+        _ = writeln!(self.body, "<pre>{}</pre>", escape(text));
+    }
+
     pub fn warning(&mut self, text: &str) {
         _ = writeln!(self.body, "<p class=\"warning\"><b>Warning:</b> {}</p>", escape(text));
     }
@@ -93,7 +97,8 @@ impl Report {
         }
         self.heading("To reproduce");
         let command: Vec<String> = command.iter().map(|word| shell_word(word)).collect();
-        _ = writeln!(self.body, "<pre>{}</pre>\n<dl>", escape(&command.join(" ")));
+        self.preformatted(&command.join(" "));
+        self.body += "<dl>\n";
         for [name, value] in self.facts.iter().chain([&["Version".into(), format!("sdes {}", cover.version)]]) {
             _ = writeln!(self.body, "<dt>{}</dt><dd>{}</dd>", escape(name), escape(value));
         }

@@ -18,16 +18,21 @@ impl Report {
         }
         self.figures(results.rewards.iter().filter_map(|reward| plot(reward, &interval)));
         self.convergence(results);
-        if !results.params.is_empty() {
-            self.heading("Parameters");
-            let rows = results.params.iter().map(|(name, value)| vec![name.clone().into(), Cell::of_value(value)]);
-            self.table(&["parameter", "value"], rows);
-        }
+        self.parameters(&results.params);
         self.method(results);
         for (name, count) in [("Firings", results.events), ("Tangible states", results.states)] {
             count.into_iter().for_each(|count| self.fact(name, grouped(count)));
         }
         self.fact("Time", format!("{:.2} s", results.seconds));
+    }
+
+    pub fn parameters<'p>(&mut self, params: impl IntoIterator<Item = &'p (String, serde_json::Value)>) {
+        let rows: Vec<_> =
+            params.into_iter().map(|(name, value)| vec![name.clone().into(), Cell::of_value(value)]).collect();
+        if !rows.is_empty() {
+            self.heading("Parameters");
+            self.table(&["parameter", "value"], rows);
+        }
     }
 
     pub fn method(&mut self, results: &Results) {
@@ -85,6 +90,9 @@ impl Report {
 impl Cell {
     /// The value of a parameter.
     pub fn of_value(value: &serde_json::Value) -> Cell {
+        if *value == i64::MAX {
+            return "infinite".to_string().into();
+        }
         value.as_str().map_or_else(|| value.to_string(), String::from).into()
     }
 

@@ -4,6 +4,7 @@ mod activity;
 mod bindings;
 mod describe;
 mod explorer;
+mod graph;
 mod growth;
 mod shape;
 mod stepper;
@@ -12,6 +13,7 @@ mod survey;
 mod vanishing;
 
 pub use explorer::{Clock, Explorer, Step};
+pub use graph::{StateGraph, state_graph};
 pub use shape::Shape;
 pub use store::Store;
 pub use survey::{Survey, survey};
