@@ -32,9 +32,23 @@ fn a_built_simulator_runs_without_the_model_and_takes_parameters() {
         std::process::Command::new(&simulator).env_clear().args(SHORT).args(["--set", "load=0.8"]).output().unwrap();
     assert!(text(&built.stdout).contains("length"), "{}", text(&built.stderr));
     assert_eq!(text(&built.stdout), text(&interpreted.stdout));
+    let report = folder.path().join("report.html");
+    std::process::Command::new(&simulator).env_clear().args(SHORT).arg("--report").arg(&report).output().unwrap();
+    let page = fs::read_to_string(report).unwrap();
+    assert!(page.contains("<h1>queue.sdes</h1>") && page.contains("class=\"picture\"") && page.contains("<pre>queue"));
     let refused = std::process::Command::new(&simulator).args(["--set", "laod=1"]).output().unwrap();
     assert_eq!(refused.status.code(), Some(2));
     assert!(text(&refused.stderr).contains("did you mean `load`?"));
+}
+
+#[test]
+fn a_compiled_run_reports_the_command_and_the_net_that_it_was_given() {
+    let folder = tempfile::tempdir().unwrap();
+    fs::write(folder.path().join("m.sdes"), "param n = 3; place P = n; reward held = mean(#P, at: 1);").unwrap();
+    let command = "run m.sdes --engine compile --set n=417 --report m.html";
+    sdes().current_dir(&folder).args(command.split(' ')).assert().success();
+    let page = fs::read_to_string(folder.path().join("m.html")).unwrap();
+    assert!(page.contains(&format!("{command}</pre>")) && page.contains(">417</text>"), "{page}");
 }
 
 #[test]
