@@ -157,7 +157,9 @@ pub fn wrap(clauses: impl IntoIterator<Item = String>) -> Vec<String> {
         let mut lines: Vec<String> = Vec::new();
         for word in clause.split_whitespace() {
             match lines.last_mut() {
-                Some(line) if line.chars().count() + word.chars().count() < LINE_WIDTH => *line += &format!(" {word}"),
+                Some(line) if line.chars().count() + word.chars().count() < LINE_WIDTH || word == "}" => {
+                    *line += &format!(" {word}")
+                }
                 _ if word.chars().count() > 2 * LINE_WIDTH => {
                     lines.push(word.chars().take(LINE_WIDTH).chain(['…']).collect())
                 }

@@ -1,6 +1,7 @@
 //! A diagram in the DOT language, and as Graphviz draws that.
 
-use super::{DETAIL_SIZE, Diagram, Edge, EdgeKind, FAINT, FONT, INK, NAME_SIZE, Node, Shape};
+use super::sides::{Side, caption_sides};
+use super::{CIRCLE, DETAIL_SIZE, Diagram, Edge, EdgeKind, FAINT, FONT, INK, NAME_SIZE, Node, Shape};
 use crate::runtime::report::escape;
 use std::io::{Read, Seek, Write};
 use std::process::{Command, Stdio};
@@ -9,8 +10,8 @@ use std::time::{Duration, Instant};
 const POINTS_PER_INCH: f64 = 72.0;
 const PATIENCE: Duration = Duration::from_secs(20);
 
-/// `leftwards` tells for each node, if it is known, whether its caption stands on the left.
-pub fn write(diagram: &Diagram, leftwards: &[bool]) -> String {
+/// `sides` tells where each caption stands, if that is known.
+pub fn write(diagram: &Diagram, sides: &[Side]) -> String {
     let mut text = format!(
         "digraph picture {{\n  graph [class=picture, tooltip={}, fontname=\"{FONT}\", nodesep=0.25, ranksep=0.35, pad=0.15, \
          outputorder=edgesfirst, newrank=true];\n  node [fontname=\"{FONT}\", fontsize={DETAIL_SIZE}, color=\"{INK}\", \
@@ -18,14 +19,14 @@ pub fn write(diagram: &Diagram, leftwards: &[bool]) -> String {
          arrowsize=0.7];\n",
         quoted(&diagram.title)
     );
-    contents(diagram, leftwards, None, "  ", &mut text);
+    contents(diagram, sides, None, "  ", &mut text);
     diagram.edges.iter().for_each(|arc| text += &edge(arc));
     text + "}\n"
 }
 
-fn contents(diagram: &Diagram, leftwards: &[bool], frame: Option<usize>, indent: &str, text: &mut String) {
+fn contents(diagram: &Diagram, sides: &[Side], frame: Option<usize>, indent: &str, text: &mut String) {
     for (id, own) in diagram.nodes.iter().enumerate().filter(|(_, node)| node.frame == frame) {
-        *text += &format!("{indent}n{id} [{}];\n", node(own, leftwards.get(id) == Some(&true)));
+        *text += &format!("{indent}n{id} [{}];\n", node(own, sides.get(id).copied().unwrap_or_default()));
     }
     for (id, inner) in diagram.frames.iter().enumerate().filter(|(_, inner)| inner.parent == frame) {
         *text += &format!(
@@ -33,12 +34,12 @@ fn contents(diagram: &Diagram, leftwards: &[bool], frame: Option<usize>, indent:
              fontcolor=\"#2563a8\", color=\"#2563a8\", style=rounded];\n",
             markup(&inner.name)
         );
-        contents(diagram, leftwards, Some(id), &format!("{indent}  "), text);
+        contents(diagram, sides, Some(id), &format!("{indent}  "), text);
         *text += &format!("{indent}}}\n");
     }
 }
 
-fn node(node: &Node, is_left: bool) -> String {
+fn node(node: &Node, Side { is_left, shift }: Side) -> String {
     let align = match node.shape {
         _ if is_left => "right",
         Shape::Place { .. } | Shape::Immediate | Shape::Variables => "left",
@@ -66,12 +67,14 @@ fn node(node: &Node, is_left: bool) -> String {
     // Graphviz centres a label on its shape and keeps no room for one beside it, so an empty cell balances the caption.
     let (side, (tokens, size)) = (node.caption_size()[0].ceil(), node.shape.tokens());
     let tokens = if tokens.is_empty() { tokens } else { format!("<font point-size=\"{size}\">{tokens}</font>") };
+    let level = ["top", "middle", "bottom"][(shift + 1) as usize];
     let [left, right] = if is_left { [&*caption, ""] } else { ["", &*caption] };
     format!(
         "{common}, fixedsize=shape, margin=0, width={:.3}, height={:.3}, label=<<table border=\"0\" cellspacing=\"0\" \
          cellpadding=\"0\"><tr>\
-         <td width=\"{side}\" align=\"right\">{left}</td><td width=\"{}\">{tokens}</td><td width=\"{side}\" \
-         align=\"left\">{right}</td></tr></table>>",
+         <td width=\"{side}\" align=\"right\" valign=\"{level}\">{left}</td>\
+         <td width=\"{}\" height=\"{CIRCLE}\">{tokens}</td><td width=\"{side}\" \
+         align=\"left\" valign=\"{level}\">{right}</td></tr></table>>",
         width / POINTS_PER_INCH,
         height / POINTS_PER_INCH,
         width + if node.shape.is_doubled() { 18.0 } else { 10.0 },
@@ -108,7 +111,7 @@ fn quoted(text: &str) -> String {
 
 /// Nothing if Graphviz is not installed, fails, or takes too long.
 pub fn render(diagram: &Diagram) -> Option<String> {
-    let sides = caption_sides(diagram, &graphviz(&write(diagram, &[]), "-Tplain")?).unwrap_or_default();
+    let sides = read_sides(diagram, &graphviz(&write(diagram, &[]), "-Tplain")?).unwrap_or_default();
     let svg = graphviz(&write(diagram, &sides), "-Tsvg")?;
     let (tag, rest) = svg[svg.find("<svg")?..].split_once('>')?;
     // The titles would show the nodes' numbers on hover.
@@ -117,10 +120,10 @@ pub fn render(diagram: &Diagram) -> Option<String> {
 }
 
 /// From a layout in Graphviz's plain format.
-fn caption_sides(diagram: &Diagram, plain: &str) -> Option<Vec<bool>> {
+fn read_sides(diagram: &Diagram, plain: &str) -> Option<Vec<Side>> {
     let id = |name: &str| name.strip_prefix('n')?.parse().ok().filter(|&id: &usize| id < diagram.nodes.len());
     let point = |pair: &[&str]| {
-        Some([pair.first()?.parse::<f64>().ok()?, pair.get(1)?.parse().ok()?].map(|x| x * POINTS_PER_INCH))
+        Some([pair.first()?.parse::<f64>().ok()?, -pair.get(1)?.parse::<f64>().ok()?].map(|x| x * POINTS_PER_INCH))
     };
     let (mut centres, mut routes) = (vec![[0.0; 2]; diagram.nodes.len()], Vec::new());
     for line in plain.lines() {
@@ -133,7 +136,7 @@ fn caption_sides(diagram: &Diagram, plain: &str) -> Option<Vec<bool>> {
             _ => {}
         }
     }
-    Some(super::sides::leftwards(diagram, &centres, &routes))
+    Some(caption_sides(diagram, &centres, &routes))
 }
 
 fn graphviz(source: &str, format: &str) -> Option<String> {

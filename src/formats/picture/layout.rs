@@ -31,7 +31,7 @@ pub struct Route {
 fn size(node: &Node) -> Point {
     let [width, height] = node.caption_size();
     match node.shape.symbol() {
-        Some(symbol) => [symbol[0] + 2.0 * (GAP + width), (symbol[1] + 8.0).max(height)],
+        Some(symbol) => [symbol[0] + 2.0 * (GAP + width), (symbol[1] + 8.0).max(height).max(24.0)],
         None => [width + 20.0, height + 12.0],
     }
 }

@@ -102,7 +102,16 @@ impl<'a> Resolver<'a> {
     fn indexed(&mut self, whole: &Expr, indices: &[Expr], this: &[ItemId]) -> Vec<Target> {
         let texts: Vec<String> = indices.iter().map(|index| self.captions.quote(index.span)).collect();
         let (targets, index) = (self.resolve(whole, this), format!("[{}]", texts.join(", ")));
-        targets.into_iter().map(|target| Target { index: index.clone(), ..target }).collect()
+        // A position in a list of single places tells nothing that the arc does not.
+        let in_array =
+            |path: &Path| (1..=path.len()).any(|len| item_at(self.captions.program, &path[..len]).indices.is_some());
+        let is_told = |target: &Target| {
+            in_array(&target.path) || matches!(item_at(self.captions.program, &target.path).kind, ItemKind::Port)
+        };
+        targets
+            .into_iter()
+            .map(|target| if is_told(&target) { Target { index: index.clone(), ..target } } else { target })
+            .collect()
     }
 
     fn item(&mut self, owner: Target, item: ItemId) -> Vec<Target> {

@@ -1,7 +1,7 @@
 //! Draws a diagram that has been laid out.
 
 use super::layout::{Area, GAP, Layout, Point, Route};
-use super::sides::leftwards;
+use super::sides::{Side, caption_sides};
 use super::{DETAIL_SIZE, Diagram, Edge, EdgeKind, FAINT, FONT, INK, NAME_SIZE, Node, Shape, text_width};
 use crate::runtime::report::escape;
 
@@ -31,9 +31,9 @@ pub fn write(diagram: &Diagram, layout: &Layout) -> String {
     let bends = |route: &Route| route.points.get(1..route.points.len().saturating_sub(1)).unwrap_or_default().to_vec();
     let routes: Vec<_> =
         diagram.edges.iter().zip(&layout.edges).map(|(edge, route)| (edge.from, edge.to, bends(route))).collect();
-    for ((own, &area), is_left) in diagram.nodes.iter().zip(&layout.nodes).zip(leftwards(diagram, &centres, &routes)) {
-        let side = if is_left { -1.0 } else { 1.0 };
+    for ((own, &area), side) in diagram.nodes.iter().zip(&layout.nodes).zip(caption_sides(diagram, &centres, &routes)) {
         body += &node(own, area, side);
+        let side = side.direction();
         corners.extend([
             corner(Area { size: [outline(own, area).size[0], area.size[1]], ..area }, -side),
             corner(area, side),
@@ -75,7 +75,7 @@ fn lines([x, top]: Point, attributes: &str, lines: &[String]) -> String {
     lines.iter().zip(0..).map(|(line, row)| text([x, top + 10.0 + 12.5 * f64::from(row)], attributes, line)).collect()
 }
 
-fn node(node: &Node, area: Area, side: f64) -> String {
+fn node(node: &Node, area: Area, side: Side) -> String {
     let (outline, [x, y]) = (outline(node, area), area.centre);
     let mut svg = format!("<g><title>{}</title>\n", escape(node.doc.as_deref().unwrap_or(&node.name)));
     for inset in [0.0, RIM].into_iter().take(1 + usize::from(node.shape.is_doubled())) {
@@ -94,10 +94,13 @@ fn node(node: &Node, area: Area, side: f64) -> String {
         svg += &text([x, y + 0.35 * size], &format!("text-anchor=\"middle\" font-size=\"{size}\""), &tokens);
     }
     let (x, anchor) = match node.shape.symbol() {
-        Some([width, _]) => (x + side * (width / 2.0 + GAP), if side < 0.0 { "text-anchor=\"end\"" } else { "" }),
+        Some([width, _]) => {
+            (x + side.direction() * (width / 2.0 + GAP), if side.is_left { "text-anchor=\"end\"" } else { "" })
+        }
         None => (x, "text-anchor=\"middle\""),
     };
-    let mut top = y - node.caption_size()[1] / 2.0;
+    let [_, height] = node.caption_size();
+    let mut top = y + side.drop(height) - height / 2.0;
     if !node.name.is_empty() {
         svg += &text([x, top + 11.5], &format!("{anchor} font-size=\"{NAME_SIZE}\" font-weight=\"bold\""), &node.name);
         top += 15.0;
