@@ -117,7 +117,9 @@ impl Report {
 
 fn caption(cell: &Cell) -> String {
     let note = if cell.note.is_empty() { String::new() } else { format!("<small>{}</small>", escape(&cell.note)) };
-    escape(&cell.text) + &note
+    // A line may break between words, but not at the sign of an exponent.
+    let word = |word| if str::contains(word, "e-") { format!("<span>{}</span>", escape(word)) } else { escape(word) };
+    cell.text.split(' ').map(word).collect::<Vec<_>>().join(" ") + &note
 }
 
 fn figure(title: &Cell, content: &str) -> String {
