@@ -2,6 +2,7 @@
 
 use super::study::StudyArgs;
 use super::{Failure, Outcome, print};
+use crate::formats::reports::optimum_report;
 use crate::ir::Options;
 use crate::runtime::command::{Exit, warn};
 use crate::study::{Goal, Models, Purpose, Refusal, Search, Trial, describe, dimensions, optimize};
@@ -36,7 +37,7 @@ pub fn run(args: &Args) -> Outcome {
     let StudyArgs { file, common, simulation, solve, .. } = &args.study;
     let objective = args.maximize.as_ref().or(args.minimize.as_ref()).map_or("", String::as_str);
     let goal = Goal::new(objective, args.maximize.is_some(), &args.subject_to).map_err(Failure::Usage)?;
-    let optimum = args.study.conduct(&goal.appendix(), |net, evaluator| {
+    let (optimum, report) = args.study.conduct(&goal.appendix(), |net, evaluator, report| {
         // The solver can tell much closer values apart.
         let purpose = Purpose::Search(if *solve { 1000 } else { 100 });
         let dimensions = dimensions(&args.vary, &evaluator.models, net, purpose).map_err(Failure::Usage)?;
@@ -57,12 +58,13 @@ pub fn run(args: &Args) -> Outcome {
             line.set_message(format!("evaluation {count} ({}): {}", trial.phase.name(), describe(&trial.params)));
         });
         line.finish_and_clear();
-        optimum.map_err(|refusal| match refusal {
+        optimum.map(|optimum| (optimum, report)).map_err(|refusal| match refusal {
             Refusal::Usage(message) => Failure::Usage(format!("in the objective or a constraint: {message}")),
             Refusal::Model(message) => Failure::Evaluation(message),
         })
     })?;
     print(&optimum.render(common.format))?;
     optimum.best.warnings.iter().for_each(|warning| warn(warning));
-    Ok(if optimum.best.fell_short { Exit::Imprecise } else { Exit::Done }.into())
+    let exit = if optimum.best.fell_short { Exit::Imprecise } else { Exit::Done };
+    Ok(report.map_or(exit, |file| file.write(optimum_report(&optimum), exit)).into())
 }

@@ -2,10 +2,11 @@
 
 use super::Failure;
 use super::build::compile;
-use super::load::load;
+use super::draw::report_file;
+use super::load::load_with_sources;
 use super::run::Engine;
 use crate::codegen::{Cache, Project};
-use crate::runtime::command::{CommonArgs, SimulationArgs, catch_interrupts, count};
+use crate::runtime::command::{CommonArgs, ReportFile, SimulationArgs, catch_interrupts, count};
 use crate::runtime::estimate;
 use crate::runtime::net::Net;
 use crate::solve::{self, Subject};
@@ -39,15 +40,15 @@ pub struct StudyArgs {
 }
 
 impl StudyArgs {
-    /// Gives `work` the model as it is declared, and an evaluator of it with `appendix` added.
+    /// Gives `work` the model as it is declared, an evaluator of it with `appendix` added, and any report to write.
     pub fn conduct<T>(
         &self,
         appendix: &str,
-        work: impl FnOnce(&Net, &Evaluator) -> Result<T, Failure>,
+        work: impl FnOnce(&Net, &Evaluator, Option<ReportFile>) -> Result<T, Failure>,
     ) -> Result<T, Failure> {
         let (method, quiet) = (self.method().map_err(Failure::Usage)?, self.common.quiet);
         let lowering = if self.solve { Subject::LOWERING } else { Default::default() };
-        let model = load(&self.file, &self.common.settings(), lowering, quiet)?;
+        let (model, sources) = load_with_sources(&self.file, &self.common.settings(), lowering, quiet)?;
         if self.engine == Engine::Compile && !Cache::has_cargo() {
             compile(&Project::new(&model.ir, &model.interpreter, &self.common.reward), quiet)?;
         }
@@ -59,8 +60,13 @@ impl StudyArgs {
         };
         let compiler = Compiler { build: &build, always: self.engine == Engine::Compile };
         let models = Models::new(&self.file, &model.net, &self.common.set, appendix, lowering);
+        let report = report_file(&self.common, &model, &sources);
         catch_interrupts();
-        work(&model.net, &Evaluator::new(models, method, (self.engine != Engine::Interpret).then_some(compiler)))
+        work(
+            &model.net,
+            &Evaluator::new(models, method, (self.engine != Engine::Interpret).then_some(compiler)),
+            report,
+        )
     }
 
     fn method(&self) -> Result<Method, String> {

@@ -2,6 +2,7 @@
 
 use super::study::StudyArgs;
 use super::{Failure, Outcome, print};
+use crate::formats::reports::sweep_report;
 use crate::runtime::command::{Exit, fail, warn};
 use crate::runtime::estimate::Shard;
 use crate::runtime::output::{Format, Status};
@@ -25,7 +26,7 @@ pub struct Args {
 
 pub fn run(args: &Args) -> Outcome {
     let StudyArgs { common, simulation, .. } = &args.study;
-    args.study.conduct("", |net, evaluator| {
+    args.study.conduct("", |net, evaluator, report| {
         let dimensions = dimensions(&args.over, &evaluator.models, net, Purpose::Sweep).map_err(Failure::Usage)?;
         let sweep = Sweep::new(evaluator, dimensions, &common.reward, args.shard).map_err(Failure::Usage)?;
         let mut printer = Printer { sheet: sweep.sheet(net, common.format), exit: Exit::Done, closed: false };
@@ -39,7 +40,11 @@ pub fn run(args: &Args) -> Outcome {
         });
         line.finish_and_clear();
         let interrupted = rows.len() < wanted && !printer.closed;
-        printer.finish(interrupted.then(|| format!("the sweep was interrupted after {} of {wanted} rows", rows.len())))
+        let shortfall = interrupted.then(|| format!("the sweep was interrupted after {} of {wanted} rows", rows.len()));
+        if let Some(file) = report {
+            printer.exit = file.write(sweep_report(&rows, shortfall.as_deref()), printer.exit);
+        }
+        printer.finish(shortfall)
     })
 }
 
