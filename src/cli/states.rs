@@ -12,6 +12,7 @@ use crate::runtime::report::Report;
 use crate::solve::{Subject, Survey, state_graph, survey};
 use clap::Parser;
 use serde::Serialize;
+use std::path::PathBuf;
 use std::time::Instant;
 
 const MOST_DRAWN: usize = 300;

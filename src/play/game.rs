@@ -63,11 +63,15 @@ impl<'a> Game<'a> {
     pub fn obey(&mut self, command: Command, text: &mut String) -> Result<(), Refusal> {
         let mut moved = Ok(());
         match command {
-            Command::Help => return Ok(text.push_str(HELP)),
+            Command::Help => {
+                text.push_str(HELP);
+                return Ok(());
+            }
             Command::Quit => return Ok(()),
             Command::Print(expression) => {
                 let value = self.prober.compile(expression)?.show(self.simulator.context_mut())?;
-                return Ok(text.push_str(&(value + "\n")));
+                text.push_str(&(value + "\n"));
+                return Ok(());
             }
             Command::Show { .. } => {}
             Command::Fire(choice) => self.fire(&self.choose(choice)?, text)?,

@@ -83,6 +83,7 @@ impl Judge<'_> {
     }
 
     /// The verdict on a design that has no net, or whose parameters alone break a constraint.
+    #[expect(clippy::result_large_err, reason = "a verdict is as ordinary an outcome as the other")]
     pub fn at_sight(&self, design: &Design) -> Result<Vec<Estimate>, Verdict> {
         let built = self.evaluator.models.net(design, &self.goal.rewards());
         let known = built.map_err(String::from).and_then(|(variant, net)| constants(&net, &variant.interpreter));

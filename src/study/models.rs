@@ -12,6 +12,9 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
+/// Names and values of parameters.
+type Assignments = Vec<(String, String)>;
+
 pub struct Models {
     root: PathBuf,
     /// The files as they were first read, so that an edit during a long study changes nothing.
@@ -20,7 +23,7 @@ pub struct Models {
     lowering: Options,
     /// The parameters that fix the length of an array type. Each of their combinations is a program of its own.
     structural: Vec<String>,
-    variants: Mutex<BTreeMap<Vec<(String, String)>, Arc<Variant>>>,
+    variants: Mutex<BTreeMap<Assignments, Arc<Variant>>>,
 }
 
 pub struct Variant {
