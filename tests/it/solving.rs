@@ -222,13 +222,16 @@ fn agrees_with_the_simulator(models: impl Strategy<Value = String>, count: usize
         let model = models.new_tree(&mut runner).unwrap().current();
         let solved = on_text("solve", &model, solve_flags);
         let simulated = on_text("run", &model, &format!("--engine interpret --confidence 0.99999 {run_flags}"));
-        assert_eq!(solved.code, 0, "{model}\n{}", solved.errors);
+        assert!(matches!(solved.code, 0 | 4), "{model}\n{}", solved.errors);
         let rewards = |reply: &Reply| {
             reply.json["rewards"].as_array().unwrap_or_else(|| panic!("{model}\n{}", reply.errors)).clone()
         };
         for (solved, simulated) in rewards(&solved).iter().zip(rewards(&simulated)) {
             let ((exact, error), (mean, half_width)) = (estimate(solved), estimate(&simulated));
-            let agrees = if simulated["status"] == "unobserved" {
+            let agrees = if solved["status"] != "ok" {
+                // An average over firings that cease.
+                solved["value"].is_null() && simulated["value"].is_null()
+            } else if simulated["status"] == "unobserved" {
                 exact < 1e-3
             } else {
                 (exact - mean).abs() <= error + half_width

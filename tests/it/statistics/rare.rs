@@ -15,7 +15,15 @@ fn assert_rare(text: &str, name: &str, exact: f64) -> Results {
 fn a_coloured_queue_is_split_by_the_inverse_of_its_load() {
     let results = assert_rare(&queue(0.25), "overflow", 0.25f64.powi(20));
     let levels = &results.splitting[0].levels;
-    assert!(levels[2..levels.len() - 1].iter().all(|level| (2.5..6.0).contains(&level.factor)), "{levels:?}");
+    // The step of one job may be shared among several levels.
+    let step = |jobs: u32| {
+        levels
+            .iter()
+            .filter(move |level| level.threshold.ceil() == jobs as f64)
+            .map(|level| level.factor)
+            .product::<f64>()
+    };
+    assert!((3..18).map(step).all(|factor| (2.5..6.0).contains(&factor)), "{levels:?}");
 }
 
 #[test]

@@ -20,6 +20,10 @@ const AMPLE_FIRINGS: f64 = 2e6;
 /// A replication is never shortened to fewer firings.
 const BRIEF_FIRINGS: f64 = 500.0;
 
+const MOST_AMPLE: f64 = 300.0;
+/// Replications of up to this many firings are lengthened if their warm-up takes half of them.
+const CHEAP_FIRINGS: f64 = 2e5;
+
 pub enum Step {
     /// A new stage, with its length and its first replications.
     Restart(f64, u64),
@@ -32,7 +36,7 @@ pub enum Step {
 impl LongRun<'_> {
     /// With this many replications, a closed class that could move a result by the precision is likely to be seen.
     pub fn ample_replications(&self) -> f64 {
-        (3.0 / self.options.precision).clamp(32.0, 300.0)
+        (3.0 / self.options.precision).clamp(32.0, MOST_AMPLE)
     }
 
     pub fn first_step(&self, crew: &mut Crew) -> Result<Step, Halt> {
@@ -73,7 +77,9 @@ impl LongRun<'_> {
         if factor > 1.0 && length < self.ceiling && !self.findings.sample.exact {
             return Some(Step::Restart(factor * length, opening(factor * each)));
         }
-        let spare = Some(self.ample_replications().min(SPARE_FIRINGS / each)).filter(|&spare| spare > 1.2 * have);
+        // Only enough replications can show a slow drift, however coarse a precision is asked for.
+        let ample = if self.columns.scheme.is_none() { MOST_AMPLE } else { self.ample_replications() };
+        let spare = Some(ample.min(SPARE_FIRINGS / each)).filter(|&spare| spare > 1.2 * have);
         let wanted = (have * need.replications.max(need.effort)).max(spare.unwrap_or(0.0));
         (wanted > have && self.findings.sample.drew).then_some(Step::Add(wanted))
     }
@@ -86,7 +92,13 @@ impl LongRun<'_> {
             return Some(Step::Restart(factor * length, opening(f64::INFINITY)));
         }
         // As many replications as saw the drift are needed to see that it has ended.
-        if self.open_trends().any(|trend| trend.drifting) {
+        let barely_settled = self.findings.cut >= drift::start(drift::HALF)
+            && each <= CHEAP_FIRINGS
+            && (self.findings.sample.drew
+                && self.options.horizon.is_none()
+                && self.columns.scheme.is_none()
+                && !stage.all_dead());
+        if barely_settled || self.open_trends().any(|trend| trend.drifting) {
             return Some(Step::Restart(4.0 * length, opening(4.0 * each).max(stage.replications().min(64))));
         }
         let omen = self.findings.omens.iter().find(|omen| self.can_outlast(omen, stage))?;
