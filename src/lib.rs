@@ -30,6 +30,9 @@ mod cli;
 mod codegen;
 mod diagnostic;
 mod formats;
+#[cfg(any(test, fuzzing))]
+#[doc(hidden)]
+pub mod fuzzing;
 mod interpret;
 mod ir;
 mod lint;

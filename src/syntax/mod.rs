@@ -18,6 +18,8 @@ mod walk;
 
 pub use codes::CODES;
 pub use format::format;
+#[cfg(any(test, fuzzing))]
+pub use lexer::lex;
 pub use parser::{parse, parse_expression};
 
 use crate::diagnostic::{Diagnostic, Span};

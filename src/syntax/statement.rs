@@ -7,7 +7,7 @@ use crate::diagnostic::{Diagnostic, Span};
 use lalrpop_util::{ParseError, lalrpop_mod};
 
 lalrpop_mod!(
-    #[allow(clippy::all, reason = "generated")]
+    #[allow(clippy::all, unused_imports, reason = "generated")]
     grammar,
     "/sdes.rs"
 );

@@ -3,8 +3,7 @@
 use std::path::{Path, PathBuf};
 
 /// Each may use only those before it.
-const LAYERS: &str =
-    "runtime diagnostic syntax check ir interpret lint model codegen solve structure study play formats api lsp cli";
+const LAYERS: &str = "runtime diagnostic syntax check ir interpret lint model codegen solve structure study play formats api lsp cli fuzzing";
 
 fn sources(path: &Path) -> Vec<PathBuf> {
     match std::fs::read_dir(path) {
