@@ -3,7 +3,7 @@
 //! It uses its random numbers just as the ordinary loop does.
 
 use super::step::General;
-use super::{Simulator, Steps, Stop};
+use super::{Packed, Simulator, Steps, Stop};
 use crate::runtime::dist::standard_exponential;
 use crate::runtime::fault::Fault;
 use crate::runtime::net::{Activities, CLOCK, Plan, SMALL_NET};
@@ -18,7 +18,7 @@ const MOST_CELLS: usize = 256;
 const FIRST_STRETCH: u64 = 64;
 const LONGEST_STRETCH: u64 = 1 << 14;
 /// The meters, or the sums and counts of the counters, that a table can carry.
-const FEW_LANES: usize = 4;
+const LANES: [usize; 3] = [2, 4, MOST_LANES];
 const MOST_LANES: usize = 16;
 const MOST_OUTCOMES: usize = 8;
 
@@ -26,11 +26,11 @@ const MOST_OUTCOMES: usize = 8;
 pub struct Chain {
     numbers: FxHashMap<Vec<Word>, u32>,
     markings: Vec<Vec<Word>>,
-    /// The states below this number have their edges in the table. One with a rate of zero has none after all.
-    explored: usize,
+
     /// The edges of a state, and the values of a state or an edge, are padded to these numbers.
     outcomes: usize,
     lanes: usize,
+    /// Of the states that have their edges in the table. One with a rate of zero has none after all.
     rates: Vec<f64>,
     /// An edge is taken if 53 random bits are below its threshold and no earlier one.
     thresholds: Vec<u64>,
@@ -50,8 +50,7 @@ impl Chain {
         let net = simulator.machine.net;
         let mut origin = Simulator::new(net, simulator.machine.code, simulator.seed.clone());
         origin.start(plan).ok()?;
-        let lanes =
-            if plan.meters.len().max(2 * net.rewards.counters.len()) <= FEW_LANES { FEW_LANES } else { MOST_LANES };
+        let lanes = LANES.into_iter().find(|&lanes| lanes >= plan.meters.len().max(2 * net.rewards.counters.len()))?;
         let mut chain = Chain { lanes, ..Chain::default() };
         chain.number(&origin);
         let (mut scratch, mut states, mut edges) = (origin.clone(), Vec::new(), 0);
@@ -67,7 +66,7 @@ impl Chain {
             edges += explored.len().max(1);
             states.push(explored);
         }
-        chain.explored = states.len();
+
         chain.outcomes = states.iter().map(Vec::len).max()?.next_power_of_two().max(2);
         for (edges, total) in states.iter().zip(&chain.rates) {
             let mut below = 0.0;
@@ -111,7 +110,7 @@ impl Chain {
     }
 
     fn has_edges(&self, state: usize) -> bool {
-        state < self.explored && self.rates[state] > 0.0
+        self.rates.get(state).is_some_and(|&rate| rate > 0.0)
     }
 }
 
@@ -133,24 +132,27 @@ impl Simulator<'_> {
     }
 
     pub(super) fn run_with_chain(&mut self, plan: &Plan, until: f64) -> Result<Stop, Fault> {
-        let (limit, mut stretch) = (self.limit, FIRST_STRETCH);
+        let (net, limit, mut stretch) = (self.machine.net, self.limit, FIRST_STRETCH);
         loop {
-            self.limit = limit.min(self.firings().saturating_add(stretch));
-            let stop = self.run_plainly(plan, until)?;
+            let packed = (stretch > FIRST_STRETCH).then(|| net.packed.get_or_init(|| Packed::new(net, plan)).as_ref());
+            let packed = packed.flatten();
+            let firings = if packed.is_some() { LONGEST_STRETCH } else { stretch };
+            self.limit = limit.min(self.firings().saturating_add(firings));
+            let stop = match packed {
+                Some(packed) => self.run_packed(packed, plan, until)?,
+                None => self.run_plainly(plan, until)?,
+            };
             if stop != Stop::Firings || self.firings() >= limit {
                 return Ok(stop);
             }
-            let chain = self.machine.net.chain.get_or_init(|| Chain::new(self, plan).unwrap_or_default());
+            let chain = net.chain.get_or_init(|| Chain::new(self, plan).unwrap_or_default());
             let before = self.firings();
             if let Some(&state) = chain.numbers.get(&self.machine.context.marking.cells) {
                 self.limit = limit;
-                let walk = match (chain.outcomes, chain.lanes) {
-                    (2, FEW_LANES) => Self::walk::<2, FEW_LANES>,
-                    (4, FEW_LANES) => Self::walk::<4, FEW_LANES>,
-                    (_, FEW_LANES) => Self::walk::<MOST_OUTCOMES, FEW_LANES>,
-                    (2, _) => Self::walk::<2, MOST_LANES>,
-                    (4, _) => Self::walk::<4, MOST_LANES>,
-                    _ => Self::walk::<MOST_OUTCOMES, MOST_LANES>,
+                let walk = match chain.outcomes {
+                    2 => Self::walker::<2>(chain.lanes),
+                    4 => Self::walker::<4>(chain.lanes),
+                    _ => Self::walker::<MOST_OUTCOMES>(chain.lanes),
                 };
                 let state = walk(self, chain, state as usize, until.min(f64::MAX));
                 self.jump(plan, &chain.markings[state])?;
@@ -161,6 +163,14 @@ impl Simulator<'_> {
         }
     }
 
+    fn walker<const OUTCOMES: usize>(lanes: usize) -> fn(&mut Self, &Chain, usize, f64) -> usize {
+        match lanes {
+            2 => Self::walk::<OUTCOMES, 2>,
+            4 => Self::walk::<OUTCOMES, 4>,
+            _ => Self::walk::<OUTCOMES, MOST_LANES>,
+        }
+    }
+
     /// Returns the state in which the path leaves the table or must stop.
     fn walk<const OUTCOMES: usize, const LANES: usize>(
         &mut self,
@@ -168,31 +178,35 @@ impl Simulator<'_> {
         mut state: usize,
         until: f64,
     ) -> usize {
-        let (thresholds, targets) = (chain.thresholds.as_chunks::<OUTCOMES>().0, &chain.targets[..]);
-        let (values, impulses) = (chain.values.as_chunks::<LANES>().0, chain.impulses.as_chunks::<LANES>().0);
+        // Slices of one known length need one check of the state between them.
+        let rates = &chain.rates[..];
+        let thresholds = &chain.thresholds.as_chunks::<OUTCOMES>().0[..rates.len()];
+        let targets = &chain.targets.as_chunks::<OUTCOMES>().0[..rates.len()];
+        let values = &chain.values.as_chunks::<LANES>().0[..rates.len()];
+        let impulses = &chain.impulses.as_chunks::<LANES>().0.as_chunks::<OUTCOMES>().0[..rates.len()];
         let (mut rng, entered) = (self.machine.context.chance.rng.clone(), self.now());
         let (mut now, mut due, mut rate) = (entered, self.progress.clock_due, self.progress.clock_rate);
         let (mut areas, mut counts, mut left) = ([0.0; LANES], [0.0; LANES], self.limit - self.firings());
-        let mut going = chain.has_edges(state);
-        while going && left > 0 && due <= until {
+        if !chain.has_edges(state) {
+            return state;
+        }
+        while left > 0 && due <= until {
             let target = rng.next_u64() >> (u64::BITS - f64::MANTISSA_DIGITS);
-            let passed: usize =
+            let edge: usize =
                 thresholds[state][..OUTCOMES - 1].iter().map(|&threshold| (target >= threshold) as usize).sum();
-            let edge = state * OUTCOMES + passed;
             for lane in 0..LANES {
                 areas[lane] += values[state][lane] * (due - now);
-                counts[lane] += impulses[edge][lane];
+                counts[lane] += impulses[state][edge][lane];
             }
-            (state, now, left) = (targets[edge] as usize, due, left - 1);
-            rate = chain.rates.get(state).copied().unwrap_or(0.0);
-            going = rate > 0.0;
-            if going {
-                due = now + standard_exponential(&mut rng) / rate;
+            (state, now, left) = (targets[state][edge] as usize, due, left - 1);
+            if state >= rates.len() || rates[state] <= 0.0 {
+                rate = f64::NAN;
+                break;
             }
+            rate = rates[state];
+            due = now + standard_exponential(&mut rng) / rate;
         }
-        if self.limit - left > self.firings() {
-            (self.progress.clock_due, self.progress.clock_rate) = (due, if going { rate } else { f64::NAN });
-        }
+        (self.progress.clock_due, self.progress.clock_rate) = (due, rate);
         (self.machine.context.chance.rng, self.machine.context.now, self.progress.firings) =
             (rng, now, self.limit - left);
         self.credit(entered, &areas, &counts);
@@ -201,6 +215,11 @@ impl Simulator<'_> {
 
     fn jump(&mut self, plan: &Plan, cells: &[Word]) -> Result<(), Fault> {
         self.machine.context.marking.cells.copy_from_slice(cells);
+        self.reread(plan)
+    }
+
+    /// For when the marking has changed without a firing.
+    pub(super) fn reread(&mut self, plan: &Plan) -> Result<(), Fault> {
         self.machine.context.aggregates.outdate_all();
         self.tell_everyone(plan)
     }

@@ -15,6 +15,7 @@ mod machine;
 mod meters;
 mod offers;
 mod outlook;
+mod packed;
 mod prefetch;
 mod progress;
 mod review;
@@ -31,6 +32,7 @@ pub use chain::Chain;
 pub use hand::Fired;
 pub use machine::Machine;
 pub use offers::{Offer, Standing};
+pub use packed::Packed;
 pub use review::checked_rate;
 pub use step::Steps;
 
@@ -56,6 +58,7 @@ pub struct Simulator<'a> {
     limit: u64,
     vigil: Vigil,
     trace: Option<Trace>,
+    memos: Vec<packed::Memo>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -82,6 +85,7 @@ impl<'a> Simulator<'a> {
             limit: 0,
             vigil: Vigil::default(),
             trace: None,
+            memos: Vec::new(),
         }
     }
 
@@ -187,6 +191,7 @@ impl Clone for Simulator<'_> {
             limit: self.limit,
             vigil: Vigil::default(),
             trace: None,
+            memos: Vec::new(),
         }
     }
 

@@ -4,6 +4,7 @@
 use crate::runtime::net::{CHUNK, Leaf, Pool, Seating};
 use crate::runtime::state::{Chance, reusable};
 use crate::runtime::word::NONE;
+use std::hint::select_unpredictable;
 
 reusable! {
     /// The current weights of a pool.
@@ -136,21 +137,14 @@ impl Urn {
             [] if pool.leaves.len() == 1 => return self.draw_leaf(pool, 0.0, groups, chance),
             _ => {}
         }
-        let mut target = chance.unit() * total;
-        let mut passed = 0u64;
-        for (chunk, members) in seating.bits.chunks(CHUNK).enumerate() {
-            let row = self.row(pool, chunk);
-            for (position, &sum) in row[..members.len()].iter().enumerate() {
-                passed |= ((sum <= target) as u64) << (chunk * CHUNK + position);
-            }
-            target -= row[CHUNK - 1];
-        }
-        let bit = passed.trailing_ones();
-        if (bit as usize) < seating.bits.len() {
-            return if seating.in_order { bit } else { seating.bits[bit as usize] };
+        let target = chance.unit() * total;
+        let rows = (0..seating.bits.len().div_ceil(CHUNK)).map(|chunk| self.row(pool, chunk));
+        let bit = passed(rows.clone(), target);
+        if bit < seating.bits.len() {
+            return if seating.in_order { bit as u32 } else { seating.bits[bit] };
         }
         if seating.has_leaves && self.tree[1] > 0.0 {
-            return self.draw_leaf(pool, target, groups, chance);
+            return self.draw_leaf(pool, rows.fold(target, |left, row| left - row[CHUNK - 1]), groups, chance);
         }
         // Rounding has carried the target past the end.
         seating.bits[self.mask.ilog2() as usize]
@@ -162,7 +156,7 @@ impl Urn {
         while node < pool.leaves.len() {
             let (left, right) = (self.tree[2 * node], self.tree[2 * node + 1]);
             let go_right = ((target >= left) | (left == 0.0)) & (right > 0.0);
-            target -= std::hint::select_unpredictable(go_right, left, 0.0);
+            target -= select_unpredictable(go_right, left, 0.0);
             node = 2 * node + go_right as usize;
         }
         match pool.leaves[node - pool.leaves.len()] {
@@ -173,4 +167,20 @@ impl Urn {
             }
         }
     }
+}
+
+/// How many of the running sums a target has reached, where each row starts again from zero. It takes no branch.
+#[inline(always)]
+pub(super) fn passed<'p>(rows: impl IntoIterator<Item = &'p [f64; CHUNK]>, mut target: f64) -> usize {
+    let mut rows = rows.into_iter();
+    let Some(mut row) = rows.next() else { return 0 };
+    let mut passed = 0;
+    for next in rows {
+        let is_beyond = row[CHUNK - 1] <= target;
+        target -= f64::from_bits(select_unpredictable(is_beyond, row[CHUNK - 1].to_bits(), 0));
+        (row, passed) = (select_unpredictable(is_beyond, next, row), passed + CHUNK * is_beyond as usize);
+    }
+    // Reals that are not negative order as their bits do.
+    let short = row.iter().map(|sum| target.to_bits().wrapping_sub(sum.to_bits()) >> 63).sum::<u64>();
+    passed + CHUNK - short as usize
 }

@@ -45,6 +45,7 @@ impl<'a> Builder<'a> {
             tables: Default::default(),
             writes: Default::default(),
             chain: Default::default(),
+            packed: Default::default(),
         };
         let (initial_tokens, topics, edges, observers) = Default::default();
         Builder { blueprint, code, settings, net, elements: 0, initial_tokens, aggregates: 0, topics, edges, observers }

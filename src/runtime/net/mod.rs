@@ -23,10 +23,11 @@ pub use rules::{SMALL_NET, checked_weight};
 
 use super::blueprint::{self, Item, ItemKind};
 use super::code::Scope;
+use super::engine::{Chain, Packed};
 use super::state::Context;
 use super::word::{Place, Run, Word};
 use elaborate::Builder;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 #[derive(Debug)]
 pub struct Net {
@@ -43,8 +44,9 @@ pub struct Net {
     pub transitions: Vec<Origin>,
     pub tables: Tables,
     pub writes: Writes,
-    /// Made by the first simulator that can use it.
-    pub chain: std::sync::OnceLock<super::engine::Chain>,
+    /// Made by the first simulator that can use them.
+    pub chain: OnceLock<Chain>,
+    pub packed: OnceLock<Option<Packed>>,
 }
 
 /// The cells that firings may change.

@@ -41,9 +41,9 @@ impl<'a> Path<'a> {
         let (arcs, place) = (&self.rule(t).arcs, self.rule(t).arcs[values.len()].0);
         let mut left = self.places[self.at(t, place)].clone();
         let earlier = arcs.iter().zip(values).filter(|(arc, _)| arc.0 == place).map(|(_, value)| value);
-        for value in earlier.chain(others.iter().map(|other| &other.values[0])) {
-            left.iter().position(|token| token == value).map(|position| left.remove(position));
-        }
+        let mut claimed = [0; 3];
+        earlier.chain(others.iter().map(|other| &other.values[0])).for_each(|&value| claimed[value as usize] += 1);
+        left.retain(|&token| (claimed[token as usize] -= 1, claimed[token as usize] < 0).1);
         left
     }
 
@@ -55,10 +55,8 @@ impl<'a> Path<'a> {
     fn enabled(&self, t: usize, values: &[i64], others: &[Activity]) -> bool {
         let rule = self.rule(t);
         if values.len() < rule.arcs.len() {
-            return self
-                .left(t, values, others)
-                .into_iter()
-                .any(|value| self.enabled(t, &[values, &[value]].concat(), others));
+            let left = self.left(t, values, others);
+            return (0..3).any(|value| left.contains(&value) && self.enabled(t, &[values, &[value]].concat(), others));
         }
         let taken = |place| rule.arcs.iter().filter(|arc| **arc == (place, true)).count();
         self.has_tokens(t, values, others)
@@ -77,7 +75,8 @@ impl<'a> Path<'a> {
         let mut values = Vec::new();
         for &(place, _) in &self.rule(t).arcs {
             let mut fit = self.left(t, &values, others);
-            fit.retain(|&value| self.enabled(t, &[&values[..], &[value]].concat(), others));
+            let fits = [0, 1, 2].map(|value| self.enabled(t, &[&values[..], &[value]].concat(), others));
+            fit.retain(|&value| fits[value as usize]);
             values.push(if self.net.places[place].order.is_empty() { *fit.choose(self.rng).unwrap() } else { fit[0] });
         }
         values
@@ -137,17 +136,19 @@ impl<'a> Path<'a> {
             let (rule, mut lots) =
                 (self.rule(t), std::mem::take(&mut self.running[t]).into_iter().enumerate().collect::<Vec<_>>());
             lots.shuffle(self.rng);
-            let mut kept: Vec<(usize, Activity)> = Vec::new();
+            let (mut orders, mut kept) = (Vec::new(), Vec::new());
             for (order, mut activity) in lots {
-                if !self.enabled(t, &activity.values, &kept.iter().map(|other| other.1.clone()).collect::<Vec<_>>()) {
+                if !self.enabled(t, &activity.values, &kept) {
                     self.suspended[t] = rule.age.then_some(Activity { due: activity.due - self.now, ..activity });
                     continue;
                 }
                 if rule.restart.is_some_and(|place| before[self.at(t, place)].len() != self.count(t, place)) {
                     activity.due = self.now + self.delay(t, &activity.values);
                 }
-                kept.push((order, activity));
+                orders.push(order);
+                kept.push(activity);
             }
+            let mut kept: Vec<_> = orders.into_iter().zip(kept).collect();
             kept.sort_by_key(|(order, _)| *order);
             self.running[t] = kept.into_iter().map(|(_, activity)| activity).collect();
             // Only named tokens own a remainder, and the black ones have no name.
