@@ -28,6 +28,8 @@ pub struct Explorer<'a> {
     pub steps: Vec<Step>,
     pub(super) instant: Instant,
     outcomes: Outcomes,
+    /// The states of the tangible outcomes that are yet to be followed, the next one last.
+    targets: Vec<u32>,
     pub(super) words: Vec<Word>,
     longest: usize,
 }
@@ -99,11 +101,23 @@ impl<'a> Explorer<'a> {
     pub fn new(subject: Subject<'a>, shape: Shape, budget: &'a Budget<'a>) -> Result<Self, Fault> {
         let (stepper, mut flat) = (Stepper::new(subject.net, subject.code, shape), Flat::default());
         stepper.write(&stepper.shape, &mut flat);
-        let (states, tallies, origins, steps, instant, words) = Default::default();
+        let (states, tallies, origins, steps, instant, targets, words) = Default::default();
         let (growth, longest) = (Growth::new(subject.net), 4 * flat.words.len() + MOST_GROWTH);
         let (outcomes, whole) = (Outcomes::default(), 0..flat.words.len());
-        let mut explorer =
-            Explorer { stepper, budget, states, tallies, origins, growth, steps, instant, outcomes, words, longest };
+        let mut explorer = Explorer {
+            stepper,
+            budget,
+            states,
+            tallies,
+            origins,
+            growth,
+            steps,
+            instant,
+            outcomes,
+            targets,
+            words,
+            longest,
+        };
         let start =
             Outcome { transition: NONE, weight: 1.0, is_tangible: false, words: whole, origins: 0..0, observed: 0..0 };
         explorer.follow(&Outcomes { list: vec![start], flat, observed: Vec::new() })?;
@@ -156,11 +170,15 @@ impl<'a> Explorer<'a> {
     fn follow(&mut self, outcomes: &Outcomes) -> Result<(), Fault> {
         self.steps.clear();
         let mut firings = Vec::new();
-        for outcome in outcomes.list.iter().filter(|outcome| outcome.weight > 0.0) {
+        let possible = outcomes.list.iter().filter(|outcome| outcome.weight > 0.0);
+        let tangible = possible.clone().filter(|outcome| outcome.is_tangible);
+        self.states.intern_all(tangible.map(|outcome| &outcomes.flat.words[outcome.words.clone()]), &mut self.targets);
+        self.targets.reverse();
+        for outcome in possible {
             let (first, observed) = (self.steps.len(), &outcomes.observed[outcome.observed.clone()]);
             firings.extend(observed.iter().map(|&seen| (self.tallies.channel(seen), outcome.weight)));
-            if outcome.is_tangible {
-                let (target, origins) = self.arrive(outcomes, outcome);
+            if let Some(target) = self.targets.pop_if(|_| outcome.is_tangible) {
+                let origins = self.number_origins(outcomes, outcome);
                 self.steps.push(Step {
                     target,
                     weight: outcome.weight,
@@ -181,14 +199,18 @@ impl<'a> Explorer<'a> {
     /// The numbers of a tangible outcome's state and origins.
     #[inline]
     pub(super) fn arrive(&mut self, outcomes: &Outcomes, outcome: &Outcome) -> (u32, u32) {
-        let target = self.states.intern(&outcomes.flat.words[outcome.words.clone()]);
+        (self.states.intern(&outcomes.flat.words[outcome.words.clone()]), self.number_origins(outcomes, outcome))
+    }
+
+    #[inline]
+    fn number_origins(&mut self, outcomes: &Outcomes, outcome: &Outcome) -> u32 {
         let origins = &outcomes.flat.origins[outcome.origins.clone()];
         if origins.iter().all(|&origin| origin == NONE) {
-            return (target, NONE);
+            return NONE;
         }
         self.words.clear();
         self.words.extend(origins.iter().map(|origin| origin.wrapping_add(1) as Word));
-        (target, self.origins.intern(&self.words))
+        self.origins.intern(&self.words)
     }
 
     /// For each clock of a step's target, the clock of its source that it continues.

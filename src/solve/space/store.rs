@@ -1,6 +1,7 @@
 //! Numbers sequences of words, and keeps each once, packed.
 
 use crate::runtime::word::Word;
+use std::ops::Range;
 
 /// A word takes the bits of its Elias gamma code: one for zero, three for one or two, five up to six. So no bounds need
 /// be known in advance, and a large net with few tokens takes little.
@@ -10,6 +11,9 @@ pub struct Store {
     starts: Vec<u32>,
     /// Open addressing. An entry holds the upper half of a hash over a number plus one, or is zero.
     table: Vec<u64>,
+    /// The sequences that are being looked up, and the range and hash of each.
+    packed: Vec<u64>,
+    keys: Vec<(Range<usize>, u64)>,
 }
 
 /// So many zeros announce a word that follows uncoded.
@@ -18,7 +22,7 @@ const LOWER_HALF: u64 = u32::MAX as u64;
 
 impl Default for Store {
     fn default() -> Self {
-        Store { bits: Vec::new(), starts: vec![0], table: vec![0; 16] }
+        Store { bits: Vec::new(), starts: vec![0], table: vec![0; 16], packed: Vec::new(), keys: Vec::new() }
     }
 }
 
@@ -45,24 +49,43 @@ impl Store {
 
     /// The number of a sequence. A new one gets the next.
     pub fn intern(&mut self, words: &[Word]) -> u32 {
-        let start = self.bits.len();
-        pack(words, &mut self.bits);
-        let (known, packed) = self.bits.split_at(start);
-        let hash = packed.iter().fold(0x243f_6a88_85a3_08d3, |hash: u64, &bits| {
-            let product = (hash ^ bits) as u128 * 0x9e37_79b9_7f4a_7c15;
-            (product as u64 ^ (product >> 64) as u64).wrapping_mul(0xd6e8_feb8_6659_fd93)
-        }) & !LOWER_HALF;
+        let mut packed = std::mem::take(&mut self.packed);
+        packed.clear();
+        pack(words, &mut packed);
+        let number = self.find_or_add(&packed, hash(&packed));
+        self.packed = packed;
+        number
+    }
+
+    /// Replaces `numbers` by those of several sequences. In a large table most of the time goes into waiting for
+    /// memory, and this lets the waits overlap.
+    pub fn intern_all<'w>(&mut self, sequences: impl Iterator<Item = &'w [Word]>, numbers: &mut Vec<u32>) {
+        let (mut packed, mut keys) = (std::mem::take(&mut self.packed), std::mem::take(&mut self.keys));
+        packed.clear();
+        for words in sequences {
+            let start = packed.len();
+            pack(words, &mut packed);
+            keys.push((start..packed.len(), hash(&packed[start..])));
+        }
+        std::hint::black_box(keys.iter().fold(0, |sum, (_, hash)| sum ^ self.table[home(*hash, &self.table)]));
+        numbers.clear();
+        numbers.extend(keys.drain(..).map(|(range, hash)| self.find_or_add(&packed[range], hash)));
+        (self.packed, self.keys) = (packed, keys);
+    }
+
+    #[inline]
+    fn find_or_add(&mut self, packed: &[u64], hash: u64) -> u32 {
         let mut position = home(hash, &self.table);
         while self.table[position] != 0 {
             if self.table[position] & !LOWER_HALF == hash {
                 let number = self.table[position] as u32 as usize - 1;
-                if known[self.starts[number] as usize..self.starts[number + 1] as usize].iter().eq(packed) {
-                    self.bits.truncate(start);
+                if self.bits[self.starts[number] as usize..self.starts[number + 1] as usize].iter().eq(packed) {
                     return number as u32;
                 }
             }
             position = (position + 1) & (self.table.len() - 1);
         }
+        self.bits.extend(packed);
         self.starts.push(self.bits.len() as u32);
         self.table[position] = hash | self.len() as u64;
         if 3 * self.len() > 2 * self.table.len() {
@@ -103,6 +126,14 @@ impl Store {
             position += len;
         }
     }
+}
+
+fn hash(packed: &[u64]) -> u64 {
+    let mixed = packed.iter().fold(0x243f_6a88_85a3_08d3, |hash: u64, &bits| {
+        let product = (hash ^ bits) as u128 * 0x9e37_79b9_7f4a_7c15;
+        (product as u64 ^ (product >> 64) as u64).wrapping_mul(0xd6e8_feb8_6659_fd93)
+    });
+    mixed & !LOWER_HALF
 }
 
 fn home(entry: u64, table: &[u64]) -> usize {
@@ -152,6 +183,9 @@ mod tests {
         ) {
             let (mut store, mut read) = (Store::default(), Vec::new());
             let numbers: Vec<u32> = sequences.iter().map(|words| store.intern(words)).collect();
+            let mut together = Vec::new();
+            Store::default().intern_all(sequences.iter().map(Vec::as_slice), &mut together);
+            prop_assert_eq!(&together, &numbers);
             for (words, &number) in sequences.iter().zip(&numbers) {
                 store.read(number, &mut read);
                 prop_assert_eq!(&read, words);
