@@ -7,7 +7,7 @@ use super::report::{Answer, Reporter};
 use super::space::{Clock, Delays, Shape, Space};
 use super::{Method, Options, Subject, proxel};
 use crate::runtime::fault::Fault;
-use crate::runtime::net::{Formula, MeasureId, Net};
+use crate::runtime::net::{Formula, GaugeId, MeasureId, MeasureKind, Net};
 use crate::runtime::output::Results;
 
 /// The tolerance below which an iteration gains nothing.
@@ -36,8 +36,17 @@ pub fn solve(subject: Subject, groups: &[Vec<u32>], options: &Options, budget: &
         _ => Some(Delays::OneClock),
     };
     let has_fallback = options.method == Method::Auto && long_run.is_none() && !horizons.is_empty();
-    let explore =
-        |delays| Space::explore(subject, Shape::new(net, groups), delays, has_fallback && passage.is_none(), budget);
+    let (goals, impatient) = (passage.and_then(|_| goals_of(net)), has_fallback && passage.is_none());
+    let explore = |delays| {
+        let whole = Space::explore(subject, Shape::new(net, groups), delays, impatient || goals.is_some(), budget);
+        match (whole, &goals) {
+            // What lies before the conditions may be finite where the whole is not.
+            (Err(fault), Some(goals)) if fault.0.limit && !budget.is_spent() => {
+                Space::explore_until(subject, Shape::new(net, groups), delays, goals, false, budget)
+            }
+            (whole, _) => whole,
+        }
+    };
     let mut space = match delays.map(explore).transpose() {
         Err(fault) if fault.0.limit && has_fallback && !budget.is_spent() => None,
         explored => explored?,
@@ -46,6 +55,13 @@ pub fn solve(subject: Subject, groups: &[Vec<u32>], options: &Options, budget: &
         if !has_fallback {
             return Err(obstacle);
         }
+        space = None;
+    }
+    // Proxels need no finite mean.
+    let has_no_mean = |space: &Space| {
+        space.explorer.stepper.laws.all.iter().any(|law| law.rate.is_none() && law.mean() == f64::INFINITY)
+    };
+    if has_fallback && space.as_ref().is_some_and(has_no_mean) {
         space = None;
     }
 
@@ -92,6 +108,17 @@ pub fn solve(subject: Subject, groups: &[Vec<u32>], options: &Options, budget: &
         states = states.max(met);
     }
     reporter.results(&answers, exact_method, states)
+}
+
+/// The conditions at which the measures end, if all of them have one.
+fn goals_of(net: &Net) -> Option<Vec<GaugeId>> {
+    let kinds = net.rewards.measures.iter().map(|measure| &measure.kind);
+    kinds
+        .map(|kind| match *kind {
+            MeasureKind::IntegralUntil { condition, .. } | MeasureKind::Reach { condition, .. } => Some(condition),
+            _ => None,
+        })
+        .collect()
 }
 
 /// What keeps the Markov or the regenerative method from a state space.

@@ -283,10 +283,16 @@ fn passage(
     task: Task,
     answer: &mut Answer,
 ) -> Result<(), Fault> {
-    let (values, holds) = (space.column(Column::Gauge(gauge))?, space.column(Column::Gauge(condition))?);
+    let holds = space.column(Column::Gauge(condition))?;
     let is_goal = |state: usize| holds[state] != 0.0;
     let classes = Classes::new(&space.chain.stopped(&is_goal));
     let (before, _) = space.chain.before(&space.initial, &is_goal);
+    // Once the condition holds, the measured value need not exist.
+    let mut values = vec![0.0; space.chain.len()];
+    for &state in &before {
+        space.explorer.load(state)?;
+        values[state as usize] = space.explorer.gauge(gauge)?;
+    }
     let is_trap = |state: usize| classes.of[state] != NONE;
     if let Some(&state) = before.iter().find(|&&state| is_trap(state as usize) && values[state as usize] != 0.0) {
         space.explorer.load(state)?;

@@ -187,9 +187,11 @@ impl<'a> Reporter<'a> {
                     .reduce(f64::max)
                     .unwrap_or(f64::INFINITY),
             };
+            // At a jump, as of `floor`, the slope over so short a distance says nothing of the size of the terms.
+            let coarse = [1e-3, -1e-3].into_iter().filter_map(|share| change(share * part.size)).reduce(f64::max);
             moved[input] = values[input];
             point.value.error += error + ROUNDING * point.value.value.abs() / parts.len() as f64;
-            point.size += error / part.value.error * part.size;
+            point.size += (error / part.value.error * part.size).min(1e3 * coarse.unwrap_or(f64::INFINITY));
         }
         Ok(point)
     }

@@ -7,6 +7,8 @@ use std::collections::BTreeMap;
 
 /// A difference this much smaller than its terms is a rounding error.
 const CANCELLED: f64 = 1e-11;
+/// The share of its terms by which the ratios may miss an equation.
+const BALANCED: f64 = 1e-6;
 
 pub enum Ratios {
     /// By move. The first that is not zero is one.
@@ -17,17 +19,18 @@ pub enum Ratios {
     Impossible,
 }
 
-/// The equations between the rates of moves that hold whatever the marking.
+/// The equations between the rates of moves that hold whatever the marking. Those in integers come first.
+///
+/// Rounded probabilities do not add up to one, so an equation for every arm would let tokens leak, and contradict the
+/// place invariants. The likeliest arm takes what the others leave.
 pub fn routing(skeleton: &Skeleton) -> Vec<Terms> {
-    let mut equations = Vec::new();
+    let mut equations: Vec<Terms> = skeleton.forks.iter().map(|fork| real(&fork.row())).collect();
     for fork in &skeleton.forks {
-        match &fork.probabilities {
-            Some(probabilities) => {
-                for (&arm, probability) in fork.arms.iter().zip(probabilities) {
-                    equations.push(vec![(arm, 1.0), (fork.parent, -probability * fork.times as f64)]);
-                }
-            }
-            None => equations.push(real(&fork.row())),
+        let Some(probabilities) = &fork.probabilities else { continue };
+        let arms = || fork.arms.iter().copied().zip(probabilities.iter().copied());
+        let likeliest = arms().max_by(|a, b| a.1.total_cmp(&b.1)).map(|(arm, _)| arm);
+        for (arm, probability) in arms().filter(|&(arm, _)| Some(arm) != likeliest) {
+            equations.push(vec![(arm, 1.0), (fork.parent, -probability * fork.times as f64)]);
         }
     }
     // Transitions that are always enabled together, to the same degree, share their firings by weight or by rate.
@@ -61,8 +64,9 @@ pub fn real(row: &[(usize, i64)]) -> Terms {
 }
 
 pub fn visit_ratios(skeleton: &Skeleton) -> Ratios {
-    let equations = routing(skeleton).into_iter().chain(skeleton.rows().into_iter().map(|row| real(&row)));
-    let pivots = triangulate(equations);
+    // The rows that an invariant makes redundant must cancel before a tiny probability has blurred them.
+    let equations: Vec<Terms> = skeleton.rows().iter().map(|row| real(row)).chain(routing(skeleton)).collect();
+    let pivots = triangulate(equations.iter().cloned());
     let mut free = (0..skeleton.moves.len()).filter(|column| !pivots.contains_key(column));
     let mut ratios = vec![0.0; skeleton.moves.len()];
     match (free.next(), free.next()) {
@@ -77,10 +81,17 @@ pub fn visit_ratios(skeleton: &Skeleton) -> Ratios {
         return Ratios::Impossible;
     };
     ratios.iter_mut().for_each(|ratio| *ratio = *ratio / first + 0.0);
-    if ratios.iter().all(|ratio| (0.0..f64::INFINITY).contains(ratio)) {
+    let holds = |equation: &Terms| {
+        let terms = || equation.iter().map(|&(column, entry)| entry * ratios[column]);
+        terms().sum::<f64>().abs() <= BALANCED * terms().map(f64::abs).sum::<f64>()
+    };
+    if !ratios.iter().all(|ratio| (0.0..f64::INFINITY).contains(ratio)) {
+        Ratios::Impossible
+    } else if equations.iter().all(holds) {
         Ratios::Unique(ratios)
     } else {
-        Ratios::Impossible
+        // A ratio was lost in rounding. The bounds can do without.
+        Ratios::Open
     }
 }
 

@@ -188,3 +188,19 @@ fn bounds_contain_the_solvers_values_on_random_nets() {
     }
     assert!(2 * solved > cases && 5 * two_sided > solved, "{solved} were solved, and {two_sided} had both bounds");
 }
+
+#[test]
+fn rounded_probabilities_leak_no_tokens() {
+    let branches = "place Idle = 3; place A; place B; place C;
+        transition Start { in Idle; rate #Idle; choose { 0.1 => { out A; }, 0.2 => { out B; }, 0.7 => { out C; } } }
+        transition TA { in A; rate #A; out Idle; } transition TB { in B; rate #B; out Idle; }
+        transition TC { in C; rate #C; out Idle; } transition TD { in C; rate #C; out Idle; }";
+    let report = render(&structure(branches), Format::Table);
+    let row = report.lines().find(|line| line.starts_with("Start ")).unwrap_or_else(|| panic!("{report}"));
+    assert!(row.trim_end().ends_with('-'), "{report}");
+
+    let unlikely = "place A = 2; place B; place C;
+        transition T { in A; rate 1; choose { 1e-6 => { out B; }, 1 => { out C; } } }
+        transition U { in B; rate 1e-6; out A; } transition V { in C; rate 1; out A; }";
+    assert_says(unlikely, &["Bottleneck"]);
+}

@@ -285,7 +285,8 @@ impl Ledger<'_, '_> {
         };
         let (mut best, objective) = self.results(&design, effort)?;
         for constraint in verdict.undecided.iter().map(|&position| &goal.constraints[position].text) {
-            let advice = "a finer `--precision` may tell, or a stricter limit would leave a margin";
+            let flag = if self.judge.evaluator.method.seed().is_some() { "--precision" } else { "--tolerance" };
+            let advice = format!("a finer `{flag}` may tell, or a stricter limit would leave a margin");
             best.warnings.push(format!(
                 "the best design is too near the limit of `{constraint}` to be sure that it holds; {advice}"
             ));

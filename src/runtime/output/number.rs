@@ -27,7 +27,8 @@ impl Estimate {
         }
         let magnitude = |x: f64| x.log10().floor() as i32;
         let last = (magnitude((high - low) / 2.0) - 1).clamp(magnitude(size) - MOST_DIGITS + 1, magnitude(size));
-        let exponent = if is_plain(size) { 0 } else { magnitude(size) };
+        // Rounding may carry the value up to the next power of ten.
+        let exponent = if is_plain(size) { 0 } else { magnitude(size + 10f64.powi(last) / 2.0) };
         let last = last.min(exponent);
         let units = |x: f64| x / 10f64.powi(last);
         // The margin keeps an end that is already round, such as 1, from moving by a rounding error.

@@ -135,11 +135,15 @@ impl Subordinated {
         let (weights, interval) = (&self.inflows.labels.weights[..], 1.0 / self.rate);
         for term in &counts.terms[(*jump).min(counts.terms.len())..] {
             *visited = self.reach[visited.start].0 as usize..self.reach[visited.end - 1].1 as usize + 1;
+            // Rounding can keep a distribution that has settled swinging between two values for ever.
+            let mut repeats = true;
             for state in visited.clone() {
                 let inflows = self.inflows.edges(state).iter();
                 let inflow: f64 = inflows.map(|edge| vector[edge.target as usize] * weights[edge.label as usize]).sum();
                 let mass = vector[state] * self.stays[state] + inflow * interval;
-                next[state] = if mass > 1e-300 { mass } else { 0.0 };
+                let mass = if mass > 1e-300 { mass } else { 0.0 };
+                repeats &= mass == next[state];
+                next[state] = mass;
                 time[state] += term.time * vector[state];
                 expiries[state] += term.ends * vector[state];
             }
@@ -161,7 +165,7 @@ impl Subordinated {
                 doubt * term.time_later <= task.tolerance * time[state] + 1e-300
                     && doubt * term.ends_later <= task.tolerance * expiries[state] + 1e-300
             };
-            if jump.is_multiple_of(CHECK_EVERY) && visited.clone().rev().all(is_settled) {
+            if jump.is_multiple_of(CHECK_EVERY) && (repeats || visited.clone().rev().all(is_settled)) {
                 for state in visited.clone() {
                     time[state] += term.time_later * vector[state];
                     expiries[state] += term.ends_later * vector[state];

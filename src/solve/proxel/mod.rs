@@ -193,22 +193,25 @@ impl Study {
         let is_resolved = self.levels.iter().rev().nth(1).is_some_and(|level| level.step <= resolution);
         for (position, (measure, timed)) in self.measures.iter().enumerate() {
             let mut worst: f64 = 0.0;
+            // A value that proxels have added to is zero only if extrapolation has cancelled what they added.
+            let mut cancelled = f64::INFINITY;
             let mut point = |point: usize| {
                 let series: Vec<_> =
                     self.levels.iter().map(|level| (level.step, level.values[position][point].value)).collect();
                 let limit = extrapolate(&series, is_resolved);
                 worst = worst.max(limit.error);
-                limit.plus(Value::new(0.0, MAGNIFICATION * last.values[position][point].error))
+                let limit = limit.plus(Value::new(0.0, MAGNIFICATION * last.values[position][point].error));
+                if limit.value != 0.0 && limit.value.abs() <= limit.error {
+                    cancelled = cancelled.min(series.iter().map(|entry| entry.1.abs()).fold(0.0, f64::max));
+                }
+                limit
             };
             let answer = &mut answers[*measure];
             answer.values = (0..timed.spans.len()).map(&mut point).collect();
             let largest = self.states.largest(position).max(1.0);
-            let sizes = [self.states.ranges[position], [-AS_GOOD_AS_ZERO * largest, AS_GOOD_AS_ZERO * largest]];
-            answer.size = sizes
-                .map(|range| timed.size(range.into_iter()))
-                .into_iter()
-                .filter(|size| size.is_finite())
-                .fold(0.0, f64::max);
+            let least = timed.size([-AS_GOOD_AS_ZERO * largest, AS_GOOD_AS_ZERO * largest].into_iter());
+            let sizes = [timed.size(self.states.ranges[position].into_iter()), least.min(cancelled)];
+            answer.size = sizes.into_iter().filter(|size| size.is_finite()).fold(0.0, f64::max);
             let [step, error, cut] = [last.step, worst, last.cut].map(|number| significant(number, 2));
             let error = match () {
                 () if worst.is_finite() => error,

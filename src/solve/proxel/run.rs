@@ -51,6 +51,8 @@ pub struct Record {
     pub cut: f64,
     cuts: Vec<f64>,
     survivors: f64,
+    /// The time that the survivors will stay in their states, times their probabilities.
+    lingering: f64,
     /// The visits to proxels that it took.
     pub work: usize,
 }
@@ -76,19 +78,28 @@ pub fn run(
     let live = next.take();
     let mut run =
         Run { graph, limits, step, time: 0.0, live, next, busy, sum, integrals, cut: 0.0, rate: 0.0, work: 0 };
-    let (readings, cuts) = Default::default();
-    let mut record =
-        Record { step, divisions: divisions as usize, columns, readings, cut: 0.0, cuts, survivors: 1.0, work: 0 };
+    let mut record = Record {
+        step,
+        divisions: divisions as usize,
+        columns,
+        readings: Vec::new(),
+        cut: 0.0,
+        cuts: Vec::new(),
+        survivors: 1.0,
+        lingering: 0.0,
+        work: 0,
+    };
     let cells = limits.horizon / lattice.step;
     let steps = whole(cells).unwrap_or(cells.ceil()) * divisions as f64;
     loop {
         let before = run.read()?.0;
         run.fire(Stage::Atoms(Side::Exact))?;
-        let (after, survivors) = run.read()?;
+        let (after, survivors, lingering) = run.read()?;
         record.readings.extend(before.into_iter().zip(after).map(<[Reading; 2]>::from));
         record.cuts.push(run.cut);
-        (record.cut, record.survivors, record.work) = (run.cut, survivors, run.work);
-        if record.cuts.len() as f64 > steps || steps.is_infinite() && survivors <= limits.survivors {
+        (record.cut, record.survivors, record.lingering, record.work) = (run.cut, survivors, lingering, run.work);
+        let is_drained = survivors <= limits.survivors && lingering <= 100.0 * limits.survivors * run.time;
+        if record.cuts.len() as f64 > steps || steps.is_infinite() && is_drained {
             return Ok(record);
         }
         run.drift(Side::Late)?;
@@ -269,27 +280,32 @@ impl Run<'_, '_, '_> {
         Ok(None)
     }
 
-    /// Also gives the probability of not being in a goal, or in a state that is never left and adds nothing.
-    fn read(&mut self) -> Result<(Vec<Reading>, f64), Halt> {
+    /// Also gives the probability of not being in a goal, or in a state that is never left and adds nothing, and
+    /// [`Record::lingering`].
+    fn read(&mut self) -> Result<(Vec<Reading>, f64, f64), Halt> {
         self.live.iter().for_each(|&(proxel, mass)| self.sum.add(self.graph.proxels[proxel as usize].state, mass));
         let mut readings: Vec<_> = self.integrals.iter().map(|&integral| Reading { value: 0.0, integral }).collect();
-        let (Graph { explorer, states, .. }, mut survivors) = (&mut self.graph, 0.0);
+        let (Graph { explorer, states, .. }, mut survivors, mut lingering) = (&mut self.graph, 0.0, 0.0);
         for (number, mass) in self.sum.take() {
             let state = states.state(explorer, number)?;
             readings.iter_mut().zip(&state.gauges).for_each(|(reading, value)| reading.value += mass * value);
             if state.is_goal || self.limits.horizon.is_finite() {
                 continue;
             }
-            if state.clocks.iter().any(|clock| !clock.is_suspended)
-                || !states.exits(explorer, number, Vec::new())?.moves.is_empty()
-            {
+            let exits = states.exits(explorer, number, Vec::new())?;
+            let running = || state.clocks.iter().filter(|clock| !clock.is_suspended);
+            if (running().next().is_some() || !exits.moves.is_empty()) && !states.doomed.contains(&number) {
+                let rate: f64 = exits.moves.iter().map(|step| step.weight).sum();
+                let means = running().map(|clock| explorer.stepper.laws.all[clock.law as usize].mean());
+                let stay = means.fold(if rate > 0.0 { 1.0 / rate } else { f64::INFINITY }, f64::min);
                 survivors += mass;
+                lingering += mass * stay;
             } else if state.gauges.iter().any(|&value| value != 0.0) {
                 explorer.load(number)?;
                 return Err(Halt::Trapped(explorer.stepper.summary()));
             }
         }
-        Ok((readings, survivors))
+        Ok((readings, survivors, lingering))
     }
 }
 
@@ -305,7 +321,7 @@ impl Record {
             Span::At(time) => Value::new(self.at(column, time, |reading| reading.value), cut(time) * largest),
             Span::Over(_, f64::INFINITY) => {
                 let end = last as f64 * self.step;
-                Value::new(integral(end), (self.cut + self.survivors / 8.0) * largest * end)
+                Value::new(integral(end), (self.cut * end + (self.survivors * end + self.lingering) / 8.0) * largest)
             }
             Span::Over(from, to) => {
                 let before = if from > 0.0 { integral(from) } else { 0.0 };

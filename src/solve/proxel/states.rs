@@ -23,6 +23,8 @@ pub struct States {
     pub ranges: Vec<[f64; 2]>,
     /// The laws with atoms that have run beside another such.
     pub may_tie: FxHashSet<u32>,
+    /// The scouted states that lead neither to a goal nor to a state that adds nothing, whatever the timing.
+    pub doomed: FxHashSet<u32>,
     pub bytes: usize,
 }
 
@@ -50,8 +52,8 @@ pub struct Move {
 impl States {
     pub fn new(initial: Vec<Step>, goal: Option<GaugeId>, columns: Vec<Column>) -> Self {
         let ranges = vec![[0.0; 2]; columns.len()];
-        let (known, exits, may_tie) = Default::default();
-        States { initial, goal, columns, known, exits, fastest: 0.0, ranges, may_tie, bytes: 0 }
+        let (known, exits, may_tie, doomed) = Default::default();
+        States { initial, goal, columns, known, exits, fastest: 0.0, ranges, may_tie, doomed, bytes: 0 }
     }
 
     pub fn largest(&self, column: usize) -> f64 {
@@ -67,6 +69,7 @@ impl States {
     pub fn scout(&mut self, explorer: &mut Explorer) {
         let mut found: Vec<u32> = self.initial.iter().map(|step| step.target).collect();
         let mut seen: FxHashSet<u32> = found.iter().copied().collect();
+        let (mut sources, mut doomed) = (FxHashMap::<u32, Vec<u32>>::default(), FxHashSet::<u32>::default());
         for next in 0..SCOUTED {
             let Some(&number) = found.get(next) else { break };
             let Ok(state) = self.state(explorer, number) else { break };
@@ -75,8 +78,18 @@ impl States {
             for clocks in running.chain([Vec::new()]) {
                 let Ok(exits) = self.exits(explorer, number, clocks) else { return };
                 found.extend(exits.moves.iter().map(|step| step.target).filter(|&target| seen.insert(target)));
+                exits.moves.iter().for_each(|step| sources.entry(step.target).or_default().push(number));
+            }
+            if !state.is_goal && state.gauges.iter().any(|&value| value != 0.0) {
+                doomed.insert(number);
             }
         }
+        found.retain(|number| !doomed.contains(number));
+        while let Some(number) = found.pop() {
+            let own = sources.remove(&number).unwrap_or_default();
+            found.extend(own.into_iter().filter(|source| doomed.remove(source)));
+        }
+        self.doomed = doomed;
     }
 
     pub fn state(&mut self, explorer: &mut Explorer, number: u32) -> Result<Rc<State>, Fault> {

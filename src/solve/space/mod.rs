@@ -22,6 +22,7 @@ use super::Subject;
 use super::budget::{Budget, Progress};
 use super::chain::{Chain, Edge, Kind, Labels};
 use crate::runtime::fault::Fault;
+use crate::runtime::net::GaugeId;
 use crate::runtime::output::grouped;
 use crate::runtime::word::NONE;
 use rustc_hash::FxHashMap;
@@ -70,6 +71,18 @@ impl<'a> Space<'a> {
         impatient: bool,
         budget: &'a Budget<'a>,
     ) -> Result<Self, Fault> {
+        Self::explore_until(subject, shape, wanted, &[], impatient, budget)
+    }
+
+    /// The same, but if there are `goals`, the chain stays in a state in which all of them hold.
+    pub fn explore_until(
+        subject: Subject<'a>,
+        shape: Shape,
+        wanted: Delays,
+        goals: &[GaugeId],
+        impatient: bool,
+        budget: &'a Budget<'a>,
+    ) -> Result<Self, Fault> {
         let explorer = Explorer::new(subject, shape, budget)?;
         let (chain, initial, causes) = Default::default();
         let mut space = Space { explorer, chain, initial, causes, general: None, entangled: None };
@@ -84,6 +97,14 @@ impl<'a> Space<'a> {
                 return Err(space.explorer.overflow("the state space looks infinite"));
             }
             space.explorer.load(state as u32)?;
+            let mut is_goal = !goals.is_empty();
+            for &goal in goals {
+                is_goal = is_goal && space.explorer.gauge(goal)? != 0.0;
+            }
+            if is_goal {
+                space.chain.end_state();
+                continue;
+            }
             let clocks = space.explorer.clocks();
             if let Some(clock) = clocks.first() {
                 space.general.get_or_insert(clock.transition);
