@@ -84,7 +84,7 @@ impl Generator<'_> {
                 let condition = self.expr(condition);
                 quote!(!#condition)
             }
-            ExprKind::Binary(op, left, right) => binary(*op, &left.ty, self.expr(left), self.expr(right), &site),
+            ExprKind::Binary(op, left, right) => binary(*op, left, self.expr(left), self.expr(right), &site),
             ExprKind::Convert(conversion, from) => self.convert(*conversion, from, expr),
             ExprKind::Builtin(builtin, arguments) => self.builtin(*builtin, arguments, &site),
             ExprKind::Call(function, instance, arguments) => {
@@ -299,12 +299,13 @@ impl Generator<'_> {
     }
 }
 
-fn binary(op: BinaryOp, ty: &Type, a: TokenStream, b: TokenStream, site: &Literal) -> TokenStream {
-    match (op, ty) {
+fn binary(op: BinaryOp, left: &Expr, a: TokenStream, b: TokenStream, site: &Literal) -> TokenStream {
+    match (op, &left.ty) {
         (BinaryOp::Add, Type::Int) => quote!(arithmetic::add(#a, #b, #site)?),
         (BinaryOp::Subtract, Type::Int) => quote!(arithmetic::subtract(#a, #b, #site)?),
         (BinaryOp::Multiply, Type::Int) => quote!(arithmetic::multiply(#a, #b, #site)?),
         (BinaryOp::Add, _) => quote!(arithmetic::number(#a + #b, #site)?),
+        (BinaryOp::Subtract, _) if matches!(left.kind, ExprKind::Now) => quote!(arithmetic::elapsed(#a, #b, #site)?),
         (BinaryOp::Subtract, _) => quote!(arithmetic::number(#a - #b, #site)?),
         (BinaryOp::Multiply, _) => quote!(arithmetic::number(#a * #b, #site)?),
         (BinaryOp::Divide, _) => quote!(arithmetic::divide(#a, #b, #site)?),

@@ -192,6 +192,9 @@ impl Translator<'_> {
             (Multiply, Type::Int) => a.zip(b, move |a, b| arithmetic::multiply(a, b, site)),
             (Remainder, _) => a.zip(b, move |a, b| arithmetic::remainder(a, b, site)),
             (Add, _) => real!(+),
+            (Subtract, _) if matches!(left.kind, ExprKind::Now) => {
+                a.zip(b, move |a, b| arithmetic::elapsed(to_real(a), to_real(b), site).map(from_real))
+            }
             (Subtract, _) => real!(-),
             (Multiply, _) => real!(*),
             (Divide, _) => a.zip(b, move |a, b| arithmetic::divide(to_real(a), to_real(b), site).map(from_real)),

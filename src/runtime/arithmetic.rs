@@ -5,6 +5,9 @@ use super::fault::Fault;
 
 type Checked<T> = Result<T, Fault>;
 
+/// Instants that differ by this share are the same.
+pub const SAME_INSTANT: f64 = 1e-15;
+
 #[cold]
 #[inline(never)]
 fn overflow(a: i64, operator: &str, b: i64, site: SiteId) -> Fault {
@@ -56,6 +59,18 @@ pub fn number(value: f64, site: SiteId) -> Checked<f64> {
 #[inline(always)]
 pub fn divide(a: f64, b: f64, site: SiteId) -> Checked<f64> {
     if b == 0.0 { Err(division_by_zero(site)) } else { number(a / b, site) }
+}
+
+/// `now - then`. Instants are rounded, so a stay of exactly 0.3 would come out now above and now below that. A
+/// difference that is as near to a short decimal as two equal instants may be to each other is that decimal (rule 8).
+#[inline(always)]
+pub fn elapsed(now: f64, then: f64, site: SiteId) -> Checked<f64> {
+    /// Adding this leaves no fraction.
+    const WHOLE: f64 = (3u64 << 51) as f64;
+    let difference = number(now - then, site)?;
+    let scale = [1e6, 1e9][(difference < 1e-3) as usize];
+    let nearest = difference * scale + WHOLE - WHOLE;
+    Ok(if (difference * scale - nearest).abs() <= now * scale * SAME_INSTANT { nearest / scale } else { difference })
 }
 
 /// For a value that has already been rounded.

@@ -3,19 +3,18 @@
 use super::Simulator;
 use super::agenda::{IDLE, TIED};
 use super::station::station_of;
+use crate::runtime::arithmetic::SAME_INSTANT;
 use crate::runtime::fault::Fault;
 use crate::runtime::net::{Mode, checked_weight};
 use crate::runtime::state::reusable;
 use crate::runtime::word::to_real;
 
-/// Instants this close, relatively, are the same.
-const TOLERANCE: f64 = 1e-15;
 /// With more transitions than this in a tie, one is drawn by rejection, so that a turn does not cost a pass over all.
 const FEW: usize = 16;
 
 #[inline(always)]
 pub fn same_instant_until(time: f64) -> f64 {
-    time + time * TOLERANCE
+    time + time * SAME_INSTANT
 }
 
 reusable! {

@@ -241,6 +241,14 @@ impl Judge<'_, '_, '_> {
         } else if largest.is_none() && random.skewness().abs() > MOST_SKEWNESS {
             let split = self.involved.iter().any(|&study| studies[study].sample().split);
             self.persevere(if split { THOROUGH_IF_SPLIT } else { THOROUGH });
+            // A few split paths make up the estimate, so a run that is stopped now has not earned its interval.
+            let unproven = |&study: &usize| {
+                let sample = studies[study].sample();
+                sample.split && sample.effort < THOROUGH_IF_SPLIT
+            };
+            if self.involved.iter().any(unproven) {
+                return Point { estimate, standing: Standing::Wide };
+            }
         }
         Point { estimate, standing: if precise { Standing::Precise } else { Standing::Wide } }
     }
@@ -255,27 +263,27 @@ impl Judge<'_, '_, '_> {
         if spread.error() <= ROUNDING * value.abs() { Spread::default() } else { spread }
     }
 
-    /// The most that one measure's slack moves the reward.
+    /// How far the slack of its measures, all together, moves the reward.
     fn slack(&mut self, point: usize, value: f64, target: f64) -> Reach {
         let studies = self.studies;
         let located = self.measures.iter().map(|&id| (id, locate(studies, id, point)));
         let doubted: Vec<_> = located.filter(|(_, (_, slot))| slot.slack != [0.0; 2]).take(MOST_TRIED).collect();
-        let mut widest = [0.0; 2];
+        let mut total = [0.0; 2];
         for (id, (study, slot)) in doubted {
             let mut reach = [0.0; 2];
             for end in [slot.value - slot.slack[0], slot.value + slot.slack[1]] {
                 let moved = self.value(point, Some((id, end))).unwrap_or(f64::NAN);
                 reach = wider(reach, [value - moved, moved - value]);
             }
+            total = [total[0] + reach[0], total[1] + reach[1]];
             let need = &mut self.needs[study];
             match slot.doubt {
-                Doubt::Edges => need.length = need.length.max(half_width(reach) / target),
-                Doubt::Unseen { .. } => need.effort = need.effort.max(half_width(reach) / target),
+                Doubt::Edges => need.length = need.length.max(half_width(total) / target),
+                Doubt::Unseen { .. } => need.effort = need.effort.max(half_width(total) / target),
                 _ => {}
             }
-            widest = wider(widest, reach);
         }
-        widest
+        total
     }
 
     /// What the reward can be at all, if it is a linear function of one probability.

@@ -138,3 +138,36 @@ fn a_horizon_too_short_to_settle_gives_no_interval() {
     assert_eq!((status(&results, "length"), estimates(&results, "length")[0].low), (Status::Imprecise, None));
     assert!(warns(&results, "--horizon"));
 }
+
+#[test]
+fn a_clock_that_counts_is_followed_through_its_cycle() {
+    let calendar = "import std.time;
+        instance day = time.Calendar([h * time.HOUR for h in 0..24], [if h < 7 { 1 } else { 5 } for h in 0..24]);
+        transition Request { rate day.level / 100; } reward requests = 100 * throughput(Request);";
+    let token = "place Hour: int = [0]; transition Strike { in Hour: hour; delay 3600; out Hour: (hour + 1) % 24; }
+        transition Request { rate if any(hour < 7 for hour in Hour) { 0.01 } else { 0.05 }; }
+        reward requests = 100 * throughput(Request);";
+    for text in [calendar, token] {
+        assert_near(&simulate(text, &[], |_| ()), "requests", &[92.0 / 24.0]);
+    }
+}
+
+#[test]
+fn a_run_that_is_stopped_before_a_known_change_is_not_ok() {
+    let text = "place New = 1; transition Age { in New; delay 2e6; }
+        transition Tick { rate if #New > 0 { 2 } else { 5 }; } reward ticks = throughput(Tick);";
+    let results = simulate(text, &[], |options| options.max_time = 0.3);
+    if status(&results, "ticks") == Status::Ok {
+        assert_near(&results, "ticks", &[5.0]);
+    }
+}
+
+#[test]
+fn a_stay_of_a_fixed_delay_equals_that_delay() {
+    let text = "place Queue: real fifo; transition Arrive { rate 0.5; out Queue: now; }
+        transition Serve { in Queue: came; delay 0.3; }
+        reward waited = prob(now - came > 0.3, on: Serve); reward prompt = prob(now - came == 0.3, on: Serve);";
+    let results = simulate(text, &[], |_| ());
+    assert_near(&results, "waited", &[0.15]);
+    assert_near(&results, "prompt", &[0.85]);
+}

@@ -1,6 +1,6 @@
 //! That intervals, statuses and stopping can be trusted, on models whose values are known.
 
-mod command;
+pub mod command;
 mod long_run;
 mod rare;
 mod shards;

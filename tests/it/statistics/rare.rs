@@ -124,3 +124,33 @@ fn common_events_are_left_unsplit_and_threads_change_no_digit() {
     assert_eq!(one, several);
     assert_eq!(one.2.iter().map(|splitting| &splitting.reward).collect::<Vec<_>>(), ["overflow"]);
 }
+
+/// The exact values are the solver's.
+#[test]
+fn an_event_that_lasts_is_counted_for_all_of_its_time() {
+    let absorbing = "place Up = 5; place Broken; place Lost;
+        transition Fail { in Up; inhibit Lost; servers infinite; rate 0.001; out Broken; }
+        transition Fix { in Broken; inhibit Lost; rate 1; out Up; }
+        transition Lose { guard #Broken >= 4; inhibit Lost; out Lost; } reward x = prob(#Lost > 0, at: 1000);";
+    let latched = "place Queue capacity 20; var lost = false;
+        transition Arrive { rate 0.3; out Queue; if #Queue >= 16 { set lost = true; } }
+        transition Serve { in Queue; rate 1; } transition Clear { guard lost; rate 0.01; set lost = false; }
+        reward x = prob(lost, importance: #Queue);";
+    for text in [absorbing, latched] {
+        let solved = Model::parse(text).unwrap().solve(&Default::default()).unwrap();
+        assert_rare(text, "x", estimates(&solved, "x")[0].value.unwrap());
+    }
+}
+
+#[test]
+fn a_slow_fixed_delay_and_an_unused_importance_are_named() {
+    let queue = "place Queue capacity 30; var burst = false; transition Serve { in Queue; rate 1; }
+        transition Arrive { rate if burst { 0.6 } else { 0.3 }; out Queue; }";
+    let rare = |rest: &str| {
+        simulate(&format!("{queue} {rest}"), &[], |options| (options.rare, options.precision) = (true, 0.25))
+    };
+    let bursty = rare("transition Turn { delay 1e8; set burst = !burst; } reward x = prob(#Queue >= 15);");
+    assert!(status(&bursty, "x") == Status::Imprecise && warns(&bursty, "`Turn`"), "{:?}", bursty.warnings);
+    let mixed = rare("reward x = mean(1e9 * int(#Queue == 30) + #Queue, importance: #Queue);");
+    assert!(warns(&mixed, "a measure of its own"));
+}

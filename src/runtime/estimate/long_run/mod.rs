@@ -226,6 +226,11 @@ impl Study for LongRun<'_> {
         if trend.drifting && (stopped || stage.design.length >= self.ceiling) {
             return Some(Flaw::Drifting { growing: trend.growth != Growth::None && !self.is_filling() });
         }
+        // The run was stopped on its way to replications that outlast a change.
+        let cut_short = stopped && !self.finished && stage.design.length < self.ceiling;
+        if cut_short && self.findings.omens.iter().any(|omen| self.can_outlast(omen, stage)) {
+            return Some(Flaw::Drifting { growing: false });
+        }
         (stopped && self.is_untested(reward)).then_some(Flaw::Untested)
     }
 

@@ -24,6 +24,8 @@ use importance::Importance;
 #[derive(Clone, Debug)]
 pub struct Scheme {
     importance: Importance,
+    /// While this condition holds, a path keeps its level, even if a given importance falls.
+    lasting: Option<GaugeId>,
     /// Level `n` starts at an importance of `origin + n * step`, and level 0 takes all below that.
     origin: f64,
     step: f64,
@@ -37,7 +39,7 @@ pub struct Scheme {
     firings_per_hit: f64,
     pub firings_per_path: f64,
     pilot_firings: u64,
-    /// The slowest exponential transition of the typical states, and its mean delay.
+    /// The slowest transition of the typical states, and its mean delay.
     slowest: Option<(usize, f64)>,
 }
 
@@ -80,7 +82,7 @@ impl Scheme {
         const ENOUGH_FIRINGS: f64 = 5.0;
         let hit_rate = self.firings_per_path / self.firings_per_hit / self.length;
         let matters = |&(_, delay): &(usize, f64)| time / delay < ENOUGH_FIRINGS && 1.0 / delay > precision * hit_rate;
-        self.slowest.filter(matters).map(|(transition, _)| transition)
+        self.slowest.filter(matters).filter(|_| time > 0.0).map(|(transition, _)| transition)
     }
 
     /// For paths that are split during this share of their time only, and so must be split more.

@@ -44,6 +44,10 @@ pub enum Advice {
 impl Advice {
     pub fn warning(&self, importance_given: bool) -> Option<&'static str> {
         match self {
+            Advice::Plain if importance_given => Some(
+                "is simulated without splitting, because its value is often other than zero; if it has a rare part, \
+                 give that a measure of its own",
+            ),
             Advice::Split(_) | Advice::Plain => None,
             Advice::Uncovered => Some(
                 "is simulated without splitting, which covers long-run means, probabilities and throughputs, \
@@ -73,6 +77,9 @@ pub fn advise(measure: MeasureId, crew: &mut Crew) -> Result<Advice, Halt> {
         return Ok(Advice::Plain);
     }
     let mut scheme = unsplit(importance, &survey, matches!(target, Target::FirstVisit(_)));
+    if let (Target::State(condition), Some(_)) = (target, declared.importance) {
+        scheme.lasting = declared.probability.then_some(condition);
+    }
     let mut levels = Levels::new(scheme.copies.len());
     let (began, mut budget, mut first, mut paths, mut refined) = (crew.firings, ROUND_WORK, 0, BLOCKS, false);
     loop {
@@ -139,6 +146,7 @@ fn unsplit(importance: Importance, survey: &Survey, from_start: bool) -> Scheme 
     let (origin, copies) = ((lowest / step).floor() * step, vec![1.0; levels.clamp(2, GIVEN_LEVELS)]);
     Scheme {
         importance,
+        lasting: None,
         origin,
         step,
         copies,
@@ -196,6 +204,11 @@ impl Climb<'_> {
         let levels = self.pilot.scheme.copies.len();
         &mut self.sums[HEADER + table as usize * levels..][..levels]
     }
+
+    /// An event that lasts counts at a time long after the climb to it.
+    fn note_lead(&mut self, simulator: &Simulator, trial: &Trial) {
+        self.sums[LEAD_TIME] = self.sums[LEAD_TIME].max(simulator.now() - trial.departure);
+    }
 }
 
 impl Course for Climb<'_> {
@@ -224,13 +237,16 @@ impl Course for Climb<'_> {
             self.table(Table::Flux)[crossed] += weight;
             self.table(Table::Entries)[crossed] += 1.0;
         }
+        if was_inside {
+            self.note_lead(simulator, trial);
+        }
         if weight == 1.0 {
             trial.departure = simulator.now();
         }
         if hit {
             self.table(Table::Hits)[trial.level] += weight;
             self.sums[HIT_COUNT] += 1.0;
-            self.sums[LEAD_TIME] = self.sums[LEAD_TIME].max(simulator.now() - trial.departure);
+            self.note_lead(simulator, trial);
         }
         self.sums[OVERRUN] = f64::from(self.firings > self.pilot.most_firings);
         self.collect(simulator, trial);
@@ -244,5 +260,9 @@ impl Course for Climb<'_> {
         }
     }
 
-    fn close(&mut self, _: &mut Simulator, _: &Trial, _: bool) {}
+    fn close(&mut self, simulator: &mut Simulator, trial: &Trial, _: bool) {
+        if trial.inside {
+            self.note_lead(simulator, trial);
+        }
+    }
 }

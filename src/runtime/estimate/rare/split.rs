@@ -100,6 +100,8 @@ impl<'a, C: Course> Splitter<'_, 'a, '_, C> {
             let before = simulator.firings();
             let stop = self.pace.step(simulator, end, if splits { 1 } else { STRIDE })?;
             let (level, firings) = (self.scheme.level(simulator), simulator.firings() - before);
+            let lasts = self.scheme.lasting.is_some_and(|condition| simulator.gauge(condition) != 0.0);
+            let level = if lasts { level.max(trial.level) } else { level };
             if let Stop::Time | Stop::Dead = stop {
                 self.course.collect(simulator, &trial);
                 self.course.close(simulator, &trial, stop == Stop::Dead);

@@ -33,7 +33,7 @@ pub struct Survey {
     pub deviation: f64,
     /// The mean change of the importance, where it changes.
     pub step: f64,
-    /// The slowest exponential transition at the end of any path, and its mean delay.
+    /// The slowest transition at the end of any path, and its mean delay.
     pub slowest: Option<(usize, f64)>,
 }
 
@@ -59,7 +59,9 @@ pub fn survey(importance: &mut Importance, horizon: Option<f64>, crew: &mut Crew
                     weigh(&mut guide.feeds, &sums[FEEDS..], sums[EARLY] + sums[LATE]);
                 }
                 let length = horizon.unwrap_or(sums[LENGTH] / paths as f64);
-                waits.retain(|&(transition, _)| crew.net.tables.rules[transition].mode == Mode::Pooled);
+                // Before a horizon, only an exponential delay may end however long it is.
+                let is_pooled = |transition: usize| crew.net.tables.rules[transition].mode == Mode::Pooled;
+                waits.retain(|&(transition, _)| horizon.is_none() || is_pooled(transition));
                 let slowest = waits.into_iter().max_by(|a, b| a.1.total_cmp(&b.1));
                 return Ok(Survey { length, typical, deviation, step: sums[MOVED] / sums[MOVES], slowest });
             }
