@@ -47,10 +47,10 @@ mod syntax;
 
 pub use api::{Diagnostic, Error, Model};
 pub use runtime::estimate::Options;
-pub use runtime::output::{Checkpoint, Estimate, Level, Outcome, Results, RewardResult, Runs, Splitting, Status};
+pub use runtime::output::{Estimate, Level, Outcome, Results, RewardResult, Runs, Splitting, Status};
 pub use solve::{Method, Options as SolveOptions};
 
-/// Runs the `sdes` command on this process's arguments.
+/// Runs the `sdes` command on this process's arguments. It is public only for the binary's sake.
 pub fn command_line() -> std::process::ExitCode {
     cli::main()
 }

@@ -69,7 +69,6 @@ impl Options {
 
 /// How far a simulation has come.
 #[derive(Clone, Debug, Default)]
-#[non_exhaustive]
 pub struct Progress {
     /// The firings so far.
     pub events: u64,
@@ -83,7 +82,6 @@ pub struct Progress {
 
 /// An observer's answer to [`Progress`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
 pub enum Control {
     /// Go on.
     Continue,

@@ -23,7 +23,7 @@ pub struct Results {
     /// The seed of a simulation.
     pub seed: Option<u64>,
     /// The value of every parameter, in the order declared.
-    pub params: Vec<(String, serde_json::Value)>,
+    pub(crate) params: Vec<(String, serde_json::Value)>,
     /// The firings that were simulated, immediate ones too.
     pub events: Option<u64>,
     /// The tangible states that were solved for.
@@ -37,13 +37,13 @@ pub struct Results {
     /// What the reader should know before trusting the numbers. Each status but `ok` has one.
     pub warnings: Vec<String>,
     /// How the numbers came about, for the foot of the table.
-    pub notes: Vec<String>,
+    pub(crate) notes: Vec<String>,
     /// The results fall short of the precision or the effort that was asked for.
     pub fell_short: bool,
     /// The sets of replications behind a simulation's results.
     pub runs: Vec<Runs>,
     /// The estimates at each point where a simulation decided whether to go on.
-    pub checkpoints: Vec<Checkpoint>,
+    pub(crate) checkpoints: Vec<Checkpoint>,
     /// How paths were split, for each rare measure.
     pub splitting: Vec<Splitting>,
     /// What `sdes merge` needs of a shard, as JSON.
@@ -118,7 +118,6 @@ pub struct Runs {
 
 /// The state of a simulation at one of its decisions.
 #[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
 pub struct Checkpoint {
     /// The firings so far.
     pub events: u64,

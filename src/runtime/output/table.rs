@@ -32,7 +32,7 @@ pub fn render(results: &Results) -> String {
 
 pub fn interval_title(results: &Results) -> String {
     match results.confidence {
-        Some(level) => format!("{}% interval", significant(100.0 * level, 8)),
+        Some(level) => format!("{}% interval", significant(100.0 * level, 12)),
         None => "numerical error".into(),
     }
 }
