@@ -140,6 +140,7 @@ impl<'a> Checker<'a> {
         let (items, order) = (pages[PRIME].items.len(), pages[PRIME].order.len());
         self.check_what_the_model_leaves_out();
         self.warn_of_unused_names();
+        self.warn_of_decimal_commas();
         let index = self.finish_index();
 
         let mut program = self.program;

@@ -41,6 +41,7 @@ pub const CODES: &[&Code] = &[
     &UNUSED,
     &UNREACHABLE_ARM,
     &IGNORED_COLUMN,
+    &DECIMAL_COMMA,
 ];
 
 pub const UNKNOWN_NAME: Code = Code {
@@ -522,4 +523,13 @@ pub const IGNORED_COLUMN: Code = Code {
                   a data file, so there is no example.",
     wrong: "",
     corrected: "",
+};
+
+pub const DECIMAL_COMMA: Code = Code {
+    id: "W0104",
+    title: "decimal commas in a list",
+    explanation: "A comma always separates values, and the decimal mark is a point. The spacing of this list suggests \
+                  that some of its commas were meant as decimal marks.",
+    wrong: "transition Serve { delay empirical([0,5, 1,5]); }",
+    corrected: "transition Serve { delay empirical([0.5, 1.5]); }",
 };

@@ -7,6 +7,7 @@ mod behaviour;
 pub mod builtins;
 mod checker;
 mod codes;
+mod commas;
 mod constant;
 mod data;
 mod declare;

@@ -61,8 +61,14 @@ fn export_chain(args: &Args, model: &Elaborated) -> Outcome {
         let budget = Budget::new(&options, observer);
         let space = markov_chain(Subject::of(model), &options, &budget);
         let mut space = space.map_err(|fault| Failure::Evaluation(model.net.describe(&fault)))?;
-        write(&args.output.with_extension("states.csv"), &args.file, |file| write_states(&mut space, file))?;
-        write(&args.output, &args.file, |file| write_generator(&space, file))?;
+        // Neither file is replaced until both are written, since they belong together.
+        let mut table = Ok(());
+        let matrix = write(&args.output, &args.file, |file| {
+            write_generator(&space, file)?;
+            table = write(&args.output.with_extension("states.csv"), &args.file, |file| write_states(&mut space, file));
+            if table.is_ok() { Ok(()) } else { Err(std::io::ErrorKind::Other.into()) }
+        });
+        table.and(matrix)?;
         Ok(ExitCode::SUCCESS)
     })
 }

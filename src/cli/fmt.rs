@@ -4,6 +4,7 @@ use super::{Failure, Outcome, print, tell};
 use crate::diagnostic::{Format, Sources, read_source, read_text, render};
 use crate::runtime::files::write_whole;
 use crate::syntax::format;
+use encoding_rs::WINDOWS_1252;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
@@ -60,6 +61,9 @@ fn format_file(file: &Path, check: bool) -> Outcome {
     if file.metadata().is_ok_and(|metadata| metadata.permissions().readonly()) {
         return Err(cannot("write", io::Error::other("it is read-only")));
     }
-    write_whole(file, |output| output.write_all(formatted.as_bytes())).map_err(|error| cannot("write", error))?;
+    // Windows-1252 was a guess. Written back the same way, comments in any other code page keep their bytes.
+    let is_legacy = std::fs::read(file).is_ok_and(|bytes| WINDOWS_1252.decode_without_bom_handling(&bytes).0 == text);
+    let bytes = if is_legacy { WINDOWS_1252.encode(&formatted).0 } else { formatted.as_bytes().into() };
+    write_whole(file, |output| output.write_all(&bytes)).map_err(|error| cannot("write", error))?;
     Ok(ExitCode::SUCCESS)
 }

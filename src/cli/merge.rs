@@ -42,11 +42,14 @@ struct Kind {
 }
 
 pub fn run(args: &Args) -> Outcome {
-    if parse::<Kind>(&args.parts[0], "run")?.rows.is_some() {
-        let parts = args.parts.iter().map(|path| Ok((path.display().to_string(), parse(path, "sweep")?)));
+    // Each is read once, since it may come through a pipe.
+    let texts: Vec<String> = args.parts.iter().map(|path| text_of(path)).collect::<Result<_, _>>()?;
+    let files = || args.parts.iter().zip(&texts);
+    if parse::<Kind>(&args.parts[0], &texts[0], "run")?.rows.is_some() {
+        let parts = files().map(|(path, text)| Ok((path.display().to_string(), parse(path, text, "sweep")?)));
         return super::sweep::merge(&parts.collect::<Result<Vec<_>, _>>()?, args.format);
     }
-    let outputs: Vec<Output> = args.parts.iter().map(|path| read(path)).collect::<Result<_, _>>()?;
+    let outputs: Vec<Output> = files().map(|(path, text)| read(path, text)).collect::<Result<_, _>>()?;
     let named: Vec<_> = args.parts.iter().map(|path| path.display()).zip(&outputs).collect();
     for (position, (name, output)) in named.iter().enumerate() {
         if let Some(what) = difference(named[0].1, output) {
@@ -65,22 +68,22 @@ fn refusal(path: &Path, why: String) -> Failure {
     Failure::Input(format!("cannot merge {}: {why}", path.display()))
 }
 
-fn parse<T: DeserializeOwned>(path: &Path, command: &str) -> Result<T, Failure> {
-    let text =
-        std::fs::read(path).and_then(|bytes| decode(&bytes)).map_err(|error| refusal(path, error.to_string()))?;
-    serde_json::from_str(&text).map_err(|error| {
+fn text_of(path: &Path) -> Result<String, Failure> {
+    std::fs::read(path).and_then(|bytes| decode(&bytes)).map_err(|error| refusal(path, error.to_string()))
+}
+
+fn parse<T: DeserializeOwned>(path: &Path, text: &str, command: &str) -> Result<T, Failure> {
+    serde_json::from_str(text).map_err(|error| {
         refusal(path, format!("it is not the whole output of `sdes {command} --shard I/N --format json` ({error})"))
     })
 }
 
-fn read(path: &Path) -> Result<Output, Failure> {
-    let (refuse, output) = (|why: String| refusal(path, why), parse::<Output>(path, "run")?);
-    match &output.shard {
-        part if part.version != env!("CARGO_PKG_VERSION") => {
-            Err(refuse(format!("it comes from sdes {}, and this is {}", part.version, env!("CARGO_PKG_VERSION"))))
-        }
-        part if !part.is_intact() => Err(refuse("it has been changed or damaged; run that shard again".into())),
-        _ => Ok(output),
+fn read(path: &Path, text: &str) -> Result<Output, Failure> {
+    let (refuse, output) = (|why: String| refusal(path, why), parse::<Output>(path, text, "run")?);
+    if output.shard.is_intact() {
+        Ok(output)
+    } else {
+        Err(refuse("it has been changed or damaged; run that shard again".into()))
     }
 }
 
@@ -88,6 +91,7 @@ fn difference(first: &Output, other: &Output) -> Option<&'static str> {
     let (a, b) = (&first.shard, &other.shard);
     let likenesses = [
         (a.files.iter().map(|file| &file.1).eq(b.files.iter().map(|file| &file.1)), "models"),
+        (a.version == b.version, "versions of sdes"),
         (first.params == other.params, "parameters"),
         (a.options.seed == b.options.seed, "seeds"),
         (a.rewards == b.rewards, "rewards"),

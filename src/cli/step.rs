@@ -3,7 +3,7 @@
 use super::load::{ModelFile, load_with_sources};
 use super::{Failure, Outcome, print};
 use crate::play::{Command, Game, Prober, Refusal, completions, vocabulary};
-use crate::runtime::command::{Exit, assignment, fail};
+use crate::runtime::command::{Exit, assignment, fail, output_closed};
 use crate::runtime::estimate::stream;
 use crate::runtime::net::{Net, Settings};
 use rustyline::error::ReadlineError;
@@ -63,7 +63,7 @@ fn obey(game: &mut Game, net: &Net, line: &str) -> Result<Option<Exit>, Failure>
 
 /// Ends with the exit code of the first command that failed.
 fn follow_script(game: &mut Game, net: &Net, mut exit: Exit) -> Outcome {
-    for line in io::stdin().lock().split(b'\n') {
+    for line in io::stdin().lock().split(b'\n').take_while(|_| !output_closed()) {
         let line = line.map_err(|error| Failure::Input(format!("cannot read the commands: {error}")))?;
         let line = String::from_utf8_lossy(&line);
         let line = line.trim_start_matches('\u{feff}').trim();

@@ -37,6 +37,14 @@ pub fn decode(bytes: &[u8]) -> io::Result<String> {
         return Err(invalid("it is in UTF-32; save it as UTF-8".to_string()));
     }
     let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or_else(|| (unmarked(bytes), 0));
+    if encoding == WINDOWS_1252
+        && let Some(at) = stray_byte(bytes)
+    {
+        let (line, byte) = (bytes[..at].iter().filter(|&&byte| byte == b'\n').count() + 1, bytes[at]);
+        return Err(invalid(format!(
+            "it is in UTF-8, but line {line} has the byte 0x{byte:02X} of another encoding; type that character again"
+        )));
+    }
     let text = encoding
         .decode_without_bom_handling_and_without_replacement(&bytes[mark..])
         .ok_or_else(|| invalid(format!("it starts as {} but does not go on so; save it as UTF-8", encoding.name())))?;
@@ -45,6 +53,15 @@ pub fn decode(bytes: &[u8]) -> io::Result<String> {
         return Err(invalid("it is not a text file".to_string()));
     }
     Ok(text.to_string())
+}
+
+/// The first invalid byte of a file that is otherwise UTF-8. Read as Windows-1252, its other accents would be garbled.
+fn stray_byte(bytes: &[u8]) -> Option<usize> {
+    let wide = || bytes.utf8_chunks().flat_map(|chunk| chunk.valid().chars()).filter(|c| !c.is_ascii());
+    let invalid: usize = bytes.utf8_chunks().map(|chunk| chunk.invalid().len()).sum();
+    // Windows-1252 makes a valid sequence by chance, as in `ß“`, but hardly one for a Latin-1 character.
+    let is_utf8 = wide().count() > invalid || wide().any(|c| ('\u{a0}'..='\u{ff}').contains(&c));
+    str::from_utf8(bytes).err().filter(|_| is_utf8).map(|error| error.valid_up_to())
 }
 
 /// Most characters of a model are ASCII, so in UTF-16 every other byte is mostly zero.

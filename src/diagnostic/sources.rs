@@ -14,6 +14,21 @@ struct SourceFile {
     path: PathBuf,
     text: String,
     line_starts: Vec<u32>,
+    /// The characters before each block of bytes, so that a column is quickly found in a long line.
+    characters: Vec<usize>,
+}
+
+const BLOCK: usize = 256;
+
+impl SourceFile {
+    fn characters_before(&self, offset: usize) -> usize {
+        self.characters[offset / BLOCK] + characters_in(&self.text.as_bytes()[offset / BLOCK * BLOCK..offset])
+    }
+}
+
+/// Those that start in these bytes of UTF-8.
+fn characters_in(bytes: &[u8]) -> usize {
+    bytes.iter().filter(|&&byte| byte & 0xC0 != 0x80).count()
 }
 
 /// A source file, by its position in the file table.
@@ -37,8 +52,12 @@ pub struct Position {
 
 impl Sources {
     pub fn add(&mut self, path: impl Into<PathBuf>, text: impl Into<String>) -> FileId {
-        let text = text.into();
-        self.files.push(SourceFile { path: path.into(), line_starts: line_starts(&text), text });
+        let text: String = text.into();
+        let mut characters = vec![0];
+        for (position, block) in text.as_bytes().chunks(BLOCK).enumerate() {
+            characters.push(characters[position] + characters_in(block));
+        }
+        self.files.push(SourceFile { path: path.into(), line_starts: line_starts(&text), characters, text });
         FileId(self.files.len() as u32 - 1)
     }
 
@@ -62,7 +81,7 @@ impl Sources {
         let source = &self.files[file.0 as usize];
         let line = source.line_starts.partition_point(|&start| start <= offset);
         let before = source.line_starts[line - 1] as usize..source.text.floor_char_boundary(offset as usize);
-        Position { line, column: source.text[before].chars().count() + 1 }
+        Position { line, column: source.characters_before(before.end) - source.characters_before(before.start) + 1 }
     }
 
     /// The line that holds an offset, with its line end.

@@ -11,6 +11,7 @@ pub mod engine;
 pub mod estimate;
 pub mod fault;
 pub mod files;
+pub mod memory;
 pub mod net;
 pub mod output;
 pub mod report;

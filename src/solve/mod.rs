@@ -70,7 +70,7 @@ impl Default for Options {
             method: Method::Auto,
             tolerance: None,
             max_states: 50_000_000,
-            max_memory: 4096,
+            max_memory: crate::runtime::memory::cap().map_or(4096, |cap| (cap / 2).clamp(1, 4096)),
             max_time: None,
             lumping: true,
         }

@@ -122,6 +122,9 @@ impl Reader<'_> {
 
     fn list(&self, list: &str) -> Result<Vec<Value>, String> {
         let mut values = Vec::new();
+        if matches!(self.item.layout, Layout::Int | Layout::Real) && has_comma_in_number(list) {
+            return Err("a `,` separates values: write `.` for a decimal point, and `_` between thousands".into());
+        }
         for part in parts(list) {
             match part.split_once("..").filter(|_| matches!(self.item.layout, Layout::Int | Layout::Real)) {
                 Some((low, rest)) => values.extend(self.range(low, rest)?),
@@ -239,6 +242,17 @@ fn rounded(value: f64, digits: usize) -> f64 {
 fn read_number(text: &str) -> Result<f64, String> {
     let number = text.trim().replace('_', "").replace(['−', '–'], "-").parse().ok();
     number.filter(|number: &f64| number.is_finite()).ok_or_else(|| format!("`{}` is not a finite number", text.trim()))
+}
+
+/// As in `1,000`, `0,05` or `0,5, 1,5`, which would otherwise be lists of other numbers.
+fn has_comma_in_number(list: &str) -> bool {
+    let is_spaced = list.contains(", ");
+    let is_padded = |digits: &[u8]| matches!(digits, [b'0', b'0'..=b'9', ..]);
+    let is_tight = |before: &str, after: &str| {
+        before.ends_with(|c: char| c.is_ascii_digit()) && after.starts_with(|c: char| c.is_ascii_digit())
+    };
+    let mut pairs = list.split(',').zip(list.split(',').skip(1));
+    pairs.any(|(before, after)| is_tight(before, after) && (is_spaced || is_padded(after.as_bytes())))
 }
 
 /// Splits at the commas that are outside brackets and quotes.

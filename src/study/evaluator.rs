@@ -6,6 +6,7 @@ use crate::codegen::{Cache, Project};
 use crate::model::on_large_stack;
 use crate::runtime::command::interrupted;
 use crate::runtime::estimate::{self, Control, Failure, simulate};
+use crate::runtime::memory::threads_fitting;
 use crate::runtime::net::Net;
 use crate::runtime::output::Results;
 use crate::solve::{self, Subject};
@@ -163,6 +164,16 @@ pub fn in_order<T: Send>(
     job: &(dyn Fn(usize, usize) -> T + Sync),
     take: &mut dyn FnMut(T) -> bool,
 ) {
+    // Each has a large stack of its own, and a simulation's thread.
+    let workers = threads.min(count).min(1024).min(threads_fitting(1280));
+    if workers <= 1 {
+        for position in 0..count {
+            if interrupted() || !take(job(position, threads)) {
+                break;
+            }
+        }
+        return;
+    }
     let (next, stopped) = (AtomicUsize::new(0), AtomicBool::new(false));
     let (sender, receiver) = mpsc::channel();
     let work = |sender: mpsc::Sender<(usize, T)>| {
@@ -179,7 +190,7 @@ pub fn in_order<T: Send>(
             let (sender, work) = (sender.clone(), &work);
             std::thread::Builder::new().spawn_scoped(scope, move || on_large_stack(|| work(sender))).is_ok()
         };
-        if (0..threads.min(count).min(1024)).take_while(hire).count() == 0 {
+        if (0..workers).take_while(hire).count() == 0 {
             work(sender.clone());
         }
         drop(sender);

@@ -3,6 +3,7 @@
 use super::ast::*;
 use super::{MAX_ERRORS, MAX_HEIGHT, codes, pasted};
 use crate::diagnostic::{Diagnostic, FileId, Span};
+use unicode_normalization::UnicodeNormalization;
 
 pub struct Nodes<'a> {
     pub file: FileId,
@@ -17,7 +18,9 @@ impl Nodes<'_> {
     }
 
     pub fn name(&self, span: Span) -> Name {
-        Name { text: self.source[span.range()].to_string(), span }
+        // Accents are composed, since some systems save them apart and the two look the same.
+        let text = &self.source[span.range()];
+        Name { text: if text.is_ascii() { text.to_string() } else { text.nfc().collect() }, span }
     }
 
     pub fn number(&self, span: Span) -> ExprKind {

@@ -11,6 +11,7 @@ mod lsp;
 mod manual;
 mod models;
 mod pictures;
+mod saved;
 mod solving;
 mod statistics;
 mod step;

@@ -14,10 +14,14 @@ use crate::check::typed::{Expr, ExprKind, Function, FunctionId, LocalId, PRIME, 
 use crate::diagnostic::{Diagnostic, Span};
 use crate::syntax::ast;
 
+const MOST_CALLS: u64 = 50_000_000;
+
 pub struct FunctionInfo<'a> {
     pub parameters: Vec<Parameter<'a>>,
     pub uses: Uses,
     pub liveness: Liveness,
+    /// The calls that one call of it leads to.
+    calls: u64,
 }
 
 pub enum Callee<'a> {
@@ -232,8 +236,24 @@ impl<'a> Checker<'a> {
         locals: Vec<LocalId>,
         body: Expr,
     ) -> FunctionId {
-        self.functions.push(FunctionInfo { parameters, uses: self.uses(&body), liveness: self.liveness(&body) });
+        let mut calls = self.calls_in(&body);
+        if calls > MOST_CALLS {
+            let message =
+                format!("`{name}` makes more than {MOST_CALLS} calls, with those of the functions that it calls");
+            let error = Diagnostic::new(&codes::TOO_LARGE, body.span, message);
+            self.report(error.hint("name a result that is used twice with `let`"));
+            calls = 0;
+        }
+        self.functions.push(FunctionInfo { parameters, uses: self.uses(&body), liveness: self.liveness(&body), calls });
         self.program.functions.push(Function { name, page, parameters: locals, body });
         self.functions.len() - 1
+    }
+
+    /// In all branches, and once for each loop. Loops are limited as they run, but calls are not.
+    fn calls_in(&self, expr: &Expr) -> u64 {
+        let mut calls =
+            if let ExprKind::Call(function, ..) = expr.kind { 1 + self.functions[function].calls } else { 0 };
+        expr.each_operand(&mut |operand| calls += self.calls_in(operand));
+        calls
     }
 }

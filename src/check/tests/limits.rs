@@ -44,6 +44,7 @@ fn whatever_doubles_in_size_or_work_is_refused() {
         format!("{records} type R60 {{}} var v: R0;"),
         format!("{arrays} const a60 = 1;"),
         format!("{calls} fn f60() -> int {{ 1 }} var v = [0; f0()];"),
+        format!("{calls} fn f60() -> int {{ 1 }} place P = f0();"),
         "var v = [0; count(i in 0..infinite where i < 0)];".into(),
         "var v: [[int; 4_000_000_000]; 4_000_000_000];".into(),
     ];

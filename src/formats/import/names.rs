@@ -1,6 +1,8 @@
 //! Other tools' names as identifiers.
 
+use crate::syntax::continues_name;
 use rustc_hash::FxHashMap;
+use unicode_normalization::UnicodeNormalization;
 
 /// The reserved words, and those that would hide a type or value that the translation uses.
 const TAKEN: &[&str] = &[
@@ -15,7 +17,8 @@ pub struct Names(FxHashMap<String, usize>);
 impl Names {
     /// The name itself if it is an identifier and free, and otherwise the nearest that is.
     pub fn fresh(&mut self, name: &str) -> String {
-        let words = name.split(|c| !unicode_ident::is_xid_continue(c)).filter(|word| !word.is_empty());
+        let name: String = name.nfc().collect();
+        let words = name.split(|c| !continues_name(c)).filter(|word| !word.is_empty());
         let mut base = words.collect::<Vec<_>>().join("_");
         if !base.starts_with(|c| c == '_' || unicode_ident::is_xid_start(c)) {
             base.insert(0, 'n');

@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use clap::Args;
+use unicode_normalization::UnicodeNormalization;
 
 use crate::runtime::estimate::{Options, Shard};
 use crate::runtime::net::Settings;
@@ -94,7 +95,7 @@ impl SimulationArgs {
 
 pub fn assignment(text: &str) -> Result<(String, String), String> {
     let (name, value) = text.split_once('=').ok_or("write it as NAME=VALUE, such as load=0.8")?;
-    Ok((name.trim().into(), value.into()))
+    Ok((name.trim().nfc().collect(), value.into()))
 }
 
 /// A whole number, which may be written as `1e6` or `1_000_000`.

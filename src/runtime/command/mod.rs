@@ -15,6 +15,7 @@ pub use report::ReportFile;
 use std::io::{self, IsTerminal, Write};
 use std::process::ExitCode;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use clap::Parser;
 
@@ -166,8 +167,18 @@ pub fn write_out(text: &str) -> Exit {
         Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
             fail(Exit::Failed, &format!("cannot write the results: {error}"))
         }
-        _ => Exit::Done,
+        written => {
+            OUTPUT_CLOSED.fetch_or(written.is_err(), Relaxed);
+            Exit::Done
+        }
     }
+}
+
+static OUTPUT_CLOSED: AtomicBool = AtomicBool::new(false);
+
+/// Whether [`write_out`] has found that nobody reads any more.
+pub fn output_closed() -> bool {
+    OUTPUT_CLOSED.load(Relaxed)
 }
 
 pub fn warn(message: &str) {

@@ -12,10 +12,14 @@ use super::tally::Block;
 use super::worker::{Delivery, PARTS, Signals, Worker, stream};
 use super::{Control, Options, Progress};
 use crate::runtime::engine::Simulator;
+use crate::runtime::memory::threads_fitting;
 use crate::runtime::net::{Code, Fault, Net};
 
 /// Deeply nested expressions recurse.
 pub const STACK_BYTES: usize = 64 << 20;
+/// The address space of a thread: its stack, and what the allocator reserves for it.
+const THREAD_MEGABYTES: u64 = 192;
+const TOKEN_MEGABYTES: u64 = 512;
 const TICK: Duration = Duration::from_millis(20);
 
 pub struct Crew<'a> {
@@ -106,6 +110,7 @@ impl<'a> Crew<'a> {
     ) -> Self {
         // Each thread holds a copy of the state.
         let fitting = (8_000_000 / size(net)).clamp(2, 1024) as usize;
+        let tokens = if net.initial.marking.bags.is_empty() { 0 } else { TOKEN_MEGABYTES };
         let threads = options.threads.unwrap_or_else(|| thread::available_parallelism().map_or(1, usize::from));
         Crew {
             net,
@@ -116,7 +121,7 @@ impl<'a> Crew<'a> {
             fixed_rounds: 0,
             code,
             observer,
-            threads: threads.min(fitting),
+            threads: threads.min(fitting).min(threads_fitting(THREAD_MEGABYTES + tokens)),
             idle: Mutex::default(),
             started: Instant::now(),
             observed: None,

@@ -269,6 +269,10 @@ impl<'a> Builder<'a> {
 
     fn reals(&mut self, list: &Operand, scope: Scope) -> Result<Vec<f64>, Fault> {
         let list = Run::from_word(self.word(list, scope)?);
+        if list.len > MOST_POINTS {
+            let message = format!("a curve or histogram may have {MOST_POINTS} points, but this one has {}", list.len);
+            return Err(Fault::limit(None, message));
+        }
         Ok(self.heap().reals(list))
     }
 
@@ -313,6 +317,9 @@ impl<'a> Builder<'a> {
         Ok(counter)
     }
 }
+
+/// Each point takes some kilobytes in a simulation.
+const MOST_POINTS: u32 = 200_000;
 
 fn checked_time(time: f64) -> Result<f64, Fault> {
     if time >= 0.0 && time.is_finite() {

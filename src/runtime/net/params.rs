@@ -6,6 +6,7 @@ use crate::runtime::blueprint::{ItemKind, Layout, Param};
 use crate::runtime::fault::Fault;
 use crate::runtime::word::{Word, from_real};
 use std::sync::Arc;
+use unicode_normalization::UnicodeNormalization;
 
 impl Builder<'_> {
     pub fn check_param_names(&self) -> Result<(), BuildError> {
@@ -69,7 +70,9 @@ impl Builder<'_> {
     }
 
     fn parse(&mut self, layout: &Layout, text: &str, name: &str) -> Result<Vec<Word>, String> {
-        let text = text.trim();
+        // The checker composes the accents in a model's strings too.
+        let text: String = text.trim().nfc().collect();
+        let text = text.as_str();
         Ok(match layout {
             Layout::Int => vec![parse_int(text, name)?],
             Layout::Real => vec![from_real(parse_real(text)?)],
@@ -81,10 +84,10 @@ impl Builder<'_> {
                 vec![position.ok_or_else(|| format!("write one of {}", variants.join(", ")))? as Word]
             }
             Layout::Str => {
-                let text = text.strip_prefix(['"', '“']).and_then(|text| text.strip_suffix(['"', '”'])).unwrap_or(text);
+                let text = unquoted(text)?;
                 let strings = Arc::make_mut(&mut self.heap().strings);
-                let position = strings.iter().position(|known| known == text).unwrap_or_else(|| {
-                    strings.push(text.to_string());
+                let position = strings.iter().position(|known| *known == text).unwrap_or_else(|| {
+                    strings.push(text.clone());
                     strings.len() - 1
                 });
                 vec![position as Word]
@@ -126,9 +129,11 @@ impl Builder<'_> {
 
 /// The comma-separated parts between two brackets.
 fn split(text: &str, open: char, close: char) -> Option<Vec<&str>> {
-    let (mut depth, mut quoted) = (0, false);
+    let (mut depth, mut quoted, mut escaped) = (0, false, false);
     let outer_comma = |c: char| {
         match c {
+            _ if escaped => escaped = false,
+            '\\' if quoted => escaped = true,
             '"' => quoted = !quoted,
             '[' | '(' if !quoted => depth += 1,
             ']' | ')' if !quoted => depth -= 1,
@@ -141,9 +146,30 @@ fn split(text: &str, open: char, close: char) -> Option<Vec<&str>> {
     Some(parts)
 }
 
+/// Between quotes of any kind, a string has the escapes that it has in a model. Without them it is taken as it is.
+fn unquoted(text: &str) -> Result<String, String> {
+    let inside = text.strip_prefix(['"', '“', '”', '„', '‘', '\'', '«']);
+    let Some(inside) = inside.and_then(|rest| rest.strip_suffix(['"', '”', '“', '’', '\'', '»'])) else {
+        return Ok(text.into());
+    };
+    let (mut value, mut characters) = (String::new(), inside.chars());
+    while let Some(c) = characters.next() {
+        value.push(match c {
+            '\\' => match characters.next() {
+                Some('n') => '\n',
+                Some(escaped @ ('"' | '\\')) => escaped,
+                _ => return Err(r#"between quotes, the escapes are `\"`, `\\` and `\n`"#.into()),
+            },
+            c => c,
+        });
+    }
+    Ok(value)
+}
+
 /// A number as Rust reads it. A minus sign pasted from a document is accepted.
 fn plain(text: &str) -> String {
-    text.replace('_', "").replace(['−', '–'], "-")
+    let invisible = ['\u{ad}', '\u{200b}', '\u{200e}', '\u{200f}', '\u{2060}', '\u{feff}'];
+    text.replace('_', "").replace(invisible, "").replace(['−', '–', '—', '‐', '‑', '‒', '－'], "-")
 }
 
 fn parse_real(text: &str) -> Result<f64, String> {
@@ -154,7 +180,15 @@ fn parse_real(text: &str) -> Result<f64, String> {
             Err("`,` is not part of a number: write `.` for a decimal point, and `_` or nothing between thousands"
                 .into())
         }
-        _ => Err("that is not a finite number".into()),
+        _ => Err(match plain(text).chars().find(|&c| !c.is_ascii() || " %/\"".contains(c)) {
+            Some('∞') => "write `infinite` for `∞`".into(),
+            Some('%') => "write a percentage as a fraction, such as `0.05`".into(),
+            Some('/') => "write a fraction as a decimal number, such as `0.25`".into(),
+            Some('"' | '“' | '„' | '‘') => "write a number without quotation marks".into(),
+            Some(c) if c.is_whitespace() => "a number cannot have a space in it; write `_` between thousands".into(),
+            Some(c) => format!("`{c}` (U+{:04X}) is not part of a number; write it like `0.5` or `1e-3`", c as u32),
+            None => "that is not a finite number".into(),
+        }),
     }
 }
 

@@ -64,7 +64,7 @@ impl Heap {
     pub fn charge(&mut self, steps: i64, site: SiteId) -> Result<(), Fault> {
         self.steps_left = self.steps_left.saturating_sub(steps);
         if self.steps_left < 0 {
-            return Err(Fault::limit(site, "this loop takes too many steps"));
+            return Err(too_long(steps, site));
         }
         Ok(())
     }
@@ -235,6 +235,12 @@ fn no_member(header: &[Word], key: &[Word], site: SiteId) -> Fault {
         _ => "the array has no such member".to_string(),
     };
     Fault::new(site, format!("index {index} is out of range: {members}"))
+}
+
+#[cold]
+fn too_long(steps: i64, site: SiteId) -> Fault {
+    let message = format!("going through {steps} more values passes the limit on the steps of one evaluation");
+    Fault::limit(site, message)
 }
 
 #[cold]

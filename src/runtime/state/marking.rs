@@ -204,6 +204,10 @@ impl Marking {
         if token + size > MOST_WORDS {
             return Err(Fault::limit(site, "too many coloured tokens: together they may take 512 MB"));
         }
+        if token + size > self.records.capacity() {
+            // Doubling must not reserve more than may ever be used.
+            self.records.reserve_exact((2 * (token + size)).min(MOST_WORDS) - token);
+        }
         self.records.resize(token + size, 0);
         Ok(token as Token)
     }
