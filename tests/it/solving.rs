@@ -216,9 +216,11 @@ fn random_model(general: &'static [&'static str], rewards: &'static str) -> impl
 }
 
 /// The generator is seeded, and so is the simulator. Its intervals are so wide in level that chance explains no miss.
+/// `SDES_TIMES=20` tries twenty times as many models.
 fn agrees_with_the_simulator(models: impl Strategy<Value = String>, count: usize, solve_flags: &str, run_flags: &str) {
     let mut runner = TestRunner::deterministic();
-    for _ in 0..count {
+    let times: usize = std::env::var("SDES_TIMES").map_or(1, |times| times.parse().unwrap());
+    for _ in 0..count * times {
         let model = models.new_tree(&mut runner).unwrap().current();
         let solved = on_text("solve", &model, solve_flags);
         let simulated = on_text("run", &model, &format!("--engine interpret --confidence 0.99999 {run_flags}"));

@@ -106,6 +106,9 @@ impl Shape {
                 let mut values: Vec<_> = values.collect();
                 values.sort_unstable();
                 flat.words.extend(values.into_iter().flatten());
+            } else if bag.order == Order::Lifo {
+                // In the order of arrival, as they will be put back.
+                flat.words.extend(values.collect::<Vec<_>>().into_iter().rev().flatten());
             } else {
                 flat.words.extend(values.flatten());
             }
