@@ -62,16 +62,19 @@ pub enum Delay {
 impl Net {
     pub fn random(seed: u64) -> Net {
         let rng = &mut Xoshiro256PlusPlus::seed_from_u64(seed);
+        let replicas = if seed % 8 == 7 { 18 } else { 1 };
+        // Brute force is cubic in the tokens of a place that many replicas fill.
+        let ample = if replicas == 1 { 1000 } else { 12 };
         let place = |id| Place {
             order: if id == BLACK { "" } else { ["", "", "fifo", "lifo", "by -v"].choose(rng).unwrap() },
-            capacity: *[3, 4, 1000, 1000].choose(rng).unwrap(),
+            capacity: *[3, 4, ample, ample].choose(rng).unwrap(),
             initial: (0..rng.random_range(1..4))
                 .map(|_| if id == BLACK { 0 } else { rng.random_range(0..3) })
                 .collect(),
         };
         let places = (0..PLACES).map(place).collect();
         let transitions = (0..6).map(|id| Transition::random(id, rng)).collect();
-        Net { places, transitions, replicas: if seed % 8 == 7 { 18 } else { 1 } }
+        Net { places, transitions, replicas }
     }
 
     /// The rewards are the time integral of the sum of one more than each value, for each place, and then the number of

@@ -153,6 +153,14 @@ fn a_clock_that_counts_is_followed_through_its_cycle() {
 }
 
 #[test]
+fn a_week_of_shifts_is_weighed_evenly() {
+    let text = "import std.time; instance shift = time.Shift(0, time.DAY, time.WORKDAYS);
+        instance day = time.Calendar([0, 8 * time.HOUR, 16 * time.HOUR], [0.1, 1, 0.4]);
+        transition Other { rate 0.02; } reward load = mean(#shift.On * day.level);";
+    assert_near(&simulate(text, &[], |options| options.precision = 0.003), "load", &[5.0 / 14.0]);
+}
+
+#[test]
 fn a_run_that_is_stopped_before_a_known_change_is_not_ok() {
     let text = "place New = 1; transition Age { in New; delay 2e6; }
         transition Tick { rate if #New > 0 { 2 } else { 5 }; } reward ticks = throughput(Tick);";

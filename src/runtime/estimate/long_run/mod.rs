@@ -48,6 +48,8 @@ pub struct LongRun<'a> {
     finished: bool,
     /// A stage has been shorter than the one before, which happens once at most.
     shortened: bool,
+    /// Some stage has been too short for a clock.
+    has_clock: bool,
     firings: u64,
 }
 
@@ -68,6 +70,7 @@ impl<'a> LongRun<'a> {
             ceiling: options.horizon.map_or(1e300, |horizon| horizon - options.warmup.unwrap_or(0.0)),
             finished: false,
             shortened: false,
+            has_clock: false,
             firings: 0,
         }
     }
@@ -95,6 +98,7 @@ impl<'a> LongRun<'a> {
             length,
             limits: options.horizon.is_none().then_some(limits),
             single,
+            staggered: self.has_clock && options.horizon.is_none(),
             least_cut: if may_cut { least_cut } else { 0 },
             may_cut,
         }
@@ -155,6 +159,7 @@ impl<'a> LongRun<'a> {
     fn inspect(&mut self, calculator: &mut Calculator) {
         let Some(stage) = &self.stage else { return };
         self.findings = stage.findings(self.net, &self.columns, &self.probes, &self.unstable, calculator);
+        self.has_clock |= self.findings.omens.iter().any(|omen| matches!(omen.cause, Cause::Clock(_)));
         let proof = stage.firings_each() / self.proof_of_growth(UNSTABLE_FIRINGS);
         let cornered = stage.design.length >= self.ceiling && stage.design.limits.is_some();
         let proven = |trend: &drift::Trend| match trend.growth {

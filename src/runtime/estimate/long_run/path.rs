@@ -17,6 +17,8 @@ const JITTER_PURPOSE: u64 = 2;
 /// How far the lengths of replications vary around their mean. It puts the edges of the windows at random phases of
 /// anything periodic, so that their effect shows in the variance.
 const JITTER: f64 = 0.1;
+/// A window of a few long cycles needs more than that: it starts late by up to this share of its length.
+const STAGGER: f64 = 0.5;
 
 pub struct Path<'p> {
     pub columns: &'p Columns<'p>,
@@ -28,6 +30,7 @@ pub struct Path<'p> {
     pub ends: &'p [f64],
     /// Only a replication whose length was not given has limits, and varies in length.
     pub limits: Option<Limits>,
+    pub staggered: bool,
     pub scheme: Option<&'p Scheme>,
 }
 
@@ -90,9 +93,11 @@ impl Path<'_> {
 
     /// Each segment with its end. What happens before the offset goes to one more segment, which nothing reads.
     fn segments(&self, seed: u64, index: u64) -> Vec<(usize, f64)> {
-        let jitter = self.limits.map_or(0.0, |_| stream(seed, JITTER_PURPOSE, index).random_range(-JITTER..JITTER));
-        let ends = self.ends.iter().map(|end| self.offset + end * self.length * (1.0 + jitter));
-        (self.offset > 0.0).then_some((self.ends.len(), self.offset)).into_iter().chain(ends.enumerate()).collect()
+        let mut random = stream(seed, JITTER_PURPOSE, index);
+        let jitter = self.limits.map_or(0.0, |_| random.random_range(-JITTER..JITTER));
+        let offset = self.offset + if self.staggered { random.random_range(0.0..STAGGER) * self.length } else { 0.0 };
+        let ends = self.ends.iter().map(|end| offset + end * self.length * (1.0 + jitter));
+        (offset > 0.0).then_some((self.ends.len(), offset)).into_iter().chain(ends.enumerate()).collect()
     }
 }
 

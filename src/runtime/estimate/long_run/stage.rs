@@ -32,6 +32,8 @@ pub struct Design {
     pub length: f64,
     pub limits: Option<Limits>,
     pub single: bool,
+    /// The model has a clock, and each window starts at a random phase of it.
+    pub staggered: bool,
     /// The segments that are left out in any case, and whether more may be.
     pub least_cut: usize,
     pub may_cut: bool,
@@ -66,11 +68,11 @@ impl Stage {
     }
 
     pub fn run(&mut self, round: &Round, columns: &Columns, crew: &mut Crew) -> Result<(), Halt> {
-        let Design { offset, length, limits, single, .. } = self.design;
+        let Design { offset, length, limits, single, staggered, .. } = self.design;
         let ends = if single { batches::ends() } else { ENDS.to_vec() };
         crew.run(
             round,
-            &Path { columns, offset, length, ends: &ends, limits, scheme: columns.scheme.as_ref() },
+            &Path { columns, offset, length, ends: &ends, limits, staggered, scheme: columns.scheme.as_ref() },
             &mut |mut block| {
                 self.first_end = self.first_end.or(block.first_end);
                 self.outgrown = block.outgrown;
