@@ -61,5 +61,6 @@ pub fn write(output: &Path, input: &Path, fill: impl FnOnce(&mut File) -> io::Re
     {
         return Err(Failure::Usage(format!("{} is the file being read; choose another name", output.display())));
     }
-    write_whole(output, fill).map_err(|error| Failure::Input(format!("cannot write {}: {error}", output.display())))
+    write_whole(output, fill)
+        .map_err(|error| Failure::Evaluation(format!("cannot write {}: {error}", output.display())))
 }
