@@ -179,9 +179,7 @@ impl Simulator<'_> {
             let added = due - now;
             let lost = (now - (due - added)) + (delay - added) + progress.now_remainder;
             let corrected = due + lost;
-            progress.serial += 1;
-            let started = &mut progress.activities[activity as usize];
-            (started.remainder, started.serial) = (lost - (corrected - due), progress.serial);
+            progress.activities[activity as usize].remainder = lost - (corrected - due);
             due = corrected;
         }
         match plan.activities {

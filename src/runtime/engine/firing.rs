@@ -134,6 +134,9 @@ impl Machine<'_> {
         self.leaving.clear();
         self.candidates.clear();
         self.candidates.extend(&self.context.binding[..slots.len()]);
+        if slots.iter().any(|slot| !slot.takes) {
+            self.prefer_first_equals(rule, slots);
+        }
         for (position, slot) in slots.iter().enumerate().filter(|(_, slot)| slot.takes) {
             let (place, marking) = (self.place_of(slot), &self.context.marking);
             let own = self.candidates[position];
@@ -163,6 +166,25 @@ impl Machine<'_> {
             }
         }
         Ok(())
+    }
+
+    /// In an ordered place that is both read and taken from, the candidates become the first tokens of their values, in
+    /// the order of the arcs. So what leaves does not depend on which of several equal tokens is read (rule 6).
+    fn prefer_first_equals(&mut self, rule: &Rule, slots: &[Slot]) {
+        for (position, slot) in slots.iter().enumerate() {
+            let (place, marking) = (self.place_of(slot), &self.context.marking);
+            let is_named = |takes: bool| slots.iter().any(|own| own.takes == takes && self.place_of(own) == place);
+            let is_taken = is_named(true)
+                || self.net.tables.extras(rule).is_some_and(|extras| {
+                    extras.arcs.iter().zip(&self.arcs).any(|(arc, resolved)| arc.takes && resolved.0 == place)
+                });
+            if is_taken && is_named(false) && marking.bags[place.bag as usize].order != Order::Unordered {
+                let (own, earlier) = (self.candidates[position], &self.candidates[..position]);
+                let fits = |token: &Token| marking.are_equal(place.bag, own, *token) && !earlier.contains(token);
+                let first = marking.tokens(place.bag).find(fits);
+                self.candidates[position] = first.unwrap_or(own);
+            }
+        }
     }
 
     fn take_leaving(&mut self, rule: &Rule) {

@@ -23,7 +23,7 @@ pub struct Activity {
     pub started: f64,
     /// If its delay is exponential and follows the state.
     pub rate: Option<f64>,
-    /// Counts the starts, in a net with ties.
+    /// Counts the starts at stations, in a net with ties. A new delay does not change it.
     pub serial: u64,
 }
 

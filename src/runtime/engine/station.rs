@@ -113,6 +113,12 @@ impl<'a> Simulator<'a> {
             doubtful.clone_from(&own.running);
         }
         own.missed.clear();
+        // An activity that ends in any case takes no part in the lots for a token.
+        for &activity in doubtful.iter().filter(|_| degree > 0 && slots.len() > 1) {
+            if self.progress.agenda.is_running(activity) && !self.could_go_on(activity)? {
+                self.drop_activity(activity);
+            }
+        }
         for &activity in doubtful.iter().filter(|_| degree > 0) {
             if self.progress.agenda.is_running(activity)
                 && !(0..slots.len()).all(|slot| self.replace_token(activity, slot))
@@ -142,6 +148,24 @@ impl<'a> Simulator<'a> {
         }
     }
 
+    /// Whether its binding would be enabled if no other activity held any token.
+    fn could_go_on(&mut self, activity: u32) -> Result<bool, Fault> {
+        let Activity { transition, held, .. } = self.progress.activities[activity as usize];
+        let (rule, slots, _) = self.parts(transition);
+        self.recall(held, rule.slots.len);
+        for (position, slot) in slots.iter().enumerate() {
+            let (bag, context) = (self.machine.place_of(slot).bag, &self.machine.context);
+            let token = context.binding[position];
+            if slot.varying || context.marking.has_left(token) {
+                let bound = &context.binding[..slots.len()];
+                let found = context.marking.equals(bag, token).find(|&other| other == token || !bound.contains(&other));
+                let Some(found) = found else { return Ok(false) };
+                self.machine.context.binding[position] = found;
+            }
+        }
+        self.machine.binding_holds(transition)
+    }
+
     /// If the token in a slot has gone, finds one of equal value: a free one, or else by lot another activity's.
     fn replace_token(&mut self, activity: u32, position: usize) -> bool {
         let Activity { transition, held, .. } = self.progress.activities[activity as usize];
@@ -161,8 +185,8 @@ impl<'a> Simulator<'a> {
         } else {
             others().find(|&other| !slot.takes || own.claims.holder(other).is_none())
         };
-        // Exponential activities on equal tokens cannot be told apart, so it does not matter which of them goes on.
-        if found.is_none() && slot.takes && self.machine.net.tables.timing(rule).rate.is_none() {
+        // Exponential activities with equal bindings cannot be told apart, so it does not matter which of them goes on.
+        if found.is_none() && slot.takes && (slots.len() > 1 || self.machine.net.tables.timing(rule).rate.is_none()) {
             // Reservoir sampling: of all activities that held this value, each is equally likely to keep a token.
             own.missed.push(token);
             let missed = own.missed.iter().filter(|&&other| marking.are_equal(bag, token, other)).count();
@@ -195,6 +219,8 @@ impl<'a> Simulator<'a> {
             let drawn =
                 self.draw_delay(code, rule).map_err(|fault| self.machine.blame(fault, transition, usize::MAX))?;
             let activity = self.free_server(transition)?;
+            self.progress.serial += plan.ties as u64;
+            self.progress.activities[activity as usize].serial = self.progress.serial;
             let (own, started) =
                 (&mut self.progress.stations[station], &mut self.progress.activities[activity as usize]);
             started.position = own.running.len() as u32;

@@ -248,6 +248,10 @@ impl<'a> Builder<'a> {
             let arc = draft.extras.arcs[declared.arc];
             let place = arc.constant().map(|(place, _)| place);
             let order = place.map(|place| marking.bags[place.bag as usize].order);
+            let is_also_read = draft.template.slots.iter().any(|other| {
+                let other = draft.extras.arcs[other.arc];
+                !other.takes && other.constant().is_none_or(|(read, _)| Some(read) == place)
+            });
             let mut slot = Slot {
                 place: place.unwrap_or(Place { cell: NONE, bag: NONE }),
                 varying: place.is_none(),
@@ -258,7 +262,7 @@ impl<'a> Builder<'a> {
                     && arc.takes
                     && match order {
                         Some(Order::Unordered) => false,
-                        Some(Order::Fifo | Order::By { .. }) => mode == Mode::Several,
+                        Some(Order::Fifo | Order::By { .. }) => mode == Mode::Several || is_also_read,
                         Some(Order::Lifo) | None => true,
                     },
                 guard: declared.guard.unwrap_or(NONE),

@@ -125,7 +125,7 @@ impl Study {
     ) -> Result<(), Fault> {
         let spans: Vec<Span> = self.measures.iter().flat_map(|(_, timed)| timed.spans.iter().copied()).collect();
         if self.lattice.is_none() {
-            self.states.scout(explorer);
+            self.states.scout(explorer, budget);
         }
         let lattice = Lattice::new(&explorer.stepper.laws.all, &spans);
         if self.lattice.as_ref().is_none_or(|old| old.is_outdated_by(&lattice)) {

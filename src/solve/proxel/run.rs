@@ -167,10 +167,13 @@ impl Run<'_, '_, '_> {
     #[inline]
     fn list(&mut self, proxel: u32, stage: Stage) -> Result<List, Halt> {
         self.work += 1;
-        if self.work.is_multiple_of(4096) {
+        let known = self.graph.states.bytes;
+        let list = self.graph.list(proxel, stage)?;
+        // Finding the steps of a new state can take as long as thousands of known ones.
+        if self.work.is_multiple_of(4096) || self.graph.states.bytes != known {
             self.check_limits()?;
         }
-        Ok(self.graph.list(proxel, stage)?)
+        Ok(list)
     }
 
     fn check_limits(&self) -> Result<(), Halt> {

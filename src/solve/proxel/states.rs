@@ -2,6 +2,7 @@
 
 use crate::runtime::fault::Fault;
 use crate::runtime::net::GaugeId;
+use crate::solve::budget::{Budget, Progress};
 use crate::solve::measures::Column;
 use crate::solve::space::{Clock, Explorer, Step};
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -66,12 +67,15 @@ impl States {
     }
 
     /// Finds the delays and rates near the start. A fault is left for a run to meet, since time may rule it out.
-    pub fn scout(&mut self, explorer: &mut Explorer) {
+    pub fn scout(&mut self, explorer: &mut Explorer, budget: &Budget) {
         let mut found: Vec<u32> = self.initial.iter().map(|step| step.target).collect();
         let mut seen: FxHashSet<u32> = found.iter().copied().collect();
         let (mut sources, mut doomed) = (FxHashMap::<u32, Vec<u32>>::default(), FxHashSet::<u32>::default());
         for next in 0..SCOUTED {
             let Some(&number) = found.get(next) else { break };
+            if !budget.allows(Progress::Exploring { states: next }) {
+                return;
+            }
             let Ok(state) = self.state(explorer, number) else { break };
             let running =
                 state.clocks.iter().zip(0..).filter(|(clock, _)| !clock.is_suspended).map(|(_, clock)| vec![clock]);

@@ -30,6 +30,15 @@ pub struct Activity {
     pub origin: u32,
     /// The values of its tokens, and then those of `restart` if they matter.
     pub words: Vec<Word>,
+    /// For each token that it takes from a `lifo` place with several servers, how many equal ones lie below it.
+    pub depths: Vec<Word>,
+}
+
+impl Activity {
+    /// What tells it from the others of its transition, but for its clock.
+    pub fn key(&self) -> (u32, &[Word], &[Word]) {
+        (self.law, self.words.as_slice(), self.depths.as_slice())
+    }
 }
 
 /// The distinct laws of the delays that have been met.
@@ -155,6 +164,9 @@ impl<'a> Stepper<'a> {
             while let Some(rivals) = self.rivals(transition, degree) {
                 self.drop_one(&rivals);
             }
+            if degree > 0 && self.serves_a_stack(transition) {
+                self.settle_in_stack(transition);
+            }
             self.sort(transition);
         }
         Ok(())
@@ -195,19 +207,28 @@ impl<'a> Stepper<'a> {
 
     fn drop_one(&mut self, rivals: &[usize]) {
         let (first, laws) = (&self.activities[rivals[0]], &self.laws);
-        let is_like = |other: &Activity| (other.law, &other.words) == (first.law, &first.words);
-        let are_alike =
-            laws.all[first.law as usize].rate.is_some() && rivals.iter().all(|&at| is_like(&self.activities[at]));
+        let are_alike = laws.all[first.law as usize].rate.is_some()
+            && rivals.iter().all(|&at| self.activities[at].key() == first.key());
         let loser = if are_alike { 0 } else { self.machine.context.chance.uniform(rivals.len()) };
         self.activities.remove(rivals[loser]);
     }
 
-    /// The order in which a transition's activities started matters only if they can tie (rule 8).
+    /// The order in which a transition's activities started matters only if they can tie (rule 8), with the delays that
+    /// they have or with those that they may draw anew.
     fn sort(&mut self, transition: u32) {
+        let (rule, tables) = (self.rule(transition), &self.machine.net.tables);
+        let may_change = match rule.delay {
+            Delay::Constant | Delay::Rate(_) => false,
+            Delay::Drawn(_) => tables.extras(rule).is_some_and(|extras| extras.restart.is_some()),
+            Delay::Following(_) => true,
+        };
+        if may_change && tables.ties {
+            return;
+        }
         let range = range_of(&self.activities, transition);
         let own = &mut self.activities[range];
         if own.iter().all(|activity| !activity.is_due && self.laws.all[activity.law as usize].atoms.is_empty()) {
-            own.sort_by(|a, b| (a.law, &a.words).cmp(&(b.law, &b.words)));
+            own.sort_by(|a, b| a.key().cmp(&b.key()));
         }
     }
 
@@ -310,6 +331,10 @@ impl<'a> Stepper<'a> {
             }
             self.hold(transition, &mut held);
         }
+        let is_stack = self.serves_a_stack(transition);
+        if is_stack {
+            held = self.settle_in_stack(transition);
+        }
         let is_running = |activity: &&Activity| !activity.is_suspended;
         while self.activities[own.clone()].iter().filter(is_running).count() < degree
             && self.bind(transition, degree, &held)?
@@ -323,13 +348,16 @@ impl<'a> Stepper<'a> {
             }
             let mut words = Vec::new();
             self.machine.copy_binding(transition, usize::MAX, &mut words);
-            let bound = words.len();
+            let (bound, depths) = (words.len(), Vec::new());
             let activity =
-                Activity { transition, law: FOLLOWS, is_suspended: false, is_due: false, origin: NONE, words };
+                Activity { transition, law: FOLLOWS, is_suspended: false, is_due: false, origin: NONE, words, depths };
             self.activities.insert(own.end, activity);
             self.draw_law(own.end).map_err(|fault| self.machine.blame(fault, transition, usize::MAX))?;
             self.note_restart_values(own.end, bound)?;
             self.hold(transition, &mut held);
+            if is_stack {
+                held = self.settle_in_stack(transition);
+            }
             own.end += 1;
             if choices(self) != choices_before {
                 return Ok(Started::Some);

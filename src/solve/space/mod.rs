@@ -7,6 +7,7 @@ mod explorer;
 mod graph;
 mod growth;
 mod shape;
+mod stack;
 mod stepper;
 mod store;
 mod survey;

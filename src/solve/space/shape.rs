@@ -118,8 +118,10 @@ impl Shape {
             flat.words.push(own.len() as Word);
             for activity in own {
                 let flags = activity.is_suspended as Word | (activity.is_due as Word) << 1;
+                let flags = flags | (activity.depths.len() as Word) << 2;
                 flat.words.extend([activity.law as Word, flags, activity.words.len() as Word]);
                 flat.words.extend(&activity.words);
+                flat.words.extend(&activity.depths);
                 flat.origins.extend(laws.has_clock(activity).then_some(activity.origin));
             }
         }
@@ -159,7 +161,8 @@ impl Shape {
                 let head = reader.take(3);
                 let (law, is_suspended, is_due) = (head[0] as u32, head[1] & 1 != 0, head[1] & 2 != 0);
                 let words = reader.take(head[2] as usize).to_vec();
-                let mut activity = Activity { transition, law, is_suspended, is_due, origin: NONE, words };
+                let depths = reader.take((head[1] >> 2) as usize).to_vec();
+                let mut activity = Activity { transition, law, is_suspended, is_due, origin: NONE, words, depths };
                 if reader.laws.has_clock(&activity) {
                     activity.origin = reader.clocks;
                     reader.clocks += 1;

@@ -143,8 +143,7 @@ impl<'a> Stepper<'a> {
         }
         let mut activity = 0;
         while let Some(first @ &Activity { transition, law, is_suspended, .. }) = self.activities.get(activity) {
-            let is_like =
-                |other: &&Activity| (other.transition, other.law, &other.words) == (transition, law, &first.words);
+            let is_like = |other: &&Activity| other.transition == transition && other.key() == first.key();
             let alike = self.activities[activity..].iter().take_while(is_like).count();
             let copies = self.copies[transition as usize] * alike as f64;
             if copies > 0.0 && !is_suspended && self.laws.all[law as usize].rate.is_some() {
