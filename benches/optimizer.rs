@@ -35,13 +35,11 @@ fn main() -> ExitCode {
     println!("{} designs solved in {:.0} s", rows.len(), started.elapsed().as_secs_f64());
     println!("the best is {} with {:.1}, and {near} are within 1% of it\n", best["params"], profit(best));
 
-    println!(
-        "| Evaluated by | Seeds within 1% | Worst gap | Most evaluations | Of them, not on bounds | Seconds a search |"
-    );
-    println!("|---|---|---|---|---|---|");
+    println!("| Evaluated by | Seeds within 1% | Worst gap | Most evaluations | Of them, not on bounds |");
+    println!("|---|---|---|---|---|");
     let mut met = true;
     for (name, flags) in [("`--solve`", &["--solve"][..]), ("simulation", &[])] {
-        let (started, mut gaps, mut most, mut costly) = (Instant::now(), Vec::new(), 0, 0);
+        let (mut gaps, mut most, mut costly) = (Vec::new(), 0, 0);
         for seed in 1..=seeds {
             let found =
                 sdes("optimize", "--vary", &[flags, &["--maximize", "profit", "--seed", &seed.to_string()]].concat());
@@ -54,11 +52,8 @@ fn main() -> ExitCode {
         }
         let (within, share) =
             (gaps.iter().filter(|&&gap| gap <= 0.01).count(), 100.0 * most as f64 / rows.len() as f64);
-        let (worst, seconds) = (100.0 * gaps.iter().copied().fold(0.0, f64::max), started.elapsed().as_secs_f64());
-        println!(
-            "| {name} | {within} of {seeds} | {worst:.2}% | {most} ({share:.1}%) | {costly} | {:.1} |",
-            seconds / seeds as f64
-        );
+        let worst = 100.0 * gaps.iter().copied().fold(0.0, f64::max);
+        println!("| {name} | {within} of {seeds} | {worst:.2}% | {most} ({share:.1}%) | {costly} |");
         met &= 10 * within >= 9 * seeds && share <= 5.0;
     }
     if met { ExitCode::SUCCESS } else { ExitCode::FAILURE }
