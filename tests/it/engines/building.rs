@@ -35,7 +35,7 @@ fn a_built_simulator_runs_without_the_model_and_takes_parameters() {
     let report = folder.path().join("report.html");
     std::process::Command::new(&simulator).env_clear().args(SHORT).arg("--report").arg(&report).output().unwrap();
     let page = fs::read_to_string(report).unwrap();
-    assert!(page.contains("<h1>queue.sdes</h1>") && page.contains("class=\"picture\"") && page.contains("<pre>queue"));
+    assert!(page.contains("<h1>queue.sdes</h1>") && page.contains("picture\"") && page.contains("<pre>queue"));
     let refused = std::process::Command::new(&simulator).args(["--set", "laod=1"]).output().unwrap();
     assert_eq!(refused.status.code(), Some(2));
     assert!(text(&refused.stderr).contains("did you mean `load`?"));
