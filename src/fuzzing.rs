@@ -16,10 +16,11 @@ pub fn lexer(bytes: &[u8]) {
     assert_eq!(lexed.tokens.last().map(|token| token.kind), Some(Kind::End));
     let mut spans: Vec<_> = lexed.tokens.iter().map(|token| token.span).chain(lexed.comments).collect();
     spans.sort_by_key(|span| (span.start, span.end));
-    let mut end = 0;
+    // Old editors end a file with Ctrl-Z.
+    let (mut end, is_blank) = (0, |c: char| c.is_whitespace() || c == '\x1a');
     for range in spans.into_iter().map(|span| span.range()) {
         assert!(text.get(range.clone()).is_some());
-        assert!(!lexed.diagnostics.is_empty() || text[end..range.start].trim().is_empty());
+        assert!(!lexed.diagnostics.is_empty() || text[end..range.start].chars().all(is_blank));
         end = range.end;
     }
 }
