@@ -28,7 +28,7 @@ impl SourceFile {
 
 /// Those that start in these bytes of UTF-8.
 fn characters_in(bytes: &[u8]) -> usize {
-    bytes.iter().filter(|&&byte| byte & 0xC0 != 0x80).count()
+    if bytes.is_ascii() { bytes.len() } else { bytes.iter().filter(|&&byte| byte & 0xC0 != 0x80).count() }
 }
 
 /// A source file, by its position in the file table.
@@ -81,7 +81,11 @@ impl Sources {
         let source = &self.files[file.0 as usize];
         let line = source.line_starts.partition_point(|&start| start <= offset);
         let before = source.line_starts[line - 1] as usize..source.text.floor_char_boundary(offset as usize);
-        Position { line, column: source.characters_before(before.end) - source.characters_before(before.start) + 1 }
+        let characters = match before.len() {
+            ..BLOCK => characters_in(&source.text.as_bytes()[before]),
+            _ => source.characters_before(before.end) - source.characters_before(before.start),
+        };
+        Position { line, column: characters + 1 }
     }
 
     /// The line that holds an offset, with its line end.

@@ -307,10 +307,12 @@ impl<'a> Lowering<'a> {
         let (sources, lines) = (self.sources, &mut self.blueprint.lines);
         let position = sources.position(span.file, span.start);
         let line = *self.lines.entry((span.file.0, position.line)).or_insert_with(|| {
-            let text = sources.line_around(span.file, span.start).trim_end().chars().take(LINE_SHOWN);
-            let text = text.map(|c| if c.is_control() { ' ' } else { c }).collect();
+            let text = sources.line_around(span.file, span.start).trim_end();
+            let is_plain = text.len() <= LINE_SHOWN && text.bytes().all(|byte| matches!(byte, b' '..=b'~'));
+            let shown = text.chars().take(LINE_SHOWN).map(|c| if c.is_control() { ' ' } else { c });
+            let text = if is_plain { text.to_string() } else { shown.collect() };
             lines.push(Line {
-                file: sources.path(span.file).display().to_string(),
+                file: sources.path(span.file).to_string_lossy().into_owned(),
                 number: position.line as u32,
                 text,
             });
