@@ -1,6 +1,10 @@
 use super::*;
 
 const TANDEM: &str = include_str!("../../statistics/tandem.sdes");
+const LOSSY: &str = include_str!("../../statistics/loss.sdes");
+const REDUNDANT: &str = include_str!("../../statistics/redundant.sdes");
+const LOSS: f64 = 6.529_506_891e-9;
+const UNRELIABILITY: f64 = 2.812_360_23e-10;
 
 /// The one reward `x`, or the one named, which must have been split.
 #[track_caller]
@@ -9,6 +13,24 @@ fn assert_rare(text: &str, name: &str, exact: f64) -> Results {
     assert_near(&results, name, &[exact]);
     assert!(results.splitting[0].gain > Some(10.0), "{:?}", results.splitting);
     results
+}
+
+fn solved(text: &str, name: &str) -> f64 {
+    let results = Model::parse(text).unwrap().solve(&Default::default()).unwrap();
+    assert_eq!(status(&results, name), Status::Ok);
+    estimates(&results, name)[0].value.unwrap()
+}
+
+/// The tests below hold splitting to these same values. The tandem is cut off far beyond where it matters.
+#[test]
+fn the_solver_gives_the_rare_values() {
+    let tandem =
+        TANDEM.replace("place First", "place First capacity 80").replace("place Second", "place Second capacity 60");
+    let cases =
+        [(&tandem[..], "overflow", 3f64.powi(-18)), (LOSSY, "loss", LOSS), (REDUNDANT, "unreliability", UNRELIABILITY)];
+    for (text, name, exact) in cases {
+        assert!((solved(text, name) / exact - 1.0).abs() < 1e-6, "{name}");
+    }
 }
 
 #[test]
@@ -34,8 +56,7 @@ fn the_second_queue_of_a_tandem_overflows_whichever_is_slower() {
 
 #[test]
 fn a_loss_is_found_however_it_is_written() {
-    const LOSS: f64 = 6.529_506_891e-9;
-    assert_rare(include_str!("../../statistics/loss.sdes"), "loss", LOSS);
+    assert_rare(LOSSY, "loss", LOSS);
     let text = "place Queue; place Lost; transition Serve { in Queue; delay 1; } transition Lose { in Lost; }
         transition Arrive { rate 0.4; if #Queue < 12 { out Queue; } else { out Lost; } }
         reward by_branch = throughput(Lose) / 0.4; reward by_arrival = prob(#Queue == 12, on: Arrive);";
@@ -45,9 +66,8 @@ fn a_loss_is_found_however_it_is_written() {
 
 #[test]
 fn a_failure_flag_is_followed_back_to_the_units() {
-    let text = include_str!("../../statistics/redundant.sdes");
-    assert_rare(text, "unreliability", 2.812_360_23e-10);
-    assert_rare(text, "down", 3.038_372_395e-12);
+    assert_rare(REDUNDANT, "unreliability", UNRELIABILITY);
+    assert_rare(REDUNDANT, "down", 3.038_372_395e-12);
 }
 
 #[test]
@@ -103,8 +123,7 @@ fn without_progress_it_asks_for_an_importance() {
 
 #[test]
 fn a_common_cause_too_slow_to_be_seen_is_named() {
-    let units = include_str!("../../statistics/redundant.sdes");
-    let text = format!("{units} transition Flood {{ in Working; rate 1e-10; out Failed; }}");
+    let text = format!("{REDUNDANT} transition Flood {{ in Working; rate 1e-10; out Failed; }}");
     let results = simulate(&text, &["unreliability"], |options| (options.rare, options.precision) = (true, 0.25));
     assert_eq!(
         (status(&results, "unreliability"), estimates(&results, "unreliability")[0].high),
@@ -125,7 +144,6 @@ fn common_events_are_left_unsplit_and_threads_change_no_digit() {
     assert_eq!(one.2.iter().map(|splitting| &splitting.reward).collect::<Vec<_>>(), ["overflow"]);
 }
 
-/// The exact values are the solver's.
 #[test]
 fn an_event_that_lasts_is_counted_for_all_of_its_time() {
     let absorbing = "place Up = 5; place Broken; place Lost;
@@ -137,8 +155,7 @@ fn an_event_that_lasts_is_counted_for_all_of_its_time() {
         transition Serve { in Queue; rate 1; } transition Clear { guard lost; rate 0.01; set lost = false; }
         reward x = prob(lost, importance: #Queue);";
     for text in [absorbing, latched] {
-        let solved = Model::parse(text).unwrap().solve(&Default::default()).unwrap();
-        assert_rare(text, "x", estimates(&solved, "x")[0].value.unwrap());
+        assert_rare(text, "x", solved(text, "x"));
     }
 }
 
