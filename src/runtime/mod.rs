@@ -4,6 +4,7 @@
 
 pub mod arithmetic;
 pub mod blueprint;
+pub mod cache;
 pub mod code;
 pub mod command;
 pub mod dist;

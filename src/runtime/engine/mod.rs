@@ -6,6 +6,7 @@
 mod activity;
 mod agenda;
 mod binding;
+mod calendar;
 mod chain;
 mod claims;
 mod firing;

@@ -108,8 +108,9 @@ impl Tables {
     }
 }
 
-/// One transition. A routine or a position that it lacks is `NONE`.
+/// One transition. A routine or a position that it lacks is `NONE`. It fills two lines of the processor's cache.
 #[derive(Clone, Copy, Debug, PartialEq)]
+#[repr(align(64))]
 pub struct Rule {
     pub scope: Scope,
     pub mode: Mode,

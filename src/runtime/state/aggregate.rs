@@ -3,6 +3,7 @@
 use super::{Context, Token, reusable};
 use crate::runtime::arithmetic;
 use crate::runtime::blueprint::{self, Reduction, SiteId};
+use crate::runtime::cache::prefetch;
 use crate::runtime::code::{Call, Code, Routine, Scope};
 use crate::runtime::fault::Fault;
 use crate::runtime::word::{Run, Word, from_real, to_real};
@@ -74,9 +75,19 @@ impl Aggregates {
         (0..self.terms.len() as u32).for_each(|term| self.outdate(term));
     }
 
-    #[inline]
-    pub fn is_stale(&self, term: u32) -> bool {
-        self.terms[term as usize].stale
+    #[inline(always)]
+    pub fn prefetch(&self, term: u32) {
+        prefetch(&self.terms, term);
+    }
+
+    /// What a term is evaluated for.
+    #[inline(always)]
+    pub fn scope_of(&self, term: u32) -> Scope {
+        let aggregate = &self.all[self.terms[term as usize].aggregate as usize];
+        Scope {
+            indices: aggregate.scope.indices + (term - aggregate.terms.start) * aggregate.stride,
+            ..aggregate.scope
+        }
     }
 
     #[inline]

@@ -37,6 +37,7 @@ reusable! {
 reusable! {
     /// The tokens of a coloured place: a linked list if they are ordered, an array to draw from if not.
     #[derive(Debug)]
+    #[repr(align(64))]
     pub struct Bag {
         pub order: Order,
         pub width: u32,
@@ -149,10 +150,10 @@ impl Marking {
         self.bags[bag as usize].first
     }
 
-    /// Some word of the last token of an ordered bag, for bringing it into the cache.
+    /// The last token of an ordered bag.
     #[inline(always)]
-    pub fn last_word(&self, bag: u32) -> Word {
-        self.records[self.bags[bag as usize].last as usize]
+    pub fn last(&self, bag: u32) -> Token {
+        self.bags[bag as usize].last
     }
 
     /// The token after this one in an ordered bag.

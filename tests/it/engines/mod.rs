@@ -92,3 +92,12 @@ fn a_run_time_error_reads_the_same_in_both_engines() {
         assert_eq!(interpreted, outcome(&path, "compile", "2", &flags));
     }
 }
+
+#[test]
+fn a_net_too_large_for_the_caches_gives_identical_results_in_both_engines() {
+    let model = crate::figures::project_file("tests/models/many_activities.sdes");
+    let flags = ["--replications", "2", "--warmup", "2", "--horizon", "5"];
+    let interpreted = outcome(&model, "interpret", "1", &flags);
+    assert!(interpreted.1["events"].as_u64() > Some(50_000), "{}", interpreted.2);
+    assert_eq!(interpreted, outcome(&model, "compile", "2", &flags));
+}
