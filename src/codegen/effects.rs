@@ -52,7 +52,7 @@ impl Generator<'_> {
         if let Some(born) = self.born {
             let position = number(born);
             self.born = Some(born + 1);
-            let fill = self.with([value], |[value]| quote!(cx.fill(#position, #value)));
+            let fill = self.with([value], |[value]| quote!(cx.fill(#position, #value)?));
             return quote!(#fill;);
         }
         let site = self.site(count.unwrap_or(place).span);

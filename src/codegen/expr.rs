@@ -38,7 +38,7 @@ impl Generator<'_> {
             ExprKind::This => quote!(this),
             ExprKind::Prime => quote!(0i64),
             ExprKind::Member(family, indices) => self.member(expr, family, indices),
-            ExprKind::Count(place) => self.with([&**place], |[place]| quote!(cx.marking.count(#place))),
+            ExprKind::Count(place) => self.with([&**place], |[place]| quote!(cx.count(#place))),
             ExprKind::Address(part) => {
                 let address = self.address(part).map(|(_, address)| grouped(address));
                 quote!(#address as Reference)

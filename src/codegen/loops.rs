@@ -48,7 +48,7 @@ impl Generator<'_> {
                     (quote!(#setup cx.heap.charge(#values.len as i64, #site)?;), iterator, load)
                 }
                 Source::Tokens(place) => {
-                    listed(self.with([place], |[place]| quote!(cx.tokens(#place, #in_order, #site)?)))
+                    listed(self.with([place], |[place]| quote!(cx.tokens_in(#place, #in_order, #site)?)))
                 }
             };
             heads.push((setup, iterator, load, value, self.declare(*local)));
@@ -73,7 +73,7 @@ impl Generator<'_> {
         if let Some((slot, term)) = self.ir.aggregate(domain) {
             let term = &self.ir.routines[term as usize];
             let slot = self.slot(term.page, slot, &format!("{} aggregate", term.owner));
-            return quote!(#ty::load(&[cx.aggregate(&Model, cx.constant(this as usize + #slot))?]));
+            return quote!(cx.aggregate_at::<#ty>(&Model, this as usize + #slot)?);
         }
         let (result, in_order) = (self.variables.snake("result"), depends_on_order(fold, body));
         match fold {

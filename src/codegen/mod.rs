@@ -17,6 +17,8 @@ pub use cache::{Cache, install};
 pub use project::Project;
 
 use crate::ir::{FunctionId, Ir, LocalId, PageId};
+use crate::runtime::engine::suits_sprint;
+use crate::runtime::net::Net;
 use names::Names;
 use proc_macro2::{Ident, TokenStream};
 use quote::quote;
@@ -25,10 +27,13 @@ use std::collections::BTreeMap;
 /// What the generated `main` calls.
 const _: fn(&str, &dyn crate::runtime::code::Code) -> std::process::ExitCode = crate::runtime::command::main;
 
-fn source(ir: &Ir, unrolled: Option<TokenStream>) -> String {
-    let mut generator = Generator::new(ir);
+/// `small` is the net for the default parameters, if its loop is to be unrolled.
+fn source(ir: &Ir, small: Option<&Net>) -> String {
+    let sprints = small.is_some_and(suits_sprint);
+    let mut generator = Generator::new(ir, if sprints { quote!(Context<impl Store>) } else { quote!(Context) });
     let (routines, table) = generator.routines();
-    let hook = unrolled.is_some().then(unroll::hook);
+    let hook = small.map(|_| unroll::hook(sprints));
+    let unrolled = small.map(|net| unroll::unrolled(net, sprints.then_some(&table)));
     let (functions, slots, types) = (generator.functions(), generator.slots(), generator.types());
     let count = table.len();
     let file = quote! {
@@ -68,6 +73,8 @@ fn source(ir: &Ir, unrolled: Option<TokenStream>) -> String {
 /// Emits only what the routines use, so that the source compiles without warnings.
 struct Generator<'a> {
     ir: &'a Ir,
+    /// The type that the routines work with.
+    context: TokenStream,
     globals: Names,
     enums: BTreeMap<usize, (Ident, Vec<Ident>)>,
     records: BTreeMap<usize, (Ident, Vec<Ident>)>,
@@ -88,11 +95,12 @@ struct PageNames {
 }
 
 impl<'a> Generator<'a> {
-    fn new(ir: &'a Ir) -> Self {
+    fn new(ir: &'a Ir, context: TokenStream) -> Self {
         let (enums, records, pages, functions, unwritten, locals) = Default::default();
         Generator {
             born: None,
             ir,
+            context,
             globals: Names::globals(),
             enums,
             records,

@@ -4,7 +4,7 @@ use proc_macro2::{Delimiter, Group, Ident, Literal, Span, TokenStream, TokenTree
 use rustc_hash::{FxHashMap, FxHashSet};
 
 const GLOBALS: &str = "Model Unrolled Code Routine RoutineFn Context Scope Checked Word Text DistId Reference Value Place Run \
-    Heap Chance Dist Family Function Fault Plan Loop Simulator Steps SiteId Option Some None Result Ok Err Vec Clone Copy \
+    Heap Chance Dist Family Function Fault Plan Loop Simulator Steps Store SiteId Option Some None Result Ok Err Vec Clone Copy \
     PartialEq PartialOrd Self main plan unrolled arithmetic words addresses";
 const VARIABLES: &str = "cx scope this words addresses arithmetic gen try";
 

@@ -43,11 +43,12 @@ impl Generator<'_> {
         if routine.tidies {
             body = quote!(cx.heap.tidy(); #body);
         }
+        let context = &self.context;
         let always = routine.births.then(|| quote!((always)));
         let [cx, scope] = ["cx", "scope"].map(|parameter| declared(&format_ident!("{parameter}"), &body));
         quote! {
             #[inline #always]
-            fn #name(#cx: &mut Context, #scope: Scope) -> Checked<Word> { #body }
+            fn #name(#cx: &mut #context, #scope: Scope) -> Checked<Word> { #body }
         }
     }
 
@@ -111,8 +112,9 @@ impl Generator<'_> {
             let [cx, this] = ["cx", "this"].map(|parameter| declared(&format_ident!("{parameter}"), &body));
             let (name, parameters) =
                 (&self.functions[&id], parameters.iter().map(|parameter| declared(parameter, &body)));
+            let context = &self.context;
             functions.extend(quote! {
-                fn #name(#cx: &mut Context, #this: Reference, #(#parameters: #types),*) -> Checked<#result> { Ok(#body) }
+                fn #name(#cx: &mut #context, #this: Reference, #(#parameters: #types),*) -> Checked<#result> { Ok(#body) }
             });
         }
         functions

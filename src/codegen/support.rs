@@ -5,10 +5,10 @@ pub use crate::runtime::arithmetic::{self, Function};
 pub use crate::runtime::blueprint::SiteId;
 pub use crate::runtime::code::{Code, Loop, Routine, Scope};
 pub use crate::runtime::dist::{Dist, Family};
-pub use crate::runtime::engine::{Simulator, Steps};
+pub use crate::runtime::engine::{Simulator, Sprint, SprintRoutine, Steps, Strides};
 pub use crate::runtime::fault::Fault;
 pub use crate::runtime::net::Plan;
-pub use crate::runtime::state::{Chance, Context, Heap};
+pub use crate::runtime::state::{Chance, Context, Heap, Store};
 pub use crate::runtime::word::{Place, Run, Word};
 
 use crate::runtime::word::{from_real, to_real};
@@ -99,7 +99,7 @@ impl<T: Value, const N: usize> Value for [T; N] {
     }
 }
 
-impl Context {
+impl<M: Store> Context<M> {
     #[inline(always)]
     pub fn constant<T: Value>(&self, address: usize) -> T {
         T::load(&self.heap.words[address..][..T::WIDTH])
@@ -107,24 +107,40 @@ impl Context {
 
     #[inline(always)]
     pub fn variable<T: Value>(&self, address: usize) -> T {
-        T::load(&self.marking.cells[address..][..T::WIDTH])
+        T::load(&self.marking.cells()[address..][..T::WIDTH])
+    }
+
+    #[inline(always)]
+    pub fn count(&self, place: Place) -> i64 {
+        self.marking.cells()[place.cell as usize]
+    }
+
+    #[inline(always)]
+    pub fn tokens_in(&mut self, place: Place, in_order: bool, site: SiteId) -> Checked<Run> {
+        M::whole(self)?.tokens(place, in_order, site)
+    }
+
+    #[inline(always)]
+    pub fn aggregate_at<T: Value>(&mut self, code: &impl Code, address: usize) -> Checked<T> {
+        let aggregate = self.constant(address);
+        Ok(T::load(&[M::whole(self)?.aggregate(code, aggregate)?]))
     }
 
     #[inline(always)]
     pub fn token<T: Value>(&self, slot: usize) -> T {
-        T::load(self.bound(slot, T::WIDTH))
+        T::load(M::bound(self, slot, T::WIDTH))
     }
 
     #[inline(always)]
     pub fn output<T: Value>(&mut self, place: Place, value: T, site: SiteId) -> Checked<()> {
-        let token = self.put_token(place, site)?;
-        value.store(self.marking.value_mut(token, T::WIDTH));
+        value.store(M::output(self, place, T::WIDTH, site)?);
         Ok(())
     }
 
     #[inline(always)]
-    pub fn fill<T: Value>(&mut self, newborn: usize, value: T) {
-        value.store(self.marking.value_mut(self.newborn[newborn], T::WIDTH));
+    pub fn fill<T: Value>(&mut self, birth: usize, value: T) -> Checked<()> {
+        value.store(M::newborn(self, birth, T::WIDTH)?);
+        Ok(())
     }
 
     #[inline(always)]

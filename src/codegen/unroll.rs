@@ -4,24 +4,27 @@ use super::names::{Names, number};
 use crate::runtime::blueprint::ItemKind;
 use crate::runtime::net::{Delay, Listener, Mode, Net, Plan, Rule, SMALL_NET, Seating};
 use crate::runtime::word::NONE;
-use proc_macro2::TokenStream;
+use proc_macro2::{Ident, TokenStream};
 use quote::quote;
+use std::collections::BTreeSet;
 use std::fmt::Debug;
 
 /// Bounds the time that the optimiser takes. A step that can start an activity counts for several.
 const MOST_STEPS: usize = 130;
 
-/// Nothing if the net is large, or has an array of instances, whose code must not depend on their number.
-pub fn unrolled(net: &Net) -> Option<TokenStream> {
+/// A net with an array of instances is not, since its code must not depend on their number.
+pub fn is_small(net: &Net) -> bool {
     let plan = net.tables.plan();
     let mut items = net.blueprint.pages.iter().flat_map(|page| &page.items);
-    if plan.rules.len() > SMALL_NET
-        || plan.rules.iter().all(|rule| rule.mode == Mode::Dead)
-        || items.any(|item| item.indices.is_some() && matches!(item.kind, ItemKind::Instance { .. }))
-        || steps(&plan) > MOST_STEPS
-    {
-        return None;
-    }
+    plan.rules.len() <= SMALL_NET
+        && plan.rules.iter().any(|rule| rule.mode != Mode::Dead)
+        && !items.any(|item| item.indices.is_some() && matches!(item.kind, ItemKind::Instance { .. }))
+        && steps(&plan) <= MOST_STEPS
+}
+
+/// With the names of the routines, there is a sprint too.
+pub fn unrolled(net: &Net, routines: Option<&[Ident]>) -> TokenStream {
+    let plan = net.tables.plan();
     let live = || plan.rules.iter().enumerate().filter(|(_, rule)| rule.mode != Mode::Dead);
     let mut taken = Names::reserving("NONE PLAN");
     let names: Vec<_> = (0..plan.rules.len()).map(|id| taken.shout(&net.transition_name(id))).collect();
@@ -54,7 +57,8 @@ pub fn unrolled(net: &Net) -> Option<TokenStream> {
     let [listeners, observers, calls, bits] =
         [rust(plan.listeners), rust(plan.observers), rust(plan.meters), rust(plan.clock.bits)];
     let Seating { in_order, has_leaves, .. } = plan.clock;
-    Some(quote! {
+    let sprint = routines.map(|routines| sprint(&plan, &names, routines));
+    quote! {
         #[doc = " The simulation loop for the default parameters, and for all others that give the net the same structure."]
         mod unrolled {
             use super::Model;
@@ -82,6 +86,8 @@ pub fn unrolled(net: &Net) -> Option<TokenStream> {
                 }
             }
 
+            #sprint
+
             pub static PLAN: Plan = Plan {
                 rules: &#rules,
                 bounds: &#bounds,
@@ -98,14 +104,65 @@ pub fn unrolled(net: &Net) -> Option<TokenStream> {
                 activities: #activities,
             };
         }
-    })
+    }
+}
+
+fn sprint(plan: &Plan, transitions: &[Ident], routines: &[Ident]) -> TokenStream {
+    let live = || plan.rules.iter().zip(transitions).filter(|(rule, _)| rule.mode != Mode::Dead);
+    let firings = live().map(|(rule, id)| {
+        let observers = rule.observers.of(plan.observers).iter().map(rust);
+        let listeners = rule.affects.of(plan.listeners).iter().map(rust);
+        quote! {
+            #id => {
+                sprint.take_binding(#id);
+                #(sprint.observe(#id, &#observers)?;)*
+                sprint.apply(#id)?;
+                #(sprint.tell(#listeners)?;)*
+                Ok(())
+            }
+        }
+    });
+    let delay = |rule: &Rule| match rule.delay {
+        Delay::Constant => NONE,
+        Delay::Rate(routine) | Delay::Drawn(routine) | Delay::Following(routine) => routine,
+    };
+    let called: BTreeSet<_> = (live().flat_map(|(rule, _)| [rule.guard, rule.effects, delay(rule)]))
+        .chain(plan.observers.iter().flat_map(|observer| [observer.when, observer.value]))
+        .chain(plan.meters.iter().map(|meter| meter.routine))
+        .collect();
+    let called = called.into_iter().filter(|&routine| routine != NONE).map(|routine| {
+        let (routine, name) = (number(routine as usize), &routines[routine as usize]);
+        quote!(#routine => crate::#name,)
+    });
+    quote! {
+        use sdes_runtime::support::{Routine, Sprint, SprintRoutine, Strides};
+
+        impl Strides for Unrolled {
+            const PLAN: &'static Plan<'static> = &PLAN;
+
+            #[inline(always)]
+            fn routine<'a>(routine: Routine) -> SprintRoutine<'a> {
+                match routine { #(#called)* _ => |_, _| unreachable!("the plan names no other routine") }
+            }
+
+            #[inline(always)]
+            fn fire(sprint: &mut Sprint<Self>, transition: u32) -> Checked<()> {
+                match transition { #(#firings)* _ => Ok(()) }
+            }
+        }
+    }
 }
 
 /// The method of `Code` that offers the loop.
-pub fn hook() -> TokenStream {
+pub fn hook(sprints: bool) -> TokenStream {
+    let run = match sprints {
+        true => quote!(|sim, until| sim.run_with_sprint::<unrolled::Unrolled>(ORDINARY, until)),
+        false => quote!(ORDINARY),
+    };
     quote! {
         fn unrolled(&self) -> Option<(Plan<'static>, Loop)> {
-            Some((unrolled::PLAN, |sim, until| sim.run::<unrolled::Unrolled>(&unrolled::PLAN, until)))
+            const ORDINARY: Loop = |sim, until| sim.run::<unrolled::Unrolled>(&unrolled::PLAN, until);
+            Some((unrolled::PLAN, #run))
         }
     }
 }

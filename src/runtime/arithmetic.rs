@@ -65,12 +65,18 @@ pub fn divide(a: f64, b: f64, site: SiteId) -> Checked<f64> {
 /// difference that is as near to a short decimal as two equal instants may be to each other is that decimal (rule 8).
 #[inline(always)]
 pub fn elapsed(now: f64, then: f64, site: SiteId) -> Checked<f64> {
-    /// Adding this leaves no fraction.
-    const WHOLE: f64 = (3u64 << 51) as f64;
-    let difference = number(now - then, site)?;
-    let scale = [1e6, 1e9][(difference < 1e-3) as usize];
-    let nearest = difference * scale + WHOLE - WHOLE;
-    Ok(if (difference * scale - nearest).abs() <= now * scale * SAME_INSTANT { nearest / scale } else { difference })
+    let rounded = |difference: f64, scale: f64| {
+        /// Adding this leaves no fraction.
+        const WHOLE: f64 = (3u64 << 51) as f64;
+        let nearest = difference * scale + WHOLE - WHOLE;
+        if (difference * scale - nearest).abs() <= now * (scale * SAME_INSTANT) { nearest / scale } else { difference }
+    };
+    let difference = now - then;
+    if difference >= 1e-3 {
+        return Ok(rounded(difference, 1e6));
+    }
+    std::hint::cold_path();
+    Ok(rounded(number(difference, site)?, 1e9))
 }
 
 /// For a value that has already been rounded.

@@ -26,7 +26,13 @@ impl Dist {
             Dist::Exponential { mean, .. } => Ok(standard_exponential(rng) * mean),
             Dist::Uniform { low, high } if low >= 0.0 => Ok(low + (high - low) * rng.random::<f64>()),
             Dist::Fixed(value) if value >= 0.0 => Ok(value),
-            _ => self.sample_delay_out_of_line(rng),
+            // Lending a copy lets the caller keep its generator in registers.
+            _ => {
+                let mut copy = rng.clone();
+                let delay = self.sample_delay_out_of_line(&mut copy);
+                *rng = copy;
+                delay
+            }
         }
     }
 

@@ -61,7 +61,7 @@ impl Chain {
                 .explore(plan, &origin, &mut scratch)
                 .filter(|_| origin.progress.lapses.is_empty())
                 .unwrap_or_default();
-            let total = origin.progress.clock.total(&net.tables.pools[CLOCK], plan.clock);
+            let total = origin.progress.clock.urn.total(&net.tables.pools[CLOCK], plan.clock);
             chain.rates.push(if explored.is_empty() { 0.0 } else { total });
             edges += explored.len().max(1);
             states.push(explored);
@@ -87,7 +87,7 @@ impl Chain {
     fn explore<'a>(&mut self, plan: &Plan, origin: &Simulator<'a>, scratch: &mut Simulator<'a>) -> Option<Vec<Edge>> {
         let tables = &origin.machine.net.tables;
         let rate_of = |transition: u32| tables.timing(&plan.rules[transition as usize]).rate.unwrap_or_default();
-        let outcomes = Some(origin.progress.clock.outcomes(&tables.pools[CLOCK], rate_of))
+        let outcomes = Some(origin.progress.clock.urn.outcomes(&tables.pools[CLOCK], rate_of))
             .filter(|all| all.len() <= MOST_OUTCOMES)?;
         let follow = |(transition, rate)| {
             scratch.clone_from(origin);
@@ -185,7 +185,7 @@ impl Simulator<'_> {
         let values = &chain.values.as_chunks::<LANES>().0[..rates.len()];
         let impulses = &chain.impulses.as_chunks::<LANES>().0.as_chunks::<OUTCOMES>().0[..rates.len()];
         let (mut rng, entered) = (self.machine.context.chance.rng.clone(), self.now());
-        let (mut now, mut due, mut rate) = (entered, self.progress.clock_due, self.progress.clock_rate);
+        let (mut now, mut due, mut rate) = (entered, self.progress.clock.due, self.progress.clock.rate);
         let (mut areas, mut counts, mut left) = ([0.0; LANES], [0.0; LANES], self.limit - self.firings());
         if !chain.has_edges(state) {
             return state;
@@ -206,7 +206,7 @@ impl Simulator<'_> {
             rate = rates[state];
             due = now + standard_exponential(&mut rng) / rate;
         }
-        (self.progress.clock_due, self.progress.clock_rate) = (due, rate);
+        (self.progress.clock.due, self.progress.clock.rate) = (due, rate);
         (self.machine.context.chance.rng, self.machine.context.now, self.progress.firings) =
             (rng, now, self.limit - left);
         self.credit(entered, &areas, &counts);

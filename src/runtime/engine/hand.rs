@@ -80,7 +80,7 @@ impl Simulator<'_> {
         if self.has_turn_at_this_instant(&self.machine.net.tables.plan()) {
             return self.now();
         }
-        self.progress.clock_due.min(self.progress.agenda.first().time())
+        self.progress.clock.due.min(self.progress.agenda.first().time())
     }
 
     /// Makes the next firing if it is due by `until`, and otherwise lets the time pass.
@@ -112,7 +112,7 @@ impl Simulator<'_> {
             let on_time = offer.activity.filter(|_| offer.standing == Standing::Due(time));
             self.progress.now_remainder = on_time.map_or(0.0, |id| self.progress.activities[id as usize].remainder);
             self.machine.context.now = time;
-            self.progress.clock_rate = f64::NAN;
+            self.progress.clock.rate = f64::NAN;
         }
         if let Some(activity) = offer.activity {
             self.cancel(activity);

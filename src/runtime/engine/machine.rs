@@ -4,7 +4,7 @@ use super::firing::Move;
 use crate::runtime::arithmetic;
 use crate::runtime::code::{Code, Scope};
 use crate::runtime::fault::Fault;
-use crate::runtime::net::{Amount, Bound, Extras, InputArc, Net, Plan, Rule, checked_weight};
+use crate::runtime::net::{Amount, Bound, Extras, InputArc, Net, Plan, Rule, Tables, checked_weight};
 use crate::runtime::state::{Change, Context, Script, Token};
 use crate::runtime::word::{NONE, Place, Word, to_real};
 
@@ -48,15 +48,7 @@ impl<'a> Machine<'a> {
 
     #[inline(always)]
     pub fn within(&self, bounds: &[Bound]) -> bool {
-        let mut within = true;
-        for bound in bounds {
-            let count = self.context.marking.cells[bound.cell as usize];
-            within &= count >= bound.least as i64;
-            if bound.ceiling != NONE {
-                within &= count <= self.net.tables.ceilings[bound.ceiling as usize];
-            }
-        }
-        within
+        within(&self.net.tables, &self.context.marking.cells, bounds)
     }
 
     /// How many activities the servers and the token counts allow. Zero if an arc, an inhibitor or a guard on the state
@@ -66,11 +58,8 @@ impl<'a> Machine<'a> {
         let bounds = rule.bounds.of(plan.bounds);
         let mut degree = self.within(bounds) as i64;
         if !rule.single {
-            degree *= self.net.tables.timing(rule).servers;
-            for bound in bounds.iter().filter(|bound| bound.taken > 0) {
-                let count = self.context.marking.cells[bound.cell as usize];
-                degree = degree.min(if bound.taken == 1 { count } else { count / bound.taken as i64 });
-            }
+            degree =
+                degree_of_bounds(degree * self.net.tables.timing(rule).servers, &self.context.marking.cells, bounds);
         }
         if rule.extras != NONE && degree > 0 {
             degree = degree.min(self.degree_of_varying_arcs(rule)?);
@@ -215,4 +204,27 @@ impl<'a> Machine<'a> {
         }
         shown.join(", ")
     }
+}
+
+#[inline(always)]
+pub fn within(tables: &Tables, cells: &[Word], bounds: &[Bound]) -> bool {
+    let mut within = true;
+    for bound in bounds {
+        let count = cells[bound.cell as usize];
+        within &= count >= bound.least as i64;
+        if bound.ceiling != NONE {
+            within &= count <= tables.ceilings[bound.ceiling as usize];
+        }
+    }
+    within
+}
+
+/// How many of the servers the token counts can keep busy.
+#[inline(always)]
+pub fn degree_of_bounds(mut servers: i64, cells: &[Word], bounds: &[Bound]) -> i64 {
+    for bound in bounds.iter().filter(|bound| bound.taken > 0) {
+        let count = cells[bound.cell as usize];
+        servers = servers.min(if bound.taken == 1 { count } else { count / bound.taken as i64 });
+    }
+    servers
 }

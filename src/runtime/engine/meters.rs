@@ -32,6 +32,14 @@ impl Meter {
         self.since = now;
     }
 
+    /// Tells whether the new value is in the band.
+    #[inline(always)]
+    pub fn change(&mut self, now: f64, value: f64) -> bool {
+        self.integrate(now);
+        self.value = value;
+        self.is_in_band()
+    }
+
     #[inline(always)]
     fn is_in_band(&self) -> bool {
         self.low <= self.value && self.value < self.high
@@ -44,6 +52,18 @@ pub struct Tally {
     count: u64,
 }
 
+impl Tally {
+    #[inline(always)]
+    pub fn add(&mut self, value: f64) {
+        self.sum += value;
+        self.count += 1;
+    }
+
+    pub fn is_finite(&self) -> bool {
+        self.sum.is_finite()
+    }
+}
+
 impl Simulator<'_> {
     #[inline(always)]
     pub fn read_meter<C: Code + ?Sized>(&mut self, code: &C, plan: &Plan, meter: u32) -> Result<(), Fault> {
@@ -52,10 +72,7 @@ impl Simulator<'_> {
             Ok(value) => to_real(value),
             Err(fault) => return self.lose_value(meter, fault),
         };
-        let state = &mut self.progress.meters[meter as usize];
-        state.integrate(context.now);
-        state.value = value;
-        if state.is_in_band() { Ok(()) } else { self.raise_alarm(meter) }
+        if self.progress.meters[meter as usize].change(context.now, value) { Ok(()) } else { self.raise_alarm(meter) }
     }
 
     #[cold]
@@ -115,9 +132,7 @@ impl Simulator<'_> {
                 .and_then(finite)
                 .map_err(|fault| self.machine.blame(fault, transition, usize::MAX))?;
         }
-        let tally = &mut self.progress.tallies[observer.counter as usize];
-        tally.sum += value;
-        tally.count += 1;
+        self.progress.tallies[observer.counter as usize].add(value);
         if observer.keeps_samples {
             self.progress.samples[observer.counter as usize].push(value);
         }

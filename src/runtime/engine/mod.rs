@@ -9,6 +9,7 @@ mod binding;
 mod calendar;
 mod chain;
 mod claims;
+mod clock;
 mod firing;
 mod hand;
 mod lapses;
@@ -22,6 +23,7 @@ mod progress;
 mod review;
 mod scripted;
 mod split;
+mod sprint;
 mod station;
 mod step;
 mod ties;
@@ -35,6 +37,8 @@ pub use machine::Machine;
 pub use offers::{Offer, Standing};
 pub use packed::Packed;
 pub use review::checked_rate;
+#[allow(unused_imports, reason = "generated code uses them")]
+pub use sprint::{Sprint, SprintRoutine, Strides, suits_sprint};
 pub use step::Steps;
 
 use super::code::{Code, Loop};
@@ -60,6 +64,8 @@ pub struct Simulator<'a> {
     vigil: Vigil,
     trace: Option<Trace>,
     memos: Vec<packed::Memo>,
+    /// A sprint has been given up, so none is tried again.
+    has_stumbled: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -87,6 +93,7 @@ impl<'a> Simulator<'a> {
             vigil: Vigil::default(),
             trace: None,
             memos: Vec::new(),
+            has_stumbled: false,
         }
     }
 
@@ -103,7 +110,7 @@ impl<'a> Simulator<'a> {
         self.machine.context.chance.rng = rng.clone();
         self.seed = rng;
         if self.progress.started {
-            self.progress.clock_rate = f64::NAN;
+            self.progress.clock.rate = f64::NAN;
             self.wind_clock(&self.machine.net.tables.plan());
         }
     }
@@ -193,6 +200,7 @@ impl Clone for Simulator<'_> {
             vigil: Vigil::default(),
             trace: None,
             memos: Vec::new(),
+            has_stumbled: false,
         }
     }
 

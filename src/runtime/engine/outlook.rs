@@ -25,14 +25,14 @@ impl Simulator<'_> {
         };
         for (bit, &transition) in pool.bits.iter().enumerate() {
             let rate = net.tables.timing(&net.tables.rules[transition as usize]).rate;
-            note(transition, rate.filter(|_| progress.clock.has_bit(bit)).unwrap_or(0.0));
+            note(transition, rate.filter(|_| progress.clock.urn.has_bit(bit)).unwrap_or(0.0));
         }
         for (leaf, &seated) in pool.leaves.iter().enumerate() {
             let transition = match seated {
                 Leaf::Transition(transition) => Some(transition),
                 Leaf::Group(group, _) => progress.groups[group as usize].first(),
             };
-            transition.inspect(|&transition| note(transition, progress.clock.leaf(leaf)));
+            transition.inspect(|&transition| note(transition, progress.clock.urn.leaf(leaf)));
         }
         for (activity, running) in progress.activities.iter().enumerate() {
             if progress.agenda.positions[activity] < TIED {

@@ -142,7 +142,7 @@ impl Simulator<'_> {
     fn walk_packed<const WORDS: usize>(&mut self, packed: &Packed, plan: &Plan, start: Words, until: f64) {
         let mut words: [u64; WORDS] = std::array::from_fn(|word| start[word]);
         let (mut rng, entered) = (self.machine.context.chance.rng.clone(), self.now());
-        let (mut now, mut due, mut rate) = (entered, self.progress.clock_due, self.progress.clock_rate);
+        let (mut now, mut due, mut rate) = (entered, self.progress.clock.due, self.progress.clock.rate);
         let (mut areas, mut fired) = ([0.0; MOST_METERS], [0u64; MOST_WORDS * CHUNK]);
         let (mut values, mut memos) = ([0.0; MOST_METERS], std::mem::take(&mut self.memos));
         values.iter_mut().zip(self.meter_values()).for_each(|(value, known)| *value = known);
@@ -184,7 +184,7 @@ impl Simulator<'_> {
             rate = rows.iter().fold(-0.0, |total, row| total + row[CHUNK - 1]);
             due = now + standard_exponential(&mut rng) / rate;
         }
-        (self.progress.clock_due, self.progress.clock_rate, self.progress.firings) = (due, rate, self.limit - left);
+        (self.progress.clock.due, self.progress.clock.rate, self.progress.firings) = (due, rate, self.limit - left);
         (self.machine.context.chance.rng, self.machine.context.now, self.memos) = (rng, now, memos);
         packed.unpack(&words, &mut self.machine.context.marking.cells);
         let mut counts = vec![0.0; 2 * self.progress.tallies.len()];

@@ -1,6 +1,7 @@
 //! All of a simulated path's state apart from its marking.
 
 use super::agenda::Agenda;
+use super::clock::Clock;
 use super::lapses::Lapse;
 use super::meters::{Meter, Tally};
 use super::station::Station;
@@ -43,12 +44,7 @@ reusable! {
         pub finishing: u32,
         pub ties: Ties,
 
-        pub clock: Urn,
-        pub clock_due: f64,
-        /// The total rate that `clock_due` was drawn for; NaN once it has struck.
-        pub clock_rate: f64,
-        /// The delay after `clock_due`, if the clock is steady. Drawn a turn ahead, it is ready when the loop needs it.
-        pub clock_gap: f64,
+        pub clock: Clock,
         /// The pools of immediate transitions, and a bit for each that is not empty.
         pub levels: Vec<Urn>,
         pub ready: Vec<u64>,
@@ -98,10 +94,7 @@ impl Progress {
             stations: tables.stations.iter().map(|station| Station::new(net, station)).collect(),
             finishing: NONE,
             ties: Ties::new(if tables.ties { transitions } else { 0 }),
-            clock: Urn::new(&tables.pools[CLOCK]),
-            clock_due: f64::INFINITY,
-            clock_rate: f64::NAN,
-            clock_gap: f64::INFINITY,
+            clock: Clock::new(&tables.pools[CLOCK]),
             levels: tables.pools[CLOCK + 1..].iter().map(Urn::new).collect(),
             ready: vec![0; (tables.pools.len() - 1).div_ceil(u64::BITS as usize)],
             groups: vec![Group::default(); groups],

@@ -172,7 +172,7 @@ impl Simulator<'_> {
             degree = 0;
         }
         match rule.seat {
-            Seat::Bit(bit) if rule.mode == Mode::Pooled => self.progress.clock.set_bit(bit, degree > 0),
+            Seat::Bit(bit) if rule.mode == Mode::Pooled => self.progress.clock.urn.set_bit(bit, degree > 0),
             Seat::Bit(bit) => {
                 self.progress.levels[rule.pool as usize - 1].set_bit(bit, degree > 0);
                 self.note_readiness(rule.pool);
@@ -205,7 +205,7 @@ impl Simulator<'_> {
     #[inline(always)]
     fn set_leaf(&mut self, pool: u32, leaf: u32, weight: f64) {
         if pool as usize == CLOCK {
-            return self.progress.clock.set_leaf(leaf, weight);
+            return self.progress.clock.urn.set_leaf(leaf, weight);
         }
         self.progress.levels[pool as usize - 1].set_leaf(leaf, weight);
         self.note_readiness(pool);

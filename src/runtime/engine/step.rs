@@ -5,7 +5,6 @@ use super::prefetch::CACHED_RULES;
 use super::ties::same_instant_until;
 use super::{Simulator, Stop};
 use crate::runtime::code::Code;
-use crate::runtime::dist::standard_exponential;
 use crate::runtime::fault::Fault;
 use crate::runtime::net::{Activities, CLOCK, Delay, Mode, Plan};
 use crate::runtime::state::Token;
@@ -78,22 +77,15 @@ impl Simulator<'_> {
                 Activities::One(_) => progress.agenda.only().time(),
                 Activities::Singles | Activities::Many => progress.agenda.first().time(),
             };
-            let mut transition = if progress.clock_due < activity_due {
-                if progress.clock_due > horizon {
+            let mut transition = if progress.clock.due < activity_due {
+                if progress.clock.due > horizon {
                     return Ok(Stop::Time);
                 }
-                self.machine.context.now = progress.clock_due;
+                self.machine.context.now = progress.clock.due;
                 if plan.ties {
                     progress.now_remainder = 0.0;
                 }
-                let (rate, chance) = (progress.clock_rate, &mut self.machine.context.chance);
-                if plan.steady {
-                    progress.clock_due +=
-                        std::mem::replace(&mut progress.clock_gap, standard_exponential(&mut chance.rng) / rate);
-                } else {
-                    progress.clock_rate = f64::NAN;
-                }
-                progress.clock.draw(pool, plan.clock, rate, &progress.groups, chance)
+                progress.clock.strike(plan, pool, &progress.groups, &mut self.machine.context.chance)
             } else if activity_due > horizon {
                 return Ok(if activity_due == f64::INFINITY { Stop::Dead } else { Stop::Time });
             } else {
@@ -216,22 +208,10 @@ impl Simulator<'_> {
         Ok(())
     }
 
-    /// Draws when the next pooled transition fires, unless their total rate is as it was.
     #[inline(always)]
     pub(super) fn wind_clock(&mut self, plan: &Plan) {
-        let (progress, context) = (&mut self.progress, &mut self.machine.context);
-        let rate = progress.clock.total(&self.machine.net.tables.pools[CLOCK], plan.clock);
-        if rate != progress.clock_rate {
-            progress.clock_rate = rate;
-            progress.clock_due = if rate > 0.0 {
-                context.now + standard_exponential(&mut context.chance.rng) / rate
-            } else {
-                f64::INFINITY
-            };
-            if plan.steady && rate > 0.0 {
-                progress.clock_gap = standard_exponential(&mut context.chance.rng) / rate;
-            }
-        }
+        let (pool, context) = (&self.machine.net.tables.pools[CLOCK], &mut self.machine.context);
+        self.progress.clock.wind(plan, pool, context.now, &mut context.chance.rng);
     }
 
     /// Puts the binding that is about to fire in the context.

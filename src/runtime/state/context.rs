@@ -14,9 +14,9 @@ use std::sync::Arc;
 pub const MOST_BIRTHS: usize = 4;
 
 #[derive(Clone, Debug)]
-pub struct Context {
+pub struct Context<M = Marking> {
     pub heap: Heap,
-    pub marking: Marking,
+    pub marking: M,
     pub aggregates: Aggregates,
     pub chance: Chance,
     pub now: f64,
@@ -35,12 +35,13 @@ pub struct Context {
     pub bags: Arc<Vec<(u32, u32, Scope)>>,
 }
 
-impl Context {
-    pub fn new(heap: Heap) -> Self {
+impl<M> Context<M> {
+    #[inline]
+    pub fn with_marking(heap: Heap, marking: M) -> Self {
         Context {
             registers: Vec::new(),
             heap,
-            marking: Marking::default(),
+            marking,
             aggregates: Aggregates::default(),
             chance: Chance { rng: Rng::seed_from_u64(0), script: None },
             now: 0.0,
@@ -51,6 +52,21 @@ impl Context {
             newborn: [NO_TOKEN; MOST_BIRTHS],
             bags: Arc::default(),
         }
+    }
+
+    #[inline(never)]
+    pub fn into_heap(self) -> Heap {
+        self.heap
+    }
+
+    pub fn sample(&mut self, dist: Word, site: SiteId) -> Result<f64, Fault> {
+        arithmetic::number(self.chance.sample(self.heap.dist(dist)), site)
+    }
+}
+
+impl Context {
+    pub fn new(heap: Heap) -> Self {
+        Context::with_marking(heap, Marking::default())
     }
 
     /// Takes over the state of another context of the same net.
@@ -112,10 +128,6 @@ impl Context {
         let token = self.marking.make(place.bag, site)?;
         self.pending.changes.push(Change::Insert { place, token });
         Ok(token)
-    }
-
-    pub fn sample(&mut self, dist: Word, site: SiteId) -> Result<f64, Fault> {
-        arithmetic::number(self.chance.sample(self.heap.dist(dist)), site)
     }
 
     /// Lets a token that has been made enter its place.

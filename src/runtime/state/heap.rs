@@ -40,6 +40,13 @@ impl Heap {
         Heap { blueprint, strings, words, dists, open, constants: None, steps_left: steps.min(MOST_STEPS) }
     }
 
+    /// The heap, leaving an empty one until it is put back.
+    pub fn lend(&mut self) -> Heap {
+        let (blueprint, strings) = (self.blueprint.clone(), self.strings.clone());
+        let (words, dists, open) = Default::default();
+        std::mem::replace(self, Heap { blueprint, strings, words, dists, open, constants: None, steps_left: 0 })
+    }
+
     /// What is there now stays; what comes later lasts until the next [`Heap::tidy`].
     pub fn seal(&mut self) {
         self.constants = Some((self.words.len(), self.dists.len()));

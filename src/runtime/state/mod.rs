@@ -7,6 +7,7 @@ mod heap;
 mod index;
 mod marking;
 mod pending;
+mod store;
 
 pub use aggregate::Aggregates;
 pub use chance::{Chance, Script};
@@ -15,6 +16,7 @@ pub use heap::Heap;
 pub use index::{IndexKey, key_of_words};
 pub use marking::{Marking, NO_TOKEN, Storage, Token};
 pub use pending::Change;
+pub use store::Store;
 
 /// Declares a struct whose `clone_from` reuses the buffers of its fields, which the derived one does not.
 macro_rules! reusable {

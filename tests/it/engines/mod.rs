@@ -4,6 +4,7 @@ mod brute_force;
 mod building;
 mod random_model;
 mod random_net;
+mod sprint;
 mod tables;
 
 use assert_cmd::Command;
