@@ -2,6 +2,7 @@
 
 mod combine;
 mod display;
+mod exponential;
 mod family;
 mod law;
 mod log_concave;
@@ -12,9 +13,9 @@ mod tests;
 use std::sync::Arc;
 
 pub use combine::{Affine, Mixture, Truncated};
+pub use exponential::standard_exponential;
 pub use family::Family;
 pub use log_concave::LogConcave;
-pub use sample::standard_exponential;
 
 /// The generator of every random stream. Its output is the same in every release of its crate.
 pub type Rng = rand_xoshiro::Xoshiro256PlusPlus;

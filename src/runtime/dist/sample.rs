@@ -1,9 +1,9 @@
 //! Drawing values and delays.
 
 use rand::RngExt;
-use rand_distr::{Distribution, Exp1, Gamma, StandardNormal};
+use rand_distr::{Distribution, Gamma, StandardNormal};
 
-use super::{Dist, Mixture, Rng};
+use super::{Dist, Mixture, Rng, standard_exponential};
 
 /// From this mass up, a truncated distribution is sampled by drawing until a value is in range.
 const MASS_FOR_REJECTION: f64 = 0.1;
@@ -97,12 +97,6 @@ impl Mixture {
         }
         &self.parts[self.parts.len() - 1].1
     }
-}
-
-/// An exponential value with mean 1. It is never zero.
-#[inline(always)]
-pub fn standard_exponential(rng: &mut Rng) -> f64 {
-    Exp1.sample(rng)
 }
 
 fn standard_normal(rng: &mut Rng) -> f64 {

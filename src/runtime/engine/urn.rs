@@ -172,15 +172,12 @@ impl Urn {
 /// How many of the running sums a target has reached, where each row starts again from zero. It takes no branch.
 #[inline(always)]
 pub(super) fn passed<'p>(rows: impl IntoIterator<Item = &'p [f64; CHUNK]>, mut target: f64) -> usize {
-    let mut rows = rows.into_iter();
-    let Some(mut row) = rows.next() else { return 0 };
-    let mut passed = 0;
-    for next in rows {
-        let is_beyond = row[CHUNK - 1] <= target;
-        target -= f64::from_bits(select_unpredictable(is_beyond, row[CHUNK - 1].to_bits(), 0));
-        (row, passed) = (select_unpredictable(is_beyond, next, row), passed + CHUNK * is_beyond as usize);
+    let mut reached = 0u32;
+    for (chunk, row) in rows.into_iter().enumerate() {
+        for (position, &sum) in row.iter().enumerate() {
+            reached |= u32::from(sum <= target) << (chunk * CHUNK + position);
+        }
+        target -= row[CHUNK - 1];
     }
-    // Reals that are not negative order as their bits do.
-    let short = row.iter().map(|sum| target.to_bits().wrapping_sub(sum.to_bits()) >> 63).sum::<u64>();
-    passed + CHUNK - short as usize
+    reached.trailing_ones() as usize
 }
