@@ -42,8 +42,8 @@ impl Project {
         let settings = Settings { rewards: rewards.to_vec(), most_elements: 10_000, ..Settings::default() };
         let shape = Net::build(ir.blueprint.clone(), interpreter, &settings).ok();
         let blueprint = serde_json::to_string(&*ir.blueprint).expect("a blueprint has no maps and no reals");
-        let small = shape.as_ref().filter(|net| super::unroll::is_small(net));
-        Project { is_unrolled: small.is_some(), source: super::source(ir, small), blueprint }
+        let (source, is_unrolled) = super::source(ir, shape.as_ref());
+        Project { source, blueprint, is_unrolled }
     }
 
     /// Roughly how many times as fast as the interpreter it will be.

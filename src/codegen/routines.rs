@@ -8,12 +8,12 @@ use quote::{format_ident, quote};
 
 impl Generator<'_> {
     /// The functions, and their names in the order of the routines' numbers.
-    pub fn routines(&mut self) -> (TokenStream, Vec<Ident>) {
-        let (mut functions, mut names) = (TokenStream::new(), Vec::new());
+    pub fn routines(&mut self) -> (Vec<TokenStream>, Vec<Ident>) {
+        let (mut functions, mut names) = (Vec::new(), Vec::new());
         for routine in &self.ir.routines {
             let page = if routine.page == crate::ir::PRIME { "" } else { &self.ir.program.pages[routine.page].name };
             let name = self.globals.snake(&format!("{page} {} {}", routine.owner, routine.role));
-            functions.extend(self.routine(&name, routine));
+            functions.push(self.routine(&name, routine));
             names.push(name);
         }
         (functions, names)

@@ -2,6 +2,7 @@
 
 use super::names::{Names, number};
 use crate::runtime::blueprint::ItemKind;
+use crate::runtime::engine::suits_sprint;
 use crate::runtime::net::{Delay, Listener, Mode, Net, Plan, Rule, SMALL_NET, Seating};
 use crate::runtime::word::NONE;
 use proc_macro2::{Ident, TokenStream};
@@ -9,26 +10,88 @@ use quote::quote;
 use std::collections::BTreeSet;
 use std::fmt::Debug;
 
-/// Bounds the time that the optimiser takes. A step that can start an activity counts for several.
-const MOST_STEPS: usize = 130;
+/// What the optimiser may spend on a net with loops of its own, so that an edit is answered within three seconds.
+const MOST_MILLISECONDS: usize = 1800;
 
-/// A net with an array of instances is not, since its code must not depend on their number.
-pub fn is_small(net: &Net) -> bool {
-    let plan = net.tables.plan();
-    let mut items = net.blueprint.pages.iter().flat_map(|page| &page.items);
-    plan.rules.len() <= SMALL_NET
-        && plan.rules.iter().any(|rule| rule.mode != Mode::Dead)
-        && !items.any(|item| item.indices.is_some() && matches!(item.kind, ItemKind::Instance { .. }))
-        && steps(&plan) <= MOST_STEPS
+/// The loops that are written for one net. Where there is only a sprint, the general loop stands in for the other.
+pub struct Loops<'a> {
+    net: &'a Net,
+    has_ordinary: bool,
+    pub has_sprint: bool,
 }
 
-/// With the names of the routines, there is a sprint too.
-pub fn unrolled(net: &Net, routines: Option<&[Ident]>) -> TokenStream {
-    let plan = net.tables.plan();
+impl<'a> Loops<'a> {
+    /// A net with an array of instances has none, since its code must not depend on their number.
+    pub fn of(net: &'a Net, routines: &[TokenStream]) -> Option<Self> {
+        let plan = net.tables.plan();
+        let mut items = net.blueprint.pages.iter().flat_map(|page| &page.items);
+        if plan.rules.len() > SMALL_NET
+            || plan.rules.iter().all(|rule| rule.mode == Mode::Dead)
+            || items.any(|item| item.indices.is_some() && matches!(item.kind, ItemKind::Instance { .. }))
+        {
+            return None;
+        }
+        let checks_in = |routine: u32| routines[routine as usize].to_string().matches('?').count();
+        let (steps, checks) = (steps(&plan), called(&plan).into_iter().map(checks_in).sum::<usize>());
+        // Fitted to the build times of small nets. A sprint has its own copy of the routines.
+        let (common, ordinary, sprint) = (5 * checks, 15 * steps, 6 * steps + 3 * checks);
+        let has_sprint = suits_sprint(net) && common + sprint <= MOST_MILLISECONDS;
+        let has_ordinary = common + ordinary + if has_sprint { sprint } else { 0 } <= MOST_MILLISECONDS;
+        (has_ordinary || has_sprint).then_some(Loops { net, has_ordinary, has_sprint })
+    }
+
+    /// The method of `Code` that offers the loop.
+    pub fn hook(&self) -> TokenStream {
+        let run = if self.has_sprint { quote!(Model::sprint) } else { quote!(Model::run) };
+        quote! {
+            fn unrolled(&self) -> Option<(Plan<'static>, Loop)> { Some((*unrolled::PLAN, #run)) }
+        }
+    }
+
+    /// The loops are methods of `Model` and the plan is a constant, so that they share a codegen unit with the table of
+    /// routines. An optimiser that cannot see the plan or that table takes ten times as long.
+    pub fn items(&self, routines: &[Ident]) -> TokenStream {
+        let plan = self.net.tables.plan();
+        let mut taken = Names::reserving("NONE PLAN");
+        let names: Vec<_> = (0..plan.rules.len()).map(|id| taken.shout(&self.net.transition_name(id))).collect();
+        let live = (0..plan.rules.len()).filter(|&id| plan.rules[id].mode != Mode::Dead);
+        let constants = live.map(|id| (&names[id], number(id))).map(|(name, id)| quote!(const #name: u32 = #id;));
+        let signature = quote!((sim: &mut Simulator, until: f64) -> Checked<sdes_runtime::runtime::engine::Stop>);
+        let (run, ordinary) = match self.has_ordinary {
+            true => (quote!(sim.run::<unrolled::Unrolled>(unrolled::PLAN, until)), Some(ordinary(&plan, &names))),
+            false => (quote!(sim.run_from_tables(until)), None),
+        };
+        let (start, sprint) = Option::unzip(self.has_sprint.then(|| {
+            let start = quote!(fn sprint #signature { sim.run_with_sprint::<unrolled::Unrolled>(Model::run, until) });
+            (start, sprint(&plan, &names, routines))
+        }));
+        let plan = constant(&plan);
+        quote! {
+            impl Model {
+                fn run #signature { #run }
+                #start
+            }
+
+            #[doc = " The simulation loop for the default parameters, and for all others that give the net the same structure."]
+            mod unrolled {
+                use sdes_runtime::support::Checked;
+                use sdes_runtime::support::plan::*;
+
+                #(#constants)*
+
+                pub struct Unrolled;
+
+                #ordinary
+                #sprint
+
+                pub const PLAN: &Plan = &#plan;
+            }
+        }
+    }
+}
+
+fn ordinary(plan: &Plan, names: &[Ident]) -> TokenStream {
     let live = || plan.rules.iter().enumerate().filter(|(_, rule)| rule.mode != Mode::Dead);
-    let mut taken = Names::reserving("NONE PLAN");
-    let names: Vec<_> = (0..plan.rules.len()).map(|id| taken.shout(&net.transition_name(id))).collect();
-    let constants = live().map(|(id, _)| (&names[id], number(id))).map(|(name, id)| quote!(const #name: u32 = #id;));
     let firings = live().map(|(id, rule)| {
         let id = &names[id];
         let (observers, listeners) =
@@ -38,10 +101,10 @@ pub fn unrolled(net: &Net, routines: Option<&[Ident]>) -> TokenStream {
         let listeners = listeners.iter().map(rust);
         quote! {
             #id => {
-                sim.take_binding(&Model, &PLAN, #id)?;
-                #(sim.observe(&Model, &PLAN, #id, &#observers)?;)*
-                sim.apply(&Model, &PLAN, #id)?;
-                #(sim.tell(&Model, &PLAN, #listeners)?;)*
+                sim.take_binding(&Model, PLAN, #id)?;
+                #(sim.observe(&Model, PLAN, #id, &#observers)?;)*
+                sim.apply(&Model, PLAN, #id)?;
+                #(sim.tell(&Model, PLAN, #listeners)?;)*
                 #rest
                 Ok(())
             }
@@ -51,58 +114,25 @@ pub fn unrolled(net: &Net, routines: Option<&[Ident]>) -> TokenStream {
     let meters: Vec<_> = (0..plan.meters.len()).filter(|_| !plan.eager).map(number).collect();
     let [wake_sim, meter_sim] =
         [sleepers.len(), meters.len()].map(|arms| if arms == 0 { quote!(_) } else { quote!(sim) });
-    let Plan { eager, ties, steady, activities, .. } = plan;
-    let (births, activities) = (rust(plan.births), rust(activities));
-    let [rules, bounds, shifts, slots] = [rust(plan.rules), rust(plan.bounds), rust(plan.shifts), rust(plan.slots)];
-    let [listeners, observers, calls, bits] =
-        [rust(plan.listeners), rust(plan.observers), rust(plan.meters), rust(plan.clock.bits)];
-    let Seating { in_order, has_leaves, .. } = plan.clock;
-    let sprint = routines.map(|routines| sprint(&plan, &names, routines));
     quote! {
-        #[doc = " The simulation loop for the default parameters, and for all others that give the net the same structure."]
-        mod unrolled {
-            use super::Model;
-            use sdes_runtime::support::plan::*;
-            use sdes_runtime::support::{Checked, Simulator, Steps};
+        use super::Model;
+        use sdes_runtime::support::{Simulator, Steps};
 
-            #(#constants)*
-
-            pub struct Unrolled;
-
-            impl Steps for Unrolled {
-                #[inline(always)]
-                fn fire(sim: &mut Simulator, _: &Plan, transition: u32) -> Checked<()> {
-                    match transition { #(#firings)* _ => Ok(()) }
-                }
-
-                #[inline(always)]
-                fn wake(#wake_sim: &mut Simulator, _: &Plan, transition: u32) -> Checked<()> {
-                    match transition { #(#sleepers => sim.wake(&Model, &PLAN, #sleepers),)* _ => Ok(()) }
-                }
-
-                #[inline(always)]
-                fn read_meter(#meter_sim: &mut Simulator, _: &Plan, meter: u32) -> Checked<()> {
-                    match meter { #(#meters => sim.read_meter(&Model, &PLAN, #meters),)* _ => Ok(()) }
-                }
+        impl Steps for Unrolled {
+            #[inline(always)]
+            fn fire(sim: &mut Simulator, _: &Plan, transition: u32) -> Checked<()> {
+                match transition { #(#firings)* _ => Ok(()) }
             }
 
-            #sprint
+            #[inline(always)]
+            fn wake(#wake_sim: &mut Simulator, _: &Plan, transition: u32) -> Checked<()> {
+                match transition { #(#sleepers => sim.wake(&Model, PLAN, #sleepers),)* _ => Ok(()) }
+            }
 
-            pub static PLAN: Plan = Plan {
-                rules: &#rules,
-                bounds: &#bounds,
-                shifts: &#shifts,
-                slots: &#slots,
-                births: &#births,
-                listeners: &#listeners,
-                observers: &#observers,
-                meters: &#calls,
-                clock: Seating { bits: &#bits, in_order: #in_order, has_leaves: #has_leaves },
-                eager: #eager,
-                ties: #ties,
-                steady: #steady,
-                activities: #activities,
-            };
+            #[inline(always)]
+            fn read_meter(#meter_sim: &mut Simulator, _: &Plan, meter: u32) -> Checked<()> {
+                match meter { #(#meters => sim.read_meter(&Model, PLAN, #meters),)* _ => Ok(()) }
+            }
         }
     }
 }
@@ -122,15 +152,7 @@ fn sprint(plan: &Plan, transitions: &[Ident], routines: &[Ident]) -> TokenStream
             }
         }
     });
-    let delay = |rule: &Rule| match rule.delay {
-        Delay::Constant => NONE,
-        Delay::Rate(routine) | Delay::Drawn(routine) | Delay::Following(routine) => routine,
-    };
-    let called: BTreeSet<_> = (live().flat_map(|(rule, _)| [rule.guard, rule.effects, delay(rule)]))
-        .chain(plan.observers.iter().flat_map(|observer| [observer.when, observer.value]))
-        .chain(plan.meters.iter().map(|meter| meter.routine))
-        .collect();
-    let called = called.into_iter().filter(|&routine| routine != NONE).map(|routine| {
+    let called = called(plan).into_iter().map(|routine| {
         let (routine, name) = (number(routine as usize), &routines[routine as usize]);
         quote!(#routine => crate::#name,)
     });
@@ -138,7 +160,7 @@ fn sprint(plan: &Plan, transitions: &[Ident], routines: &[Ident]) -> TokenStream
         use sdes_runtime::support::{Routine, Sprint, SprintRoutine, Strides};
 
         impl Strides for Unrolled {
-            const PLAN: &'static Plan<'static> = &PLAN;
+            const PLAN: &'static Plan<'static> = PLAN;
 
             #[inline(always)]
             fn routine<'a>(routine: Routine) -> SprintRoutine<'a> {
@@ -153,24 +175,51 @@ fn sprint(plan: &Plan, transitions: &[Ident], routines: &[Ident]) -> TokenStream
     }
 }
 
-/// The method of `Code` that offers the loop.
-pub fn hook(sprints: bool) -> TokenStream {
-    let run = match sprints {
-        true => quote!(|sim, until| sim.run_with_sprint::<unrolled::Unrolled>(ORDINARY, until)),
-        false => quote!(ORDINARY),
-    };
+fn constant(plan: &Plan) -> TokenStream {
+    let Plan { eager, ties, steady, activities, .. } = plan;
+    let (births, activities) = (rust(plan.births), rust(activities));
+    let [rules, bounds, shifts, slots] = [rust(plan.rules), rust(plan.bounds), rust(plan.shifts), rust(plan.slots)];
+    let [listeners, observers, calls, bits] =
+        [rust(plan.listeners), rust(plan.observers), rust(plan.meters), rust(plan.clock.bits)];
+    let Seating { in_order, has_leaves, .. } = plan.clock;
     quote! {
-        fn unrolled(&self) -> Option<(Plan<'static>, Loop)> {
-            const ORDINARY: Loop = |sim, until| sim.run::<unrolled::Unrolled>(&unrolled::PLAN, until);
-            Some((unrolled::PLAN, #run))
+        Plan {
+            rules: &#rules,
+            bounds: &#bounds,
+            shifts: &#shifts,
+            slots: &#slots,
+            births: &#births,
+            listeners: &#listeners,
+            observers: &#observers,
+            meters: &#calls,
+            clock: Seating { bits: &#bits, in_order: #in_order, has_leaves: #has_leaves },
+            eager: #eager,
+            ties: #ties,
+            steady: #steady,
+            activities: #activities,
         }
     }
+}
+
+/// The routines that the steps of a plan call directly.
+fn called(plan: &Plan) -> BTreeSet<u32> {
+    let delay = |rule: &Rule| match rule.delay {
+        Delay::Constant => NONE,
+        Delay::Rate(routine) | Delay::Drawn(routine) | Delay::Following(routine) => routine,
+    };
+    let live = plan.rules.iter().filter(|rule| rule.mode != Mode::Dead);
+    live.flat_map(|rule| [rule.guard, rule.effects, delay(rule)])
+        .chain(plan.observers.iter().flat_map(|observer| [observer.when, observer.value]))
+        .chain(plan.meters.iter().map(|meter| meter.routine))
+        .filter(|&routine| routine != NONE)
+        .collect()
 }
 
 fn can_wait(rule: &Rule) -> bool {
     matches!(rule.mode, Mode::Single | Mode::Several) || rule.mode == Mode::Pooled && rule.delay != Delay::Constant
 }
 
+/// A step that can start an activity counts for several.
 fn steps(plan: &Plan) -> usize {
     let weight = |rule: &Rule| if rule.mode == Mode::Single { 3 } else { 1 };
     let told = plan.rules.iter().flat_map(|rule| rule.affects.of(plan.listeners)).map(|listener| match listener {

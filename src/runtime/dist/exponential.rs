@@ -62,7 +62,8 @@ mod tests {
     fn draws_what_the_plain_ziggurat_draws() {
         let (mut own, mut plain) = (Rng::seed_from_u64(1), Rng::seed_from_u64(1));
         for _ in 0..200_000 {
-            assert_eq!(standard_exponential(&mut own), Exp1.sample(&mut plain));
+            let expected: f64 = Exp1.sample(&mut plain);
+            assert_eq!(standard_exponential(&mut own), expected);
         }
     }
 }

@@ -153,8 +153,18 @@ impl<'a> Simulator<'a> {
     fn run_plainly(&mut self, plan: &Plan, until: f64) -> Result<Stop, Fault> {
         match self.unrolled {
             Some(unrolled) if self.trace.is_none() => unrolled(self, until),
-            _ => self.run::<General>(plan, until),
+            _ => self.run_generally(plan, until),
         }
+    }
+
+    #[allow(dead_code, reason = "generated code is the caller")]
+    pub fn run_from_tables(&mut self, until: f64) -> Result<Stop, Fault> {
+        self.run_generally(&self.machine.net.tables.plan(), until)
+    }
+
+    #[inline(never)]
+    fn run_generally(&mut self, plan: &Plan, until: f64) -> Result<Stop, Fault> {
+        self.run::<General>(plan, until)
     }
 
     pub fn now(&self) -> f64 {

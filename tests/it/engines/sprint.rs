@@ -9,9 +9,13 @@ use std::path::Path;
 const LONG: [&str; 6] = ["--replications", "3", "--horizon", "3000", "--warmup", "50"];
 
 fn has_sprint(model: &Path) -> bool {
+    source(model).contains("run_with_sprint")
+}
+
+fn source(model: &Path) -> String {
     let project = model.with_extension("project");
     sdes().arg("build").arg(model).arg("--emit-rust").arg(&project).assert().success();
-    std::fs::read_to_string(project.join("src/main.rs")).unwrap().contains("run_with_sprint")
+    std::fs::read_to_string(project.join("src/main.rs")).unwrap()
 }
 
 /// Asserts that the engines agree, and returns what they say.
@@ -148,4 +152,19 @@ fn passages_and_rare_events_of_a_net_with_a_sprint_agree() {
         let (code, _, messages) = agreed(&path, flags);
         assert_eq!(code, Some(0), "{messages}");
     }
+}
+
+#[test]
+fn a_net_that_is_too_large_to_be_unrolled_as_well_sprints() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("ring.sdes");
+    let model = "place Queue[10]: real fifo = [0.0];
+        transition Serve[i in 0..10] {
+            in Queue[i]: came; guard #Queue[(i + 1) % 10] < 3; delay uniform(0, 2); out Queue[(i + 1) % 10]: now;
+        }
+        reward stay = mean(now - came, on: Serve[0]);";
+    std::fs::write(&path, model).unwrap();
+    assert!(has_sprint(&path) && source(&path).contains("run_from_tables"));
+    let (_, results, messages) = agreed(&path, &LONG);
+    assert!(results["events"].as_u64() > Some(20_000), "{messages}");
 }
