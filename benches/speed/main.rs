@@ -66,9 +66,14 @@ fn speed(model: &str, engine: &str, horizon: f64) -> (f64, Run) {
     (run.events / run.seconds / 1e6, run)
 }
 
-fn median(mut values: Vec<f64>) -> f64 {
-    values.sort_by(f64::total_cmp);
-    values[values.len() / 2]
+/// The median of each figure over some turns. A ratio is taken within a turn, where the machine's load is much the same.
+fn medians<const N: usize>(turns: usize, turn: impl FnMut() -> [f64; N]) -> [f64; N] {
+    let turns: Vec<_> = std::iter::repeat_with(turn).take(turns).collect();
+    std::array::from_fn(|figure| {
+        let mut values: Vec<f64> = turns.iter().map(|turn| turn[figure]).collect();
+        values.sort_by(f64::total_cmp);
+        values[values.len() / 2]
+    })
 }
 
 fn scratch(name: &str) -> PathBuf {
@@ -91,7 +96,6 @@ fn build_baseline() -> Option<PathBuf> {
     built.unwrap().success().then(|| copy.join("target/release/baseline"))
 }
 
-/// The engines and the baseline take turns, so that a busy moment does not fall on one of them alone.
 fn loops() {
     let baseline = build_baseline();
     println!(
@@ -102,20 +106,14 @@ fn loops() {
             let output = Command::new(baseline.as_ref()?).args(["5000000", baseline_name]).output().ok()?;
             String::from_utf8_lossy(&output.stdout).split_whitespace().nth(2)?.parse().ok()
         };
-        let round = |_| {
-            [
-                of_baseline().unwrap_or(f64::NAN),
-                speed(model, "compile", 2e7 / firings).0,
-                speed(model, "interpret", 6e6 / firings).0,
-            ]
-        };
-        let rounds: Vec<[f64; 3]> = (0..5).map(round).collect();
-        let [base, compiled, interpreted] =
-            [0, 1, 2].map(|column| median(rounds.iter().map(|round| round[column]).collect()));
+        let [base, compiled, by_compiled, interpreted, by_interpreted] = medians(15, || {
+            let compiled = speed(model, "compile", 2e7 / firings).0;
+            let base = of_baseline().unwrap_or(f64::NAN);
+            let interpreted = speed(model, "interpret", 6e6 / firings).0;
+            [base, compiled, compiled / base, interpreted, interpreted / base]
+        });
         let row = format!(
-            "| {name} | {base:.0} | {compiled:.0} | {:.2}× | {interpreted:.1} | {:.2}× |",
-            compiled / base,
-            interpreted / base
+            "| {name} | {base:.0} | {compiled:.0} | {by_compiled:.2}× | {interpreted:.1} | {by_interpreted:.2}× |"
         );
         println!("{}", row.replace("NaN×", "-").replace("NaN", "-"));
     }
@@ -129,15 +127,14 @@ fn loops() {
 fn threads() {
     println!("\n| Two threads against one | Compiled | Interpreted |\n|---|---|---|");
     for (name, model, _, firings) in LOOPS {
-        let [compiled, interpreted] = [("compile", 4e7), ("interpret", 1.2e7)].map(|(engine, events)| {
+        let [[compiled], [interpreted]] = ENGINES.map(|engine| {
+            // Two seconds on one thread.
+            let horizon = 2e6 * speed(model, engine, 6e6 / firings).0 / firings / 64.0;
             let seconds = |threads| {
-                run(&format!(
-                    "{model} --engine {engine} --threads {threads} --replications 32 --horizon {}",
-                    events / 32.0 / firings
-                ))
-                .seconds
+                run(&format!("{model} --engine {engine} --threads {threads} --replications 64 --horizon {horizon}"))
+                    .seconds
             };
-            median((0..3).map(|_| seconds(1) / seconds(2)).collect())
+            medians(9, || [seconds(1) / seconds(2)])
         });
         println!("| {name} | {compiled:.2}× | {interpreted:.2}× |");
     }
@@ -158,55 +155,62 @@ fn growth() {
         "\n| Cost of a firing | Size 10 | 10,000 | 100,000 | Start-up at 10,000 and 100,000 | Memory |\n|---|---|---|---|---|---|"
     );
     for ((name, sized), engine) in models.into_iter().flat_map(|model| ENGINES.map(|engine| (model, engine))) {
-        let [(small, _), (medium, _), (large, run)] =
-            [10.0, 1e4, 1e5].map(sized).map(|(model, horizon)| speed(&model, engine, horizon));
-        let [brief, long] = [1e4, 1e5].map(|size| speed(&sized(size).0, engine, 1e-9).1.wall);
-        let memory = run.megabytes.map_or("-".to_string(), |megabytes| format!("{megabytes:.0} MB"));
-        let ratios = format!("{:.1}× | {:.1}×", small / medium, small / large);
-        println!("| `{name}`, {engine} | {:.0} ns | {ratios} | {brief:.2} s, {long:.2} s | {memory} |", 1e3 / small);
+        let [cost, medium, large, brief, long, megabytes] = medians(5, || {
+            let [(medium, _), (small, _), (large, run)] =
+                [1e4, 10.0, 1e5].map(sized).map(|(model, horizon)| speed(&model, engine, horizon));
+            let [brief, long] = [1e4, 1e5].map(|size| speed(&sized(size).0, engine, 1e-9).1.wall);
+            [1e3 / small, small / medium, small / large, brief, long, run.megabytes.unwrap_or(f64::NAN)]
+        });
+        let row = format!(
+            "| `{name}`, {engine} | {cost:.0} ns | {medium:.1}× | {large:.1}× | {brief:.2} s, {long:.2} s | {megabytes:.0} MB |"
+        );
+        println!("{}", row.replace("NaN MB", "-"));
     }
 }
 
 fn waiting() {
     println!("\n| Wall time | Seconds |\n|---|---|");
-    let wall = |arguments: &str| median((0..3).map(|_| run(arguments).wall).collect());
+    let wall = |arguments: &str| medians(3, || [run(arguments).wall])[0];
     println!("| `sdes run` on `mm1k.sdes`, defaults | {:.2} |", wall("tests/models/mm1k.sdes"));
     for (name, model, ..) in LOOPS {
         let [compiled, interpreted] = ENGINES.map(|engine| wall(&format!("{model} --engine {engine} --threads 1")));
         println!("| {name} to ±1% on one thread, compiled and interpreted | {compiled:.2}, {interpreted:.2} |");
     }
     let edits = [
-        ("12 coloured transitions, unrolled", ring(12, true)),
-        ("a flat net of 100 lines", ring(50, true)),
+        ("7 coloured transitions, about the most that are unrolled", ring(7, Some("lifo"))),
+        ("16 coloured transitions, the most in a sprint", ring(16, Some("fifo"))),
+        ("`level_crossing.sdes`", fs::read_to_string("examples/level_crossing.sdes").unwrap()),
+        ("a flat net of 100 lines", ring(50, Some("fifo"))),
         (
             "100,000 replicas",
             fs::read_to_string("tests/models/csma.sdes").unwrap().replace("stations = 3", "stations = 100_000"),
         ),
-        ("2,000 plain transitions", ring(2000, false)),
-        ("2,000 transitions with guards and coloured tokens", ring(2000, true)),
+        ("2,000 plain transitions", ring(2000, None)),
+        ("2,000 transitions with guards and coloured tokens", ring(2000, Some("fifo"))),
     ];
     for (name, text) in edits {
-        // No earlier run can have left this model in the cache.
-        let (path, now) = (scratch("edit").join("model.sdes"), std::time::UNIX_EPOCH.elapsed().unwrap().as_micros());
-        fs::write(&path, format!("{text}\nreward edited = {now} + mean(1, at: 0);")).unwrap();
+        let path = scratch("edit").join("model.sdes");
         let relative = path.strip_prefix(env::current_dir().unwrap()).unwrap_or(&path).display().to_string();
-        println!(
-            "| Edit to answer, compiled: {name} | {:.1} |",
-            run(&format!("{relative} --engine compile --replications 2 --horizon 0.01")).wall
-        );
+        let [seconds] = medians(3, || {
+            // No earlier run can have left this model in the cache.
+            let now = std::time::UNIX_EPOCH.elapsed().unwrap().as_micros();
+            fs::write(&path, format!("{text}\nreward edited = {now} + mean(1, at: 0);")).unwrap();
+            [run(&format!("{relative} --engine compile --replications 2 --horizon 0.01")).wall]
+        });
+        println!("| Edit to answer, compiled: {name} | {seconds:.1} |");
     }
 }
 
-/// Separately written transitions that pass tokens round.
-fn ring(transitions: usize, coloured: bool) -> String {
+/// Separately written transitions that pass tokens round. Places with an order have coloured tokens.
+fn ring(transitions: usize, order: Option<&str>) -> String {
     let mut text = String::from("type Job { laps: int }\nreward held = mean(#P0);\n");
     for id in 0..transitions {
         let (next, rate) = ((id + 1) % transitions, 1.0 + id as f64 / 100.0);
-        let _ = if coloured {
+        let _ = if let Some(order) = order {
             let effect = format!("out P{next}: job with (laps: job.laps + {id});");
             writeln!(
                 text,
-                "place P{id}: Job fifo = [Job()];\ntransition T{id} {{ in P{id}: job; guard #P{next} < 5; delay uniform(0, {rate}); {effect} }}"
+                "place P{id}: Job {order} = [Job()];\ntransition T{id} {{ in P{id}: job; guard #P{next} < 5; delay uniform(0, {rate}); {effect} }}"
             )
         } else {
             writeln!(text, "place P{id} = 1;\ntransition T{id} {{ in P{id}; rate {rate}; out P{next}; }}")
