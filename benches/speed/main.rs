@@ -124,19 +124,26 @@ fn loops() {
     }
 }
 
+/// Two processes share nothing, so they show what the machine has to give.
 fn threads() {
-    println!("\n| Two threads against one | Compiled | Interpreted |\n|---|---|---|");
-    for (name, model, _, firings) in LOOPS {
-        let [[compiled], [interpreted]] = ENGINES.map(|engine| {
-            // Two seconds on one thread.
-            let horizon = 2e6 * speed(model, engine, 6e6 / firings).0 / firings / 64.0;
-            let seconds = |threads| {
-                run(&format!("{model} --engine {engine} --threads {threads} --replications 64 --horizon {horizon}"))
-                    .seconds
-            };
-            medians(9, || [seconds(1) / seconds(2)])
+    println!("\n| Against one thread | Two threads | Two processes |\n|---|---|---|");
+    for ((name, model, _, firings), engine) in LOOPS.into_iter().flat_map(|model| ENGINES.map(|engine| (model, engine)))
+    {
+        // Two seconds on one thread.
+        let horizon = 2e6 * speed(model, engine, 6e6 / firings).0 / firings / 64.0;
+        let pace = |threads: u32, replications: u32| {
+            let effort = format!("--threads {threads} --replications {replications} --horizon {horizon}");
+            f64::from(replications) / run(&format!("{model} --engine {engine} {effort}")).seconds
+        };
+        let [threads, processes] = medians(15, || {
+            let (two, one) = (pace(2, 64), pace(1, 64));
+            let apart = thread::scope(|scope| {
+                let other = scope.spawn(|| pace(1, 32));
+                pace(1, 32) + other.join().unwrap()
+            });
+            [two / one, apart / one]
         });
-        println!("| {name} | {compiled:.2}× | {interpreted:.2}× |");
+        println!("| {name}, {engine} | {threads:.2}× | {processes:.2}× |");
     }
 }
 
