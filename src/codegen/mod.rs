@@ -6,6 +6,7 @@ mod effects;
 mod expr;
 mod loops;
 mod names;
+mod print;
 mod project;
 mod routines;
 #[cfg(any())] // Compiled only in generated projects; named here for the formatter.
@@ -68,10 +69,7 @@ fn source(ir: &Ir, net: Option<&Net>) -> (String, bool) {
         #(#routines)*
         #unrolled
     };
-    // The printer only makes the text pleasant, so its parser need not have the last word.
-    let text = syn::parse2(file.clone())
-        .map_or_else(|_| file.to_string(), |file| prettyplease::unparse(&file).replace("\n}\n", "\n}\n\n"));
-    (text, unrolled.is_some())
+    (print::print(file), unrolled.is_some())
 }
 
 /// Emits only what the routines use, so that the source compiles without warnings.

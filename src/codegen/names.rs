@@ -1,6 +1,7 @@
 //! Rust identifiers for the model's names. They are plain ASCII, so no name of a user's can become code.
 
-use proc_macro2::{Delimiter, Group, Ident, Literal, Span, TokenStream, TokenTree};
+use proc_macro2::{Ident, Literal, Span, TokenStream, TokenTree};
+use quote::quote;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 const GLOBALS: &str = "Model Unrolled Code Routine RoutineFn Context Scope Checked Word Text DistId Reference Value Place Run \
@@ -95,7 +96,7 @@ pub fn number(value: usize) -> Literal {
     Literal::usize_unsuffixed(value)
 }
 
-/// Keeps an expression together without showing parentheses; the printer adds those that are needed.
+/// Keeps an expression together. The printer leaves out the parentheses that are not needed.
 pub fn grouped(tokens: TokenStream) -> TokenStream {
-    TokenTree::Group(Group::new(Delimiter::None, tokens)).into()
+    quote!((#tokens))
 }

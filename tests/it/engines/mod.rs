@@ -102,3 +102,23 @@ fn a_net_too_large_for_the_caches_gives_identical_results_in_both_engines() {
     assert!(interpreted.1["events"].as_u64() > Some(50_000), "{}", interpreted.2);
     assert_eq!(interpreted, outcome(&model, "compile", "2", &flags));
 }
+
+#[test]
+fn forms_that_need_parentheses_in_rust_compile() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("forms.sdes");
+    let model = "enum Kind { Small, Large } type Job { step: int }
+        param size = 2; const LIST = [i for i in 0..size];
+        var kind = Large; var job = Job(step: 1); place P = 3;
+        transition T { rate 1; set kind = kind; set job = job; }
+        reward truths = mean(int(#P < 3.5) + int(int(kind) < #P) + int(len(LIST) < #P) + int(int(#P > 9) < 1)
+            + int(!(#P < 2.5 || #P > 5) && (#P == 1 || #P == 3)) + int(#P - (2.0 - 1) == 2) + int((#P < 4) == (1 < #P))
+            + (if Job(step: 1) == job { 1 } else { 0 })
+            + int(match kind { Small => false, _ => (job with (step: 5)).step == 5 })
+            + int(match kind { Small => false, _ => sum(i * #P for i in LIST) == 3 }), at: 1);";
+    std::fs::write(&path, model).unwrap();
+    for engine in ["interpret", "compile"] {
+        let (_, results, messages) = outcome(&path, engine, "1", &["--replications", "2"]);
+        assert_eq!(results["rewards"][0]["value"], 10.0, "{messages}");
+    }
+}
