@@ -140,7 +140,7 @@ impl Simulator<'_> {
             self.limit = limit.min(self.firings().saturating_add(firings));
             let stop = match packed {
                 Some(packed) => self.run_packed(packed, plan, until)?,
-                None => self.run_plainly(plan, until)?,
+                None => self.run_plainly(until)?,
             };
             if stop != Stop::Firings || self.firings() >= limit {
                 return Ok(stop);

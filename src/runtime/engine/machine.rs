@@ -55,12 +55,7 @@ impl<'a> Machine<'a> {
     /// alone disables the transition.
     #[inline(always)]
     pub fn degree<C: Code + ?Sized>(&mut self, code: &C, plan: &Plan, rule: &Rule) -> Result<i64, Fault> {
-        let bounds = rule.bounds.of(plan.bounds);
-        let mut degree = self.within(bounds) as i64;
-        if !rule.single {
-            degree =
-                degree_of_bounds(degree * self.net.tables.timing(rule).servers, &self.context.marking.cells, bounds);
-        }
+        let mut degree = degree_of_counts(&self.net.tables, plan, rule, &self.context.marking.cells);
         if rule.extras != NONE && degree > 0 {
             degree = degree.min(self.degree_of_varying_arcs(rule)?);
         }
@@ -207,7 +202,7 @@ impl<'a> Machine<'a> {
 }
 
 #[inline(always)]
-pub fn within(tables: &Tables, cells: &[Word], bounds: &[Bound]) -> bool {
+fn within(tables: &Tables, cells: &[Word], bounds: &[Bound]) -> bool {
     let mut within = true;
     for bound in bounds {
         let count = cells[bound.cell as usize];
@@ -219,12 +214,17 @@ pub fn within(tables: &Tables, cells: &[Word], bounds: &[Bound]) -> bool {
     within
 }
 
-/// How many of the servers the token counts can keep busy.
+/// How many of a transition's servers the token counts can keep busy.
 #[inline(always)]
-pub fn degree_of_bounds(mut servers: i64, cells: &[Word], bounds: &[Bound]) -> i64 {
-    for bound in bounds.iter().filter(|bound| bound.taken > 0) {
-        let count = cells[bound.cell as usize];
-        servers = servers.min(if bound.taken == 1 { count } else { count / bound.taken as i64 });
+pub fn degree_of_counts(tables: &Tables, plan: &Plan, rule: &Rule, cells: &[Word]) -> i64 {
+    let bounds = rule.bounds.of(plan.bounds);
+    let mut degree = within(tables, cells, bounds) as i64;
+    if !rule.single {
+        degree *= tables.timing(rule).servers;
+        for bound in bounds.iter().filter(|bound| bound.taken > 0) {
+            let count = cells[bound.cell as usize];
+            degree = degree.min(if bound.taken == 1 { count } else { count / bound.taken as i64 });
+        }
     }
-    servers
+    degree
 }

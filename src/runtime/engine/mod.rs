@@ -44,7 +44,7 @@ pub use step::Steps;
 use super::code::{Code, Loop};
 use super::dist::Rng;
 use super::fault::Fault;
-use super::net::{Net, Plan};
+use super::net::Net;
 use progress::Progress;
 use std::sync::Arc;
 use step::General;
@@ -138,8 +138,7 @@ impl<'a> Simulator<'a> {
         if self.is_alarmed() {
             return Ok(Stop::Watch);
         }
-        let stop =
-            if self.may_tabulate(&plan) { self.run_with_chain(&plan, until)? } else { self.run_plainly(&plan, until)? };
+        let stop = if self.may_tabulate(&plan) { self.run_with_chain(&plan, until)? } else { self.run_plainly(until)? };
         self.check_that_time_passes(before)?;
         if stop == Stop::Firings {
             return Ok(if self.is_alarmed() { Stop::Watch } else { stop });
@@ -150,21 +149,16 @@ impl<'a> Simulator<'a> {
         Ok(stop)
     }
 
-    fn run_plainly(&mut self, plan: &Plan, until: f64) -> Result<Stop, Fault> {
+    fn run_plainly(&mut self, until: f64) -> Result<Stop, Fault> {
         match self.unrolled {
             Some(unrolled) if self.trace.is_none() => unrolled(self, until),
-            _ => self.run_generally(plan, until),
+            _ => self.run_from_tables(until),
         }
     }
 
-    #[allow(dead_code, reason = "generated code is the caller")]
-    pub fn run_from_tables(&mut self, until: f64) -> Result<Stop, Fault> {
-        self.run_generally(&self.machine.net.tables.plan(), until)
-    }
-
     #[inline(never)]
-    fn run_generally(&mut self, plan: &Plan, until: f64) -> Result<Stop, Fault> {
-        self.run::<General>(plan, until)
+    pub fn run_from_tables(&mut self, until: f64) -> Result<Stop, Fault> {
+        self.run::<General>(&self.machine.net.tables.plan(), until)
     }
 
     pub fn now(&self) -> f64 {

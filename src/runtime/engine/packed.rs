@@ -136,7 +136,7 @@ impl Simulator<'_> {
             self.reread(plan)?;
             self.wind_clock(plan);
         }
-        self.run_plainly(plan, until)
+        self.run_plainly(until)
     }
 
     fn walk_packed<const WORDS: usize>(&mut self, packed: &Packed, plan: &Plan, start: Words, until: f64) {

@@ -4,15 +4,13 @@
 //! It takes the very path of the ordinary loop, and works on a copy. So it need not deal with anything unusual: at a
 //! fault, an alarm or a queue too long, the copy is dropped and the ordinary loop goes over the same stretch.
 
-#![allow(dead_code, reason = "generated code is the caller")]
-
 mod queues;
 mod relay;
 
 pub use queues::Queues;
 
 use super::clock::Clock;
-use super::machine::{degree_of_bounds, within};
+use super::machine::degree_of_counts;
 use super::meters::{Meter, Tally};
 use super::review::checked_rate;
 use crate::runtime::code::{Routine, Scope};
@@ -139,6 +137,51 @@ impl<S: Strides> Sprint<'_, S> {
     }
 
     #[inline(always)]
+    fn review(&mut self, transition: u32) -> Result<(), Fault> {
+        let (tables, rule) = (self.tables, &S::PLAN.rules[transition as usize]);
+        let mut degree = degree_of_counts(tables, S::PLAN, rule, self.context.marking.cells);
+        if rule.guard != NONE && degree > 0 && self.call(rule.guard, rule.scope)? == 0 {
+            degree = 0;
+        }
+        match (rule.mode, rule.seat) {
+            (Mode::Single, _) if degree == 0 => self.due[transition as usize] = IDLE,
+            (Mode::Single, _) if self.due[transition as usize] == IDLE => self.start(transition)?,
+            (_, Seat::Bit(bit)) => self.clock.urn.set_bit(bit, degree > 0),
+            (_, Seat::Leaf(leaf)) if degree == 0 => self.clock.urn.set_leaf(leaf, 0.0),
+            (_, Seat::Leaf(leaf)) => {
+                let rate = match rule.delay {
+                    Delay::Rate(routine) => checked_rate(to_real(self.call(routine, rule.scope)?), NONE)?,
+                    _ => tables.timing(rule).rate.unwrap_or_default(),
+                };
+                self.clock.urn.set_leaf(leaf, rate * degree as f64);
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn start(&mut self, transition: u32) -> Result<(), Fault> {
+        let rule = &S::PLAN.rules[transition as usize];
+        self.take_binding(transition);
+        let dist = match rule.delay {
+            Delay::Drawn(routine) => {
+                let dist = self.call(routine, rule.scope)?;
+                self.context.heap.dist(dist)
+            }
+            _ => &self.timings[rule.timing as usize].dist,
+        };
+        let delay = dist.sample_delay(&mut self.context.chance.rng).map_err(|_| give_up())?;
+        self.due[transition as usize] = (self.context.now + delay).to_bits();
+        self.books.started[transition as usize] = self.context.now;
+        Ok(())
+    }
+}
+
+/// The steps of a firing.
+#[allow(dead_code, reason = "generated code is the caller")]
+impl<S: Strides> Sprint<'_, S> {
+    #[inline(always)]
     pub fn take_binding(&mut self, transition: u32) {
         let rule = &S::PLAN.rules[transition as usize];
         self.context.marking.slots = rule.slots.of(S::PLAN.slots);
@@ -209,50 +252,5 @@ impl<S: Strides> Sprint<'_, S> {
             }
             Listener::Term(_) | Listener::Signal(_) | Listener::Gate(_) => Err(give_up()),
         }
-    }
-
-    #[inline(always)]
-    fn review(&mut self, transition: u32) -> Result<(), Fault> {
-        let (tables, rule) = (self.tables, &S::PLAN.rules[transition as usize]);
-        let (cells, bounds) = (&self.context.marking.cells[..], rule.bounds.of(S::PLAN.bounds));
-        let mut degree = within(tables, cells, bounds) as i64;
-        if !rule.single {
-            degree = degree_of_bounds(degree * tables.timing(rule).servers, cells, bounds);
-        }
-        if rule.guard != NONE && degree > 0 && self.call(rule.guard, rule.scope)? == 0 {
-            degree = 0;
-        }
-        match (rule.mode, rule.seat) {
-            (Mode::Single, _) if degree == 0 => self.due[transition as usize] = IDLE,
-            (Mode::Single, _) if self.due[transition as usize] == IDLE => self.start(transition)?,
-            (_, Seat::Bit(bit)) => self.clock.urn.set_bit(bit, degree > 0),
-            (_, Seat::Leaf(leaf)) if degree == 0 => self.clock.urn.set_leaf(leaf, 0.0),
-            (_, Seat::Leaf(leaf)) => {
-                let rate = match rule.delay {
-                    Delay::Rate(routine) => checked_rate(to_real(self.call(routine, rule.scope)?), NONE)?,
-                    _ => tables.timing(rule).rate.unwrap_or_default(),
-                };
-                self.clock.urn.set_leaf(leaf, rate * degree as f64);
-            }
-            _ => {}
-        }
-        Ok(())
-    }
-
-    #[inline(always)]
-    fn start(&mut self, transition: u32) -> Result<(), Fault> {
-        let rule = &S::PLAN.rules[transition as usize];
-        self.take_binding(transition);
-        let dist = match rule.delay {
-            Delay::Drawn(routine) => {
-                let dist = self.call(routine, rule.scope)?;
-                self.context.heap.dist(dist)
-            }
-            _ => &self.timings[rule.timing as usize].dist,
-        };
-        let delay = dist.sample_delay(&mut self.context.chance.rng).map_err(|_| give_up())?;
-        self.due[transition as usize] = (self.context.now + delay).to_bits();
-        self.books.started[transition as usize] = self.context.now;
-        Ok(())
     }
 }

@@ -35,6 +35,7 @@ struct Finish {
 
 impl Simulator<'_> {
     /// Runs up to a time as `ordinary` does, but sprints for as much of the way as it can.
+    #[allow(dead_code, reason = "generated code is the caller")]
     #[inline(always)]
     pub fn run_with_sprint<S: Strides>(&mut self, ordinary: Loop, until: f64) -> Result<Stop, Fault> {
         if let Some(stop) = self.run_up(ordinary, until)? {
