@@ -2,7 +2,9 @@
 
 use crate::diagnostic::{self, Format, Sources};
 use crate::ir;
+use crate::jit::Jit;
 use crate::model::{Analysis, Elaborated, analyse, on_large_stack, read_from_disk};
+use crate::runtime::engine::Engine;
 use crate::runtime::estimate::{self, Control, Failure, Options};
 use crate::runtime::net::Settings;
 use crate::runtime::output::Results;
@@ -86,19 +88,16 @@ impl Model {
         &self.warnings
     }
 
-    /// Simulates with the interpreter, and gives the digits that `sdes run` gives.
+    /// Simulates, and gives the digits that `sdes run` gives.
     pub fn simulate(&self, options: &Options) -> Result<Results, Error> {
-        let simulate =
-            |model: &Elaborated| match estimate::simulate(&model.net, &model.interpreter, options, &mut |_| {
-                Control::Continue
-            })
-            .results
-            {
-                Ok(results) => Ok(Results { engine: Some("interpret".into()), ..results }),
+        let simulate = |model: &Elaborated| {
+            let engine = Jit::lazy(&model.interpreter);
+            match estimate::simulate(&model.net, &engine, options, &mut |_| Control::Continue).results {
+                Ok(results) => Ok(Results { engine: Some(engine.name().into()), ..results }),
                 Err(Failure::Usage(message)) => Err(Error::Request(message)),
                 Err(Failure::Fault(fault)) => Err(Error::Evaluation(model.net.describe(&fault))),
-                Err(Failure::Abandoned) => unreachable!("the observer never abandons"),
-            };
+            }
+        };
         self.with(&self.settings, ir::Options::default(), simulate)?.0
     }
 

@@ -33,8 +33,8 @@ mod formats;
 #[cfg(any(test, fuzzing))]
 #[doc(hidden)]
 pub mod fuzzing;
-mod interpret;
 mod ir;
+mod jit;
 mod lint;
 mod lsp;
 mod model;
@@ -44,6 +44,7 @@ mod solve;
 mod structure;
 mod study;
 mod syntax;
+mod translate;
 
 pub use api::{Diagnostic, Error, Model};
 pub use runtime::estimate::Options;

@@ -3,10 +3,10 @@
 
 use crate::check::{self, Checked, Files};
 use crate::diagnostic::{Code, Diagnostic, MAX_SOURCE_BYTES, decode};
-use crate::interpret::Interpreter;
 use crate::ir::{self, Ir};
 use crate::lint;
 use crate::runtime::fault::Fault;
+use crate::runtime::interpret::Interpreter;
 use crate::runtime::net::{BuildError, Net, Settings};
 use std::cell::RefCell;
 use std::io::{self, Read};
@@ -83,7 +83,7 @@ fn elaborate_from(
     let mut ir = ir::lower(std::mem::take(program), sources, options);
     let blueprint = Arc::make_mut(&mut ir.blueprint);
     (blueprint.version, blueprint.files) = (env!("CARGO_PKG_VERSION").into(), files);
-    let interpreter = Interpreter::new(&ir);
+    let interpreter = Interpreter::new(crate::translate::translate(&ir));
     match Net::build(ir.blueprint.clone(), &interpreter, settings) {
         Ok(net) => {
             diagnostics.extend(lint::lint(&ir, &net, &interpreter, sources));

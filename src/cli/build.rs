@@ -48,7 +48,7 @@ pub fn run(args: &Args) -> Outcome {
         )));
     }
     Arc::make_mut(&mut model.ir.blueprint).cover = Some(super::draw::cover(&model, &sources));
-    let project = Project::new(&model.ir, &model.interpreter, &[]);
+    let project = Project::new(&model.ir, &model.interpreter, &[], &model.net);
     if let Some(folder) = &args.emit_rust {
         if Project::would_overwrite(folder) {
             return Err(Failure::Usage(format!(

@@ -5,6 +5,7 @@ use super::load::{ModelFile, Source};
 use super::{Failure, Outcome, print, tell};
 use crate::diagnostic::{Diagnostic, Format, Sources, render, to_json};
 use crate::runtime::command::assignment;
+use crate::runtime::lower::{Options, Pass, lower};
 use crate::runtime::net::Settings;
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -40,6 +41,8 @@ enum Style {
 enum Stage {
     /// The blueprint and the routines, in a form that may change
     Ir,
+    /// The step program of the net, in a form that may change
+    Steps,
 }
 
 pub fn run(args: &Args) -> Outcome {
@@ -65,6 +68,13 @@ pub fn run(args: &Args) -> Outcome {
         }
         if let (Some(Stage::Ir), Some(model)) = (args.emit, &analysis.model) {
             print(&format!("{:#?}\n{:#?}\n", model.ir.blueprint.pages, model.ir.routines))?;
+        }
+        if let (Some(Stage::Steps), Some(model)) = (args.emit, &analysis.model) {
+            print(
+                &lower(&model.net, model.interpreter.program(), Options::default().without(Pass::Inlining))
+                    .program
+                    .to_string(),
+            )?;
         }
     }
     if args.format == Style::Json {

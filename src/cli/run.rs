@@ -4,19 +4,16 @@ use super::build::compile;
 use super::draw::report_file;
 use super::load::{ModelFile, load_with_sources};
 use super::{Failure, Outcome};
-use crate::codegen::{Cache, Project};
-use crate::model::Elaborated;
+use crate::codegen::Project;
 use crate::runtime::command::{self, ReportFile, RunArgs};
-use crate::runtime::estimate::Progress;
+
 use crate::runtime::report::Cover;
+use crate::study::EngineChoice;
 use clap::Parser;
 use std::ffi::OsString;
 use std::io::{Seek, Write};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::process::Command;
-
-/// `auto` thinks of compiling only once a run has lasted this long, and is expected to last as long again.
-const PATIENCE_SECONDS: f64 = 0.5;
 
 /// Simulate a model until every reward is precise
 #[derive(Parser)]
@@ -26,19 +23,9 @@ pub struct Args {
     file: ModelFile,
     /// The engines print the same digits
     #[arg(long, value_enum, default_value = "auto")]
-    engine: Engine,
+    engine: EngineChoice,
     #[command(flatten)]
     run: RunArgs,
-}
-
-#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
-pub enum Engine {
-    /// Interpret, and compile if the run is long enough to repay it and Cargo is present
-    Auto,
-    /// Needs no toolchain
-    Interpret,
-    /// Generate Rust and build it with Cargo
-    Compile,
 }
 
 pub fn run(args: &Args) -> Outcome {
@@ -46,55 +33,15 @@ pub fn run(args: &Args) -> Outcome {
     args.run.simulation.options().check().map_err(Failure::Usage)?;
     let (model, sources) = load_with_sources(&args.file, &common.settings(), Default::default(), common.quiet)?;
     let report = report_file(common, &model, &sources);
-    let mut switch =
-        Switch { args, model: &model, project: None, simulator: None, given_up: args.engine == Engine::Interpret };
-    if args.engine == Engine::Compile {
-        let simulator = compile(switch.project(), common.quiet)?;
+    if args.engine == EngineChoice::Compile {
+        let simulator =
+            compile(&Project::new(&model.ir, &model.interpreter, &common.reward, &model.net), common.quiet)?;
         drop(model);
         return launch(&simulator, &args.file, report);
     }
-    let results = command::evaluate(&model.net, &model.interpreter, &args.run, "interpret", &mut |progress| {
-        switch.is_ready(progress)
-    });
-    match (results, switch.simulator) {
-        (Some(results), _) => Ok(results
-            .map_or_else(|exit| exit, |results| command::publish(&results, common.format, report.as_ref()))
-            .into()),
-        (None, simulator) => launch(&simulator.unwrap_or_default(), &args.file, report),
-    }
-}
-
-/// Changes from the interpreter to compiled code. That starts over, and so prints the digits that either would alone.
-struct Switch<'a> {
-    args: &'a Args,
-    model: &'a Elaborated,
-    project: Option<Project>,
-    simulator: Option<PathBuf>,
-    given_up: bool,
-}
-
-impl Switch<'_> {
-    fn project(&mut self) -> &Project {
-        self.project
-            .get_or_insert_with(|| Project::new(&self.model.ir, &self.model.interpreter, &self.args.run.common.reward))
-    }
-
-    fn is_ready(&mut self, progress: &Progress) -> bool {
-        let (elapsed, allowed) = (progress.seconds, self.args.run.simulation.max_time);
-        let remaining = progress.remaining.unwrap_or(elapsed);
-        // A run that will be cut short should not spend its allowance twice.
-        if self.given_up || elapsed.min(remaining) < PATIENCE_SECONDS || elapsed > allowed / 10.0 {
-            return self.simulator.is_some();
-        }
-        let (cache, quiet) = (Cache::of_user(), self.args.run.common.quiet);
-        let project = self.project();
-        let building = cache.seconds_to_build(project);
-        if building < allowed / 4.0 && building + (elapsed + remaining) / project.speedup() < remaining {
-            self.simulator = compile(project, quiet).ok();
-            self.given_up = true;
-        }
-        self.simulator.is_some()
-    }
+    let engine = args.engine.in_process(&model.interpreter).map_err(Failure::Evaluation)?;
+    let results = command::evaluate(&model.net, &*engine, &args.run);
+    Ok(results.map_or_else(|exit| exit, |results| command::publish(&results, common.format, report.as_ref())).into())
 }
 
 /// Hands over to a built simulator, with the flags of this command line.

@@ -4,13 +4,13 @@ use super::Failure;
 use super::build::compile;
 use super::draw::report_file;
 use super::load::load_with_sources;
-use super::run::Engine;
+
 use crate::codegen::{Cache, Project};
 use crate::runtime::command::{CommonArgs, ReportFile, SimulationArgs, catch_interrupts, count};
 use crate::runtime::estimate;
 use crate::runtime::net::Net;
 use crate::solve::{self, Subject};
-use crate::study::{Compiler, Evaluator, Method, Models};
+use crate::study::{EngineChoice, Evaluator, Method, Models};
 use indicatif::ProgressBar;
 use std::io::IsTerminal;
 
@@ -34,7 +34,7 @@ pub struct StudyArgs {
     max_states: Option<u64>,
     /// The engines print the same digits
     #[arg(long, value_enum, default_value = "auto")]
-    engine: Engine,
+    engine: EngineChoice,
     #[command(flatten)]
     pub simulation: SimulationArgs,
 }
@@ -49,8 +49,8 @@ impl StudyArgs {
         let (method, quiet) = (self.method().map_err(Failure::Usage)?, self.common.quiet);
         let lowering = if self.solve { Subject::LOWERING } else { Default::default() };
         let (model, sources) = load_with_sources(&self.file, &self.common.settings(), lowering, quiet)?;
-        if self.engine == Engine::Compile && !Cache::has_cargo() {
-            compile(&Project::new(&model.ir, &model.interpreter, &self.common.reward), quiet)?;
+        if self.engine == EngineChoice::Compile && !Cache::has_cargo() {
+            compile(&Project::new(&model.ir, &model.interpreter, &self.common.reward, &model.net), quiet)?;
         }
         let build = |project: &Project| {
             compile(project, quiet).map_err(|failure| match failure {
@@ -58,15 +58,11 @@ impl StudyArgs {
                 _ => "the simulator could not be built".into(),
             })
         };
-        let compiler = Compiler { build: &build, always: self.engine == Engine::Compile };
+
         let models = Models::new(&self.file, &model.net, &self.common.set, appendix, lowering);
         let report = report_file(&self.common, &model, &sources);
         catch_interrupts();
-        work(
-            &model.net,
-            &Evaluator::new(models, method, (self.engine != Engine::Interpret).then_some(compiler)),
-            report,
-        )
+        work(&model.net, &Evaluator::new(models, method, self.engine, &build), report)
     }
 
     fn method(&self) -> Result<Method, String> {

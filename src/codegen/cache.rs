@@ -76,17 +76,6 @@ impl Cache {
         self.folder.join("simulators").is_dir()
     }
 
-    /// A rough guess.
-    pub fn seconds_to_build(&self, project: &Project) -> f64 {
-        const RUNTIME: f64 = 60.0;
-        const MODEL: f64 = 2.0;
-        const BYTES_A_SECOND: f64 = 50_000.0;
-        if self.simulator(project).is_file() {
-            return 0.0;
-        }
-        MODEL + project.own_files()[0].1.len() as f64 / BYTES_A_SECOND + if self.is_warm() { 0.0 } else { RUNTIME }
-    }
-
     pub fn has_cargo() -> bool {
         cargo().arg("--version").output().is_ok_and(|output| output.status.success())
     }

@@ -1,13 +1,11 @@
 //! Rust identifiers for the model's names. They are plain ASCII, so no name of a user's can become code.
 
-use proc_macro2::{Ident, Literal, Span, TokenStream, TokenTree};
-use quote::quote;
+use crate::runtime::program::{Level, Node, Operation};
+use proc_macro2::{Ident, Span, TokenStream, TokenTree};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-const GLOBALS: &str = "Model Unrolled Code Routine RoutineFn Context Scope Checked Word Text DistId Reference Value Place Run \
-    Heap Chance Dist Family Function Fault Plan Loop Simulator Steps Store SiteId Option Some None Result Ok Err Vec Clone Copy \
-    PartialEq PartialOrd Self main plan unrolled arithmetic words addresses";
-const VARIABLES: &str = "cx scope this words addresses arithmetic gen try";
+const GLOBALS: &str = "PROGRAM SAME_INSTANT routine simulate from_real to_real real low high lowest_bit min max best";
+const VARIABLES: &str = "s tables from_real to_real real low high lowest_bit min max try";
 
 #[derive(Default)]
 pub struct Names {
@@ -18,11 +16,22 @@ pub struct Names {
 
 impl Names {
     pub fn globals() -> Self {
-        Names::reserving(GLOBALS)
+        let mut names = Names::reserving(GLOBALS);
+        names.taken.extend(Operation::pure_names().map(String::from));
+        names
     }
 
-    pub fn variables() -> Self {
-        Names::reserving(VARIABLES)
+    /// For a function with this body. A local must not hide a function that it calls.
+    pub fn variables(functions: &[Ident], body: &Node) -> Self {
+        let mut names = Names::reserving(VARIABLES);
+        body.each(&mut |node| match node {
+            Node::Call(operation, _) if operation.level() == Level::Pure => {
+                _ = names.taken.insert(operation.name().into())
+            }
+            Node::Invoke(_, id, _) => _ = names.taken.insert(functions[*id as usize].to_string()),
+            _ => {}
+        });
+        names
     }
 
     pub fn reserving(names: &str) -> Self {
@@ -35,10 +44,6 @@ impl Names {
 
     pub fn shout(&mut self, name: &str) -> Ident {
         self.unique(words_of(name).join("_").to_uppercase(), "_")
-    }
-
-    pub fn camel(&mut self, name: &str) -> Ident {
-        self.unique(words_of(name).iter().map(|word| word[..1].to_uppercase() + &word[1..]).collect(), "")
     }
 
     fn unique(&mut self, stem: String, separator: &str) -> Ident {
@@ -90,13 +95,4 @@ fn mentions(tokens: TokenStream, name: &Ident) -> bool {
         TokenTree::Group(group) => mentions(group.stream(), name),
         _ => false,
     })
-}
-
-pub fn number(value: usize) -> Literal {
-    Literal::usize_unsuffixed(value)
-}
-
-/// Keeps an expression together. The printer leaves out the parentheses that are not needed.
-pub fn grouped(tokens: TokenStream) -> TokenStream {
-    quote!((#tokens))
 }

@@ -8,7 +8,7 @@ pub fn print(tokens: TokenStream) -> String {
     // The printer only makes the text pleasant, so its parser need not have the last word.
     let Ok(mut file) = syn::parse2(tokens.clone()) else { return tokens.to_string() };
     Unwrapper.visit_file_mut(&mut file);
-    prettyplease::unparse(&file).replace("\n}\n", "\n}\n\n")
+    prettyplease::unparse(&file).replace("\n}\n", "\n}\n\n").replace("\n    }\n    ", "\n    }\n\n    ")
 }
 
 /// Takes out all parentheses, and the printer puts back those that are needed. It would not look into an invisible

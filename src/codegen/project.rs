@@ -1,7 +1,8 @@
 //! The Cargo project of a standalone simulator.
 
-use crate::interpret::Interpreter;
 use crate::ir::Ir;
+use crate::runtime::interpret::Interpreter;
+use crate::runtime::lower::Variant;
 use crate::runtime::net::{Net, Settings};
 use std::io::{self, Write};
 use std::path::Path;
@@ -32,23 +33,26 @@ const RUNTIME_ROOT: &str =
 pub struct Project {
     source: String,
     blueprint: String,
-    is_unrolled: bool,
+    routines: String,
 }
 
 impl Project {
-    /// The source does not depend on `--set`, so that changing a parameter never calls for a new build. `rewards` are
-    /// those that the loop is specialised for; a simulator can report any.
-    pub fn new(ir: &Ir, interpreter: &Interpreter, rewards: &[String]) -> Self {
+    /// For the net as it is declared, so that changing a parameter seldom calls for a new build; or for `wanted`, if that
+    /// has a structure that the generated code would not cover.
+    pub fn new(ir: &Ir, interpreter: &Interpreter, rewards: &[String], wanted: &Net) -> Self {
         let settings = Settings { rewards: rewards.to_vec(), most_elements: 10_000, ..Settings::default() };
-        let shape = Net::build(ir.blueprint.clone(), interpreter, &settings).ok();
+        let (declared, routines) = (Net::build(ir.blueprint.clone(), interpreter, &settings), interpreter.program());
+        let covers = |(_, fingerprints): &(String, Vec<(Variant, u64)>)| {
+            fingerprints.iter().any(|&(variant, fingerprint)| variant.lower(wanted, routines).2 == fingerprint)
+        };
+        let source = declared.ok().map(|net| super::source(&net, routines)).filter(covers);
+        let (source, _) = source.unwrap_or_else(|| super::source(wanted, routines));
         let blueprint = serde_json::to_string(&*ir.blueprint).expect("a blueprint has no maps and no reals");
-        let (source, is_unrolled) = super::source(ir, shape.as_ref());
-        Project { source, blueprint, is_unrolled }
-    }
-
-    /// Roughly how many times as fast as the interpreter it will be.
-    pub fn speedup(&self) -> f64 {
-        if self.is_unrolled { 3.0 } else { 1.4 }
+        Project {
+            source,
+            blueprint,
+            routines: serde_json::to_string(routines).expect("its maps have numbers for keys"),
+        }
     }
 
     /// The files that are the same for every model.
@@ -63,8 +67,8 @@ impl Project {
         fixed.map(|(path, text)| (path.to_string(), text)).into_iter().chain(runtime)
     }
 
-    pub(super) fn own_files(&self) -> [(&'static str, &str); 2] {
-        [("src/main.rs", &self.source), ("src/blueprint.json", &self.blueprint)]
+    pub(super) fn own_files(&self) -> [(&'static str, &str); 3] {
+        [("src/main.rs", &self.source), ("src/blueprint.json", &self.blueprint), ("src/routines.json", &self.routines)]
     }
 
     /// Whether [`Project::write`] could replace something in this folder that it did not put there.

@@ -2,7 +2,7 @@
 
 use super::lower::{Lowering, Setting};
 use super::uses::free_locals;
-use super::walk::{choice, each_in_domain, int, node, test};
+use super::walk::{choice, each_child, each_in_domain, int, node, test};
 use super::{BinaryOp, Domain, Expr, ExprKind, Fold, Input, Source, Type, inner, width};
 use crate::runtime::blueprint::{Aggregate, Reduction, Terms};
 
@@ -66,10 +66,32 @@ impl Lowering<'_> {
         };
         let (site, routine) = (self.site(term.span), self.value(&setting, "term", term.clone()));
         self.routines[routine as usize].tidies &= matches!(terms, Terms::Tokens(_));
+        let is_light = reduction == Reduction::Sum && !real && matches!(terms, Terms::Indexed(..)) && is_light(term);
         let page = &mut self.blueprint.pages[setting.page];
-        page.aggregates.push(Aggregate { slot: page.frame_size, site, reduction, real, term: routine, terms });
+        page.aggregates.push(Aggregate {
+            slot: page.frame_size,
+            site,
+            reduction,
+            real,
+            term: routine,
+            terms,
+            is_light,
+        });
         self.tracked.insert(first, (page.frame_size, routine));
         page.frame_size += 1;
         true
     }
+}
+
+/// Whether a term is short, and neither loops nor calls.
+fn is_light(term: &Expr) -> bool {
+    const MAX_NODES: usize = 24;
+    fn cost(expr: &Expr) -> usize {
+        let is_open_ended =
+            matches!(expr.kind, ExprKind::Call(..) | ExprKind::Fold(..) | ExprKind::Collect(..) | ExprKind::Repeat(..));
+        let mut nodes = if is_open_ended { MAX_NODES } else { 1 };
+        each_child(expr, &mut |child| nodes += cost(child));
+        nodes
+    }
+    cost(term) < MAX_NODES
 }

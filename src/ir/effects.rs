@@ -7,7 +7,7 @@ use super::walk::{blocks, each_expr_in, each_in_domain, node};
 use super::{Body, Effect, Expr, ExprKind, ItemKind, LocalId, Type, page_of};
 use crate::diagnostic::Span;
 use crate::runtime::blueprint::{self, Footprint, Operand, Output};
-use crate::runtime::state::MOST_BIRTHS;
+
 use std::collections::BTreeSet;
 
 impl Lowering<'_> {
@@ -27,20 +27,13 @@ impl Lowering<'_> {
                     if value.ty == Type::Unit {
                         continue;
                     }
-                    lowered.births.extend(count.is_none().then_some(lowered.outputs.len() - 1));
                 }
                 _ => varying.push(effect.clone()),
             }
             performed.push(effect);
         }
-        let actions = performed.iter().filter(|effect| !matches!(effect, Effect::Let(..))).count();
-        if actions != lowered.births.len() || actions > MOST_BIRTHS {
-            lowered.births.clear();
-        }
         if !performed.is_empty() {
-            let routine = self.routine(setting, "effects", Body::Effects(performed));
-            self.routines[routine as usize].births = !lowered.births.is_empty();
-            lowered.effects = Some(routine);
+            lowered.effects = Some(self.routine(setting, "effects", Body::Effects(performed)));
         }
         let (environment, unknown, writes, places, unforeseeable) = Default::default();
         let mut foresight =

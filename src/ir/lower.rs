@@ -256,15 +256,7 @@ impl<'a> Lowering<'a> {
             }
         }
         let inputs = setting.inputs.iter().filter(|(local, _)| free.contains(local)).copied().collect();
-        self.routines.push(Routine {
-            page: setting.page,
-            owner: setting.owner.clone(),
-            role,
-            inputs,
-            body,
-            tidies,
-            births: false,
-        });
+        self.routines.push(Routine { owner: setting.owner.clone(), role, inputs, body, tidies });
         self.routines.len() as code::Routine - 1
     }
 

@@ -40,7 +40,6 @@ pub struct Ir {
 
 #[derive(Debug)]
 pub struct Routine {
-    pub page: PageId,
     /// The declaration that it belongs to, and what it computes for it.
     pub owner: String,
     pub role: &'static str,
@@ -49,8 +48,6 @@ pub struct Routine {
     pub body: Body,
     /// It loops or allocates, and no other routine calls it, so it starts by clearing what the last one has left.
     pub tidies: bool,
-    /// Its outputs fill in the records that the runtime has made for them, in order.
-    pub births: bool,
 }
 
 #[derive(Debug)]

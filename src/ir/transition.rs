@@ -56,7 +56,7 @@ impl Lowering<'_> {
             restart: None,
             outputs: Vec::new(),
             effects: None,
-            births: Vec::new(),
+
             room: None,
             unforeseeable: Vec::new(),
             reads: Vec::new(),
@@ -156,6 +156,7 @@ impl Lowering<'_> {
                 site,
                 follows,
                 may_tie: may_have_atoms(delay),
+                reads_state: uses.state,
             },
         }
     }

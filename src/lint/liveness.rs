@@ -9,19 +9,19 @@ use crate::runtime::word::NONE;
 /// Starts from the transitions enabled at first, and adds those whose arcs and guards a firing can come to satisfy.
 /// Also tells which cells can grow. A place whose first tokens hang on a parameter counts as one that can.
 pub fn possible(net: &Net, code: &dyn Code) -> (Vec<bool>, Vec<bool>) {
-    let (plan, mut machine) = (net.tables.plan(), Machine::new(net, code));
-    let mut possible: Vec<bool> = (0..plan.rules.len())
+    let mut machine = Machine::new(net, code);
+    let mut possible: Vec<bool> = (0..net.tables.rules.len())
         .map(|id| {
-            let rule = &plan.rules[id];
+            let rule = &net.tables.rules[id];
             let enabled = |machine: &mut Machine| -> Result<bool, Fault> {
-                Ok(machine.degree(code, &plan, rule)? > 0 && machine.has_binding(&plan, id as u32)?)
+                Ok(machine.degree(rule)? > 0 && machine.has_binding(id as u32)?)
             };
             rule.mode != Mode::Dead && enabled(&mut machine).unwrap_or(true)
         })
         .collect();
     let mut spread = Spread::new(net);
     let mut can_grow = vec![false; net.initial.marking.cells.len()];
-    let mut unexplored: Vec<u32> = (0..plan.rules.len() as u32).filter(|&id| possible[id as usize]).collect();
+    let mut unexplored: Vec<u32> = (0..net.tables.rules.len() as u32).filter(|&id| possible[id as usize]).collect();
     let mut concerned = Vec::new();
     let is_literal = |initial: &Operand| matches!(initial, Operand::Word(_) | Operand::List { .. });
     let chosen = net.places.iter().filter(|place| match &net.item(place.origin).kind {
@@ -34,7 +34,7 @@ pub fn possible(net: &Net, code: &dyn Code) -> (Vec<bool>, Vec<bool>) {
     }
     loop {
         for id in concerned.drain(..) {
-            let rule = &plan.rules[id as usize];
+            let rule = &net.tables.rules[id as usize];
             if !possible[id as usize]
                 && rule.mode != Mode::Dead
                 && starved(net, rule, &|cell| can_grow[cell as usize]).is_none()
@@ -44,13 +44,13 @@ pub fn possible(net: &Net, code: &dyn Code) -> (Vec<bool>, Vec<bool>) {
             }
         }
         let Some(id) = unexplored.pop() else { return (possible, can_grow) };
-        let rule = &plan.rules[id as usize];
-        if rule.wide {
+        let rule = &net.tables.rules[id as usize];
+        if rule.dynamic_writes {
             concerned.extend(spread.reach_all());
         }
         for &cell in net.writes.by_transition[id as usize].of(&net.writes.cells) {
             let only_takes = rule.effects == NONE
-                && !rule.shifts.of(plan.shifts).iter().any(|shift| shift.cell == cell && shift.by > 0);
+                && !rule.shifts.of(&net.tables.shifts).iter().any(|shift| shift.cell == cell && shift.by > 0);
             if !only_takes && !std::mem::replace(&mut can_grow[cell as usize], true) {
                 spread.forget(cell);
             }
@@ -109,7 +109,7 @@ pub fn endless(net: &Net, possible: &[bool]) -> Vec<bool> {
         (vec![false; net.initial.marking.cells.len()], vec![false; net.initial.marking.cells.len()]);
     for id in (0..tables.rules.len()).filter(is_immediate) {
         let rule = &tables.rules[id];
-        if rule.wide {
+        if rule.dynamic_writes {
             spread.reach_all().into_iter().for_each(|other| disturbed[other as usize] = true);
         }
         for &cell in net.writes.by_transition[id].of(&net.writes.cells) {
@@ -119,13 +119,13 @@ pub fn endless(net: &Net, possible: &[bool]) -> Vec<bool> {
             spread.reach(cell).into_iter().for_each(|other| disturbed[other as usize] = true);
         }
     }
-    let any_wide = (0..tables.rules.len()).filter(is_immediate).any(|id| tables.rules[id].wide);
+    let any_wide = (0..tables.rules.len()).filter(is_immediate).any(|id| tables.rules[id].dynamic_writes);
     let is_endless = |id: usize| {
         let rule = &tables.rules[id];
         let can_fail = |bound: &crate::runtime::net::Bound| {
             any_wide || if bound.ceiling == NONE { drained[bound.cell as usize] } else { changed[bound.cell as usize] }
         };
-        let is_plain = rule.free && rule.guard == NONE;
+        let is_plain = rule.unguarded && rule.guard == NONE;
         is_immediate(&id) && !rule.bounds.of(&tables.bounds).iter().any(can_fail) && (is_plain || !disturbed[id])
     };
     (0..tables.rules.len()).map(is_endless).collect()
@@ -172,7 +172,7 @@ impl<'a> Spread<'a> {
                     Listener::Transition(transition) => reached.push(transition),
                     Listener::Gate(gate) => reached
                         .extend(&self.gated[&(tables.gates[gate as usize].pool, tables.gates[gate as usize].leaf)]),
-                    Listener::Term(_) | Listener::Offer(_) | Listener::Meter(_) => {}
+                    Listener::Term(_) | Listener::Meter(_) => {}
                 }
             }
         }

@@ -1,9 +1,6 @@
-//! The language's operations on numbers. Both engines call these, so they fail alike and in the same words.
+//! The language's operations on numbers. Every engine, the checker and the exporters call these, so all fail alike.
 
-use super::blueprint::SiteId;
-use super::fault::Fault;
-
-type Checked<T> = Result<T, Fault>;
+use super::fault::{Checked, Fault, SiteId};
 
 /// Instants that differ by this share are the same.
 pub const SAME_INSTANT: f64 = 1e-15;
@@ -81,13 +78,33 @@ pub fn elapsed(now: f64, then: f64, site: SiteId) -> Checked<f64> {
 
 /// For a value that has already been rounded.
 #[inline(always)]
-pub fn to_int(value: f64, site: SiteId) -> Checked<i64> {
+fn to_int(value: f64, site: SiteId) -> Checked<i64> {
     const LIMIT: f64 = -(i64::MIN as f64);
     if (-LIMIT..LIMIT).contains(&value) {
         Ok(value as i64)
     } else {
         Err(Fault::new(site, format!("integer overflow: {value:e} does not fit in 64 bits")))
     }
+}
+
+#[inline]
+pub fn floor(x: f64, site: SiteId) -> Checked<i64> {
+    to_int(x.floor(), site)
+}
+
+#[inline]
+pub fn ceil(x: f64, site: SiteId) -> Checked<i64> {
+    to_int(x.ceil(), site)
+}
+
+#[inline]
+pub fn round(x: f64, site: SiteId) -> Checked<i64> {
+    to_int(x.round(), site)
+}
+
+#[inline(always)]
+pub fn magnitude(x: f64) -> f64 {
+    x.abs()
 }
 
 /// Unlike `f64::min`, settles which zero comes back.
@@ -101,47 +118,35 @@ pub fn max<T: PartialOrd>(a: T, b: T) -> T {
     if b > a { b } else { a }
 }
 
-#[derive(Clone, Copy, Debug)]
-pub enum Function {
-    Sqrt,
-    Exp,
-    Ln,
-    Log10,
-    Sin,
-    Cos,
+/// These come from `libm` and not from the platform, so that every machine gives the same digits.
+macro_rules! functions {
+    ($($name:ident: $function:path,)*) => {$(
+        #[inline(never)]
+        pub fn $name(x: f64, site: SiteId) -> Checked<f64> {
+            let value = $function(x);
+            if value.is_nan() {
+                return Err(Fault::new(site, format!("{}({x}) is not a number (NaN)", stringify!($name))));
+            }
+            Ok(value)
+        }
+    )*};
 }
 
-/// Out of line, so that the optimiser cannot fold a call in generated code to other bits than the library's.
-#[inline(never)]
-pub fn apply(function: Function, x: f64, site: SiteId) -> Checked<f64> {
-    let value = match function {
-        Function::Sqrt => x.sqrt(),
-        Function::Exp => x.exp(),
-        Function::Ln => x.ln(),
-        Function::Log10 => x.log10(),
-        Function::Sin => x.sin(),
-        Function::Cos => x.cos(),
-    };
-    if value.is_nan() {
-        let name = format!("{function:?}").to_lowercase();
-        return Err(Fault::new(site, format!("{name}({x}) is not a number (NaN)")));
-    }
-    Ok(value)
-}
+functions! { sqrt: f64::sqrt, exp: libm::exp, ln: libm::log, log10: libm::log10, sin: libm::sin, cos: libm::cos, }
 
 #[inline(never)]
 pub fn pow(base: f64, exponent: f64, site: SiteId) -> Checked<f64> {
-    if base == 0.0 && exponent < 0.0 { Err(division_by_zero(site)) } else { number(base.powf(exponent), site) }
+    if base == 0.0 && exponent < 0.0 { Err(division_by_zero(site)) } else { number(libm::pow(base, exponent), site) }
 }
 
 #[inline(always)]
-pub fn position(index: i64, len: usize, site: SiteId) -> Checked<usize> {
+pub fn position(index: i64, len: i64, site: SiteId) -> Checked<i64> {
     #[cold]
     #[inline(never)]
-    fn outside(index: i64, len: usize, site: SiteId) -> Fault {
+    fn outside(index: i64, len: i64, site: SiteId) -> Fault {
         Fault::new(site, format!("index {index} is out of range for an array of length {len}"))
     }
-    if (index as u64) < len as u64 { Ok(index as usize) } else { Err(outside(index, len, site)) }
+    if (index as u64) < len as u64 { Ok(index) } else { Err(outside(index, len, site)) }
 }
 
 /// A number of tokens or elements.
@@ -154,7 +159,7 @@ pub fn count(value: i64, site: SiteId) -> Checked<i64> {
     }
 }
 
-pub fn same_length(found: usize, expected: usize, site: SiteId) -> Checked<()> {
+pub fn same_length(found: i64, expected: i64, site: SiteId) -> Checked<()> {
     if found == expected {
         return Ok(());
     }
@@ -165,4 +170,60 @@ pub fn same_length(found: usize, expected: usize, site: SiteId) -> Checked<()> {
 #[inline(always)]
 pub fn best<T>(found: Option<T>, site: SiteId) -> Checked<T> {
     found.ok_or_else(|| Fault::new(site, "there is no smallest or largest value, because nothing is ranged over"))
+}
+
+/// Checks that a smallest or largest value is taken of something.
+#[inline(always)]
+pub fn not_empty(terms: i64, site: SiteId) -> Checked<()> {
+    best((terms != 0).then_some(()), site)
+}
+
+/// Checks that two `set`s of one firing are to different cells (rule 2).
+#[inline(always)]
+pub fn set_once(cell: i64, other: i64, site: SiteId) -> Checked<()> {
+    if cell == other {
+        Err(Fault::new(site, "this variable, field or element is set twice in one firing"))
+    } else {
+        Ok(())
+    }
+}
+
+#[inline(always)]
+pub fn add_tokens(count: i64, more: i64) -> Checked<i64> {
+    count.checked_add(more).ok_or_else(|| Fault::new(None, "integer overflow in the number of tokens of a place"))
+}
+
+#[inline(always)]
+pub fn checked_rate(rate: f64, site: SiteId) -> Checked<f64> {
+    #[cold]
+    fn refusal(rate: f64, site: SiteId) -> Fault {
+        let demand = if rate < 0.0 { "cannot be negative" } else { "must be finite" };
+        Fault::new(site, format!("a rate {demand}, but this one is {rate}"))
+    }
+    if (0.0..f64::INFINITY).contains(&rate) { Ok(rate) } else { Err(refusal(rate, site)) }
+}
+
+#[inline(always)]
+pub fn checked_weight(weight: f64) -> Checked<f64> {
+    #[cold]
+    fn refusal(weight: f64) -> Fault {
+        Fault::new(None, format!("a weight must be finite and not negative, but this one is {weight}"))
+    }
+    if (0.0..f64::INFINITY).contains(&weight) { Ok(weight) } else { Err(refusal(weight)) }
+}
+
+/// A fixed delay.
+#[inline(always)]
+pub fn checked_delay(delay: f64, site: SiteId) -> Checked<f64> {
+    #[cold]
+    fn refusal(delay: f64, site: SiteId) -> Fault {
+        Fault::new(site, format!("the delay is {delay}, but a delay cannot be negative"))
+    }
+    if delay >= 0.0 { Ok(delay) } else { Err(refusal(delay, site)) }
+}
+
+/// A value that is measured.
+#[inline(always)]
+pub fn finite(value: f64) -> Checked<f64> {
+    if value.is_finite() { Ok(value) } else { Err(Fault::new(None, "a measured value is infinite")) }
 }

@@ -1,9 +1,13 @@
 //! Errors that a model raises while it is elaborated or run.
 
-use super::blueprint::SiteId;
+/// A position in the blueprint's table of places in the source.
+pub type SiteId = u32;
+
+pub type Checked<T> = Result<T, Fault>;
 
 /// Boxed, so that a result with a word in it is returned in registers.
 #[derive(Clone, Debug, PartialEq)]
+#[repr(transparent)]
 pub struct Fault(pub Box<Cause>);
 
 #[derive(Clone, Debug, Default, PartialEq)]

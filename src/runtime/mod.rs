@@ -4,7 +4,6 @@
 
 pub mod arithmetic;
 pub mod blueprint;
-pub mod cache;
 pub mod code;
 pub mod command;
 pub mod dist;
@@ -12,9 +11,12 @@ pub mod engine;
 pub mod estimate;
 pub mod fault;
 pub mod files;
+pub mod interpret;
+pub mod lower;
 pub mod memory;
 pub mod net;
 pub mod output;
+pub mod program;
 pub mod report;
 pub mod state;
 pub mod word;

@@ -100,8 +100,8 @@ pub struct Expansion<'a> {
 
 impl<'a> Expansion<'a> {
     pub fn new(net: &'a Net, outline: &'a Outline) -> Self {
-        let mut context = net.initial.clone();
-        context.registers.resize(outline.code.registers(), 0);
+        let context = net.initial.clone();
+
         let place_of_cell = net.places.iter().map(|declared| declared.place.cell).zip(0..).collect();
         Expansion { net, outline, context, place_of_cell, frame: 0, indices: Vec::new(), steps: 0 }
     }

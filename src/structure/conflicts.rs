@@ -105,7 +105,7 @@ fn influence(net: &Net, skeleton: &Skeleton) -> Influence {
     }
     for id in (0..skeleton.transitions.len()).take_while(|_| !conditional.is_empty()) {
         let mut spread = Spread::new(net);
-        let wide = net.writes.wide.iter().filter(|_| net.tables.rules[id].wide);
+        let wide = net.writes.wide.iter().filter(|_| net.tables.rules[id].dynamic_writes);
         let written = net.writes.by_transition[id].of(&net.writes.cells).iter().chain(wide);
         let readers = written.flat_map(|&cell| spread.reach(cell)).map(|reader| reader as usize);
         for reader in readers.filter(|reader| conditional.contains(reader)) {

@@ -1,11 +1,11 @@
 //! What a transition's effects can do to token counts, with all else left out. It is made once for a model; the
 //! constants in it are small routines, evaluated for each net.
 
-use crate::interpret::Interpreter;
 use crate::ir::{self, Body, Builtin, Conversion, Domain, Effect, Expr, ExprKind, Fold, FunctionId, Input, Ir};
 use crate::ir::{LocalId, Source, Type};
 use crate::runtime::blueprint::{Amount, ItemKind};
 use crate::runtime::code::Routine;
+use crate::runtime::interpret::Interpreter;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 pub struct Outline {
@@ -89,7 +89,7 @@ impl Outline {
         }
         let (own, added) = (draft.ir.routines.len(), draft.added);
         ir.routines.extend(added);
-        let code = Interpreter::new(ir);
+        let code = Interpreter::new(crate::translate::translate(ir));
         ir.routines.truncate(own);
         Outline { code, effects, targets, counts, linear }
     }
@@ -165,7 +165,7 @@ impl<'a> Draft<'a> {
         }
         let (inputs, body) = (self.known.clone(), Body::Value(expr.clone()));
         let (page, owner) = (ir::PRIME, String::new());
-        self.added.push(ir::Routine { page, owner, role: "constant", inputs, body, tidies: false, births: false });
+        self.added.push(ir::Routine { owner, role: "constant", inputs, body, tidies: false });
         Some((self.ir.routines.len() + self.added.len() - 1) as Routine)
     }
 

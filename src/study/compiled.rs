@@ -1,6 +1,6 @@
 //! Runs a built simulator on one design, and reads its results back.
 
-use crate::runtime::command::{Exit, interrupted};
+use crate::runtime::command::interrupted;
 use crate::runtime::estimate::Options;
 use crate::runtime::net::{Net, Settings};
 use crate::runtime::output::{Estimate, Outcome, Results, RewardResult, Status};
@@ -21,14 +21,15 @@ pub fn simulate(simulator: &Path, net: &Net, settings: &Settings, options: &Opti
     let mut child = command.spawn().map_err(failed)?;
     let [printed, remarks] = listen(&mut child);
     let status = child.wait().map_err(failed)?;
-    let Some(mut results) = serde_json::from_str(&printed).ok().as_ref().and_then(read_results) else {
+    let read = |(json, warnings, fell_short): (String, Vec<String>, bool)| {
+        Some(Results { warnings, fell_short, ..read_results(&serde_json::from_str(&json).ok()?)? })
+    };
+    let Some(mut results) = serde_json::from_str(&printed).ok().and_then(read) else {
         let message = remarks.trim().strip_prefix("error: ").map(String::from);
         return Err(message.unwrap_or_else(|| format!("the simulator ended without results ({status})")));
     };
     results.params = net.params.clone();
     results.confidence = Some(options.confidence);
-    results.fell_short = status.code() == Some(Exit::Imprecise as i32);
-    results.warnings = remarks.split("warning: ").skip(1).map(|warning| warning.trim().into()).collect();
     results.rewards.iter_mut().zip(&net.rewards.reported).for_each(|(result, reward)| result.doc = reward.doc.clone());
     Ok(results)
 }
@@ -37,7 +38,7 @@ fn flags(settings: &Settings, options: &Options) -> Vec<String> {
     let Options { seed, threads, precision, abs_precision, confidence, max_time, horizon, replications, warmup, rare } =
         options;
     let always = format!(
-        "--format=json --quiet --seed={seed} --precision={precision} --abs-precision={abs_precision} \
+        "--for-study --quiet --seed={seed} --precision={precision} --abs-precision={abs_precision} \
          --confidence={confidence} --max-time={max_time}"
     );
     let optional = [

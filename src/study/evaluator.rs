@@ -1,32 +1,56 @@
 //! Evaluates one design after another, by simulation or numerically.
 
-use super::models::Variant;
 use super::{Design, Models, compiled};
-use crate::codegen::{Cache, Project};
+use crate::codegen::Project;
+use crate::jit::Jit;
 use crate::model::on_large_stack;
 use crate::runtime::command::interrupted;
+use crate::runtime::engine::Engine;
 use crate::runtime::estimate::{self, Control, Failure, simulate};
+use crate::runtime::interpret::Interpreter;
 use crate::runtime::memory::threads_fitting;
-use crate::runtime::net::Net;
+
 use crate::runtime::output::Results;
 use crate::solve::{self, Subject};
 use std::collections::BTreeMap;
 use std::path::PathBuf;
-use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
-use std::sync::{OnceLock, mpsc};
-
-/// Shorter evaluations would not repay the start of a process.
-const LEAST_COMPILED_SECONDS: f64 = 0.03;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use std::sync::mpsc;
 
 pub struct Evaluator<'a> {
     pub models: Models,
     pub method: Method,
-    /// Nothing, to interpret only.
-    pub compiler: Option<Compiler<'a>>,
-    /// The evaluations that are expected to follow, which decide whether compiling pays.
-    pub expected: AtomicUsize,
-    interpreted: AtomicUsize,
-    interpreted_microseconds: AtomicU64,
+    engine: EngineChoice,
+    build: Build<'a>,
+}
+
+/// Gives the path of a project's simulator.
+type Build<'a> = &'a (dyn Fn(&Project) -> Result<PathBuf, String> + Sync);
+
+#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
+pub enum EngineChoice {
+    /// Interpret at first, and go on in machine code once that pays
+    Auto,
+    /// Make no machine code
+    Interpret,
+    /// Make machine code in this process, with no toolchain
+    Jit,
+    /// Generate Rust and build it with Cargo
+    Compile,
+}
+
+impl EngineChoice {
+    /// For any but `Compile`.
+    pub fn in_process(self, interpreter: &Interpreter) -> Result<Box<dyn Engine>, String> {
+        match self {
+            EngineChoice::Interpret => Ok(Box::new(interpreter.clone())),
+            EngineChoice::Jit => match Jit::eager(interpreter) {
+                Ok(jit) => Ok(Box::new(jit)),
+                Err(obstacle) => Err(format!("machine code cannot be made here: {obstacle}; use `--engine interpret`")),
+            },
+            EngineChoice::Auto | EngineChoice::Compile => Ok(Box::new(Jit::lazy(interpreter))),
+        }
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -35,16 +59,9 @@ pub enum Method {
     Solve(solve::Options),
 }
 
-pub struct Compiler<'a> {
-    pub build: &'a (dyn Fn(&Project) -> Result<PathBuf, String> + Sync),
-    /// As opposed to only when it pays.
-    pub always: bool,
-}
-
 impl<'a> Evaluator<'a> {
-    pub fn new(models: Models, method: Method, compiler: Option<Compiler<'a>>) -> Self {
-        let (expected, interpreted, interpreted_microseconds) = Default::default();
-        Evaluator { models, method, compiler, expected, interpreted, interpreted_microseconds }
+    pub fn new(models: Models, method: Method, engine: EngineChoice, build: Build<'a>) -> Self {
+        Evaluator { models, method, engine, build }
     }
 
     /// `method` is the evaluator's own, perhaps with another effort or seed.
@@ -57,79 +74,19 @@ impl<'a> Evaluator<'a> {
                 return solve::solve(subject, options, &|_| !interrupted()).map_err(|fault| net.describe(&fault));
             }
         };
-        let project = OnceLock::new();
-        let project = || project.get_or_init(|| Project::new(&variant.ir, &variant.interpreter, rewards));
-        let simulator = || {
-            let compiler = self.compiler.as_ref()?;
-            Some(variant.simulator.get_or_init(|| (compiler.build)(project())).as_ref())
-        };
-        let always = self.compiler.as_ref().is_some_and(|compiler| compiler.always);
-        let is_ready = matches!(variant.simulator.get(), Some(Ok(_))) && self.mean_seconds() >= LEAST_COMPILED_SECONDS;
-        if !always && !is_ready {
-            let mut switch = |progress: &estimate::Progress| {
-                self.compiler.is_some()
-                    && self.repays_compiling(&variant, progress, options, &project)
-                    && simulator().is_some_and(|built| built.is_ok())
-            };
-            if let Some(results) = self.interpret(&variant, &net, options, &mut switch) {
-                return results;
-            }
+        if self.engine == EngineChoice::Compile {
+            let build = || (self.build)(&Project::new(&variant.ir, &variant.interpreter, rewards, &net));
+            let simulator = variant.simulator.get_or_init(build).as_ref().map_err(String::clone)?;
+            return compiled::simulate(simulator, &net, &self.models.settings(design, rewards), options);
         }
-        let simulator = simulator().expect("only a compiler leads here").map_err(String::clone)?;
-        compiled::simulate(simulator, &net, &self.models.settings(design, rewards), options)
-    }
-
-    /// Nothing if `switch` says to start over with compiled code, which gives the same digits.
-    fn interpret(
-        &self,
-        variant: &Variant,
-        net: &Net,
-        options: &estimate::Options,
-        switch: &mut dyn FnMut(&estimate::Progress) -> bool,
-    ) -> Option<Result<Results, String>> {
-        let simulation = simulate(net, &variant.interpreter, options, &mut |progress| match () {
-            () if interrupted() => Control::Stop,
-            () if switch(progress) => Control::Abandon,
-            () => Control::Continue,
-        });
-        match simulation.results {
-            Ok(results) => {
-                self.interpreted.fetch_add(1, Relaxed);
-                self.interpreted_microseconds.fetch_add((results.seconds * 1e6) as u64, Relaxed);
-                Some(Ok(Results { engine: Some("interpret".into()), ..results }))
-            }
-            Err(Failure::Abandoned) => None,
-            Err(Failure::Usage(message)) => Some(Err(message)),
-            Err(Failure::Fault(fault)) => Some(Err(net.describe(&fault))),
+        let engine = self.engine.in_process(&variant.interpreter)?;
+        match simulate(&net, &*engine, options, &mut |_| if interrupted() { Control::Stop } else { Control::Continue })
+            .results
+        {
+            Ok(results) => Ok(Results { engine: Some(engine.name().into()), ..results }),
+            Err(Failure::Usage(message)) => Err(message),
+            Err(Failure::Fault(fault)) => Err(net.describe(&fault)),
         }
-    }
-
-    fn mean_seconds(&self) -> f64 {
-        self.interpreted_microseconds.load(Relaxed) as f64 / 1e6 / self.interpreted.load(Relaxed).max(1) as f64
-    }
-
-    fn repays_compiling<'p>(
-        &self,
-        variant: &Variant,
-        progress: &estimate::Progress,
-        options: &estimate::Options,
-        project: &dyn Fn() -> &'p Project,
-    ) -> bool {
-        let (spent, remaining) = (progress.seconds, progress.remaining.unwrap_or(progress.seconds));
-        if spent < LEAST_COMPILED_SECONDS || spent > options.max_time / 10.0 {
-            return false;
-        }
-        if let Some(built) = variant.simulator.get() {
-            return built.is_ok() && remaining > 2.0 * spent;
-        }
-        let threads = options.threads.unwrap_or(1) as f64 / available_threads() as f64;
-        let ahead = remaining + self.mean_seconds() * self.expected.load(Relaxed) as f64 * threads.min(1.0);
-        let so_far = spent + self.interpreted_microseconds.load(Relaxed) as f64 / 1e6;
-        if so_far.min(ahead) < 1.0 {
-            return false;
-        }
-        let building = Cache::of_user().seconds_to_build(project());
-        building < options.max_time / 4.0 && building + (spent + ahead) / project().speedup() < ahead
     }
 }
 

@@ -14,7 +14,7 @@ mod rows;
 mod sweep;
 
 pub use dimension::{Dimension, Purpose, dimensions};
-pub use evaluator::{Compiler, Evaluator, Method};
+pub use evaluator::{EngineChoice, Evaluator, Method};
 pub use goal::Goal;
 pub use models::{Models, Refusal};
 pub use optimize::{Search, optimize};

@@ -2,10 +2,10 @@
 
 use super::{Design, written};
 use crate::diagnostic::Diagnostic;
-use crate::interpret::Interpreter;
 use crate::ir::{Ir, Options};
 use crate::model::{analyse, read_from_disk};
 use crate::runtime::blueprint::ItemKind;
+use crate::runtime::interpret::Interpreter;
 use crate::runtime::net::{BuildError, Net, Settings};
 use crate::structure::Outline;
 use std::collections::BTreeMap;

@@ -12,7 +12,7 @@ use crate::runtime::estimate::stream;
 use crate::runtime::net::Net;
 use crate::runtime::output::{Estimate, Results};
 use std::collections::BTreeMap;
-use std::sync::atomic::Ordering::Relaxed;
+
 use std::time::Instant;
 
 /// Without a budget, so many designs are all tried, and a larger space gets so many evaluations for each dimension.
@@ -158,7 +158,6 @@ impl Ledger<'_, '_> {
                 return None;
             }
             let design = self.design(point);
-            self.judge.evaluator.expected.store(self.budget - self.spent(), Relaxed);
             match (self.judge.at_sight(&design), phase) {
                 // That has cost nothing.
                 (Err(verdict), _) => _ = self.verdicts.insert(key.clone(), verdict),
@@ -175,7 +174,6 @@ impl Ledger<'_, '_> {
     fn assess_all(&mut self, phase: Phase, points: Vec<Point>) {
         let (search, judge, effort) = (self.search, Judge { ..self.judge }, self.effort(phase));
         let job = |position: usize, threads: usize| {
-            search.evaluator.expected.fetch_max(points.len() - position - 1, Relaxed);
             (
                 position,
                 judge.assess(&design_at(search.dimensions, &points[position]), Effort { threads, ..effort }, true),

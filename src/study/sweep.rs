@@ -6,7 +6,6 @@ use super::{Design, Dimension, Evaluator, written};
 use crate::runtime::estimate::Shard;
 use crate::runtime::net::{Axis, Net};
 use crate::runtime::output::{Format, Results};
-use std::sync::atomic::Ordering::Relaxed;
 
 const MOST_POINTS: usize = 10_000_000;
 
@@ -77,7 +76,6 @@ impl<'a> Sweep<'a> {
         let job = |position: usize, threads: usize| {
             let index = self.indices().nth(position).unwrap_or_default();
             let params = self.design(index);
-            evaluator.expected.store(count - position - 1, Relaxed);
             let outcome = evaluator.evaluate(&params, self.rewards, &evaluator.method.with_threads(threads));
             Row { index, params, outcome }
         };

@@ -1,7 +1,7 @@
 //! Conditions as distances, from which rare-event simulation builds its importance functions.
 
 use super::Footprint;
-use crate::runtime::code::Routine;
+use super::Routine;
 use serde::{Deserialize, Serialize};
 
 /// A position in [`super::Blueprint::goals`].

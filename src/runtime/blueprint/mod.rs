@@ -12,13 +12,13 @@ pub use layout::{Layout, Record};
 pub use reward::{Combination, Firings, Formula, Measure, MeasureKind, Observed};
 pub use transition::{Amount, Delay, InputArc, Key, Output, Slot, Transition, Variable};
 
-use super::code::Routine;
 use super::dist::Family;
+pub use super::fault::SiteId;
 use super::word::Word;
 use serde::{Deserialize, Serialize};
 
-/// A position in [`Blueprint::sites`].
-pub type SiteId = u32;
+/// An expression or a block of effects of the model, by number.
+pub type Routine = u32;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Blueprint {
@@ -31,19 +31,13 @@ pub struct Blueprint {
     pub sites: Vec<Site>,
     pub lines: Vec<Line>,
     /// For the reports of a standalone simulator.
-    pub cover: Option<super::report::Cover>,
+    pub cover: Option<Cover>,
     pub goals: Vec<Goal>,
     /// Some routine reads `now`.
     pub reads_time: bool,
     /// The version of `sdes` and the path and text of each file that it read, which a shard passes on to `sdes merge`.
     pub version: String,
     pub files: Vec<(String, String)>,
-}
-
-impl Blueprint {
-    pub fn from_json(text: &str) -> Result<Self, serde_json::Error> {
-        serde_json::from_str(text)
-    }
 }
 
 /// A stretch of source that an error can point to. Columns count characters from 1.
@@ -203,6 +197,8 @@ pub struct Aggregate {
     pub real: bool,
     pub term: Routine,
     pub terms: Terms,
+    /// It is a sum of integers whose terms take a few steps each.
+    pub is_light: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -220,4 +216,15 @@ pub enum Terms {
     Indexed(Indices, Vec<Footprint>),
     /// One integer for each token of a place, which depends on the token alone.
     Tokens(Operand),
+}
+
+/// What a report says about the model. Only `sdes` can make it, so a built simulator carries one or is handed one.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Cover {
+    pub model: String,
+    pub version: String,
+    /// An `<svg>` element; nothing if the net is too large to draw.
+    pub net: Option<String>,
+    /// The words of the command line; none in the cover that a built simulator carries.
+    pub command: Vec<String>,
 }

@@ -1,7 +1,7 @@
 //! The blueprint of a reward.
 
+use super::Routine;
 use super::{Footprint, GoalId, Indices, Operand, SiteId};
-use crate::runtime::code::Routine;
 use serde::{Deserialize, Serialize};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]

@@ -1,7 +1,7 @@
 //! The blueprint of a transition.
 
+use super::Routine;
 use super::{Causes, Footprint, Layout, Operand, SiteId};
-use crate::runtime::code::Routine;
 use serde::{Deserialize, Serialize};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -26,9 +26,6 @@ pub struct Transition {
     pub outputs: Vec<Output>,
     /// All effects except those of `outputs` that are black.
     pub effects: Option<Routine>,
-    /// If all that `effects` does is to make a few single tokens, their positions in `outputs`. It then only fills in
-    /// their values, and needs no list of pending changes.
-    pub births: Vec<usize>,
     /// Puts the most tokens that the other outputs can make, and the places where it may.
     pub room: Option<(Routine, Vec<Footprint>)>,
     /// Outputs that hang on a draw or on `now`, and so must not reach a place with a capacity.
@@ -96,6 +93,7 @@ pub enum Delay {
         site: SiteId,
         follows: bool,
         may_tie: bool,
+        reads_state: bool,
     },
 }
 

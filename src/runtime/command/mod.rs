@@ -1,6 +1,7 @@
 //! `sdes run` from its flags to its exit code, and the `main` of a built simulator.
 
 mod args;
+mod compiled;
 mod interrupt;
 mod part;
 mod progress;
@@ -8,6 +9,7 @@ mod report;
 mod trace;
 
 pub use args::{CommonArgs, RunArgs, SimulationArgs, assignment, count};
+pub use compiled::{Compiled, CompiledProgram, Tables};
 pub use interrupt::{catch_interrupts, interrupted};
 pub use part::Part;
 pub use report::ReportFile;
@@ -19,10 +21,13 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use clap::Parser;
 
-use super::estimate::{Control, Failure, Portion, Progress, STACK_BYTES, simulate_portion};
-use super::net::{Blueprint, BuildError, Code, Net};
+use super::engine::Engine;
+use super::estimate::{Control, Failure, Portion, STACK_BYTES, simulate_portion};
+use super::interpret::Interpreter;
+use super::net::{Blueprint, BuildError, Net};
 use super::output::{Format, Results, render};
 use super::report::{Cover, Report};
+use compiled::Generated;
 use progress::Bar;
 
 /// How a command ended. Scripts rely on the numbers.
@@ -47,27 +52,33 @@ struct Standalone {
     #[command(flatten)]
     run: RunArgs,
     /// Accepted so that the flags of `sdes run` all work here
-    #[arg(long, hide = true, value_parser = ["auto", "interpret", "compile"])]
+    #[arg(long, hide = true, value_parser = ["auto", "interpret", "jit", "compile"])]
     engine: Option<String>,
     /// `sdes run` has put the cover of the report on standard input
     #[arg(long, hide = true)]
     read_cover: bool,
+    /// A study reads the results, and the warnings with them
+    #[arg(long, hide = true)]
+    for_study: bool,
 }
 
 /// The whole of a built simulator.
-pub fn main(blueprint_json: &str, code: &dyn Code) -> ExitCode {
-    let Standalone { run: args, read_cover, .. } = Standalone::parse();
+pub fn main(blueprint: &str, routines: &str, compiled: Compiled) -> ExitCode {
+    let Standalone { run: args, read_cover, for_study, .. } = Standalone::parse();
     let handed: Option<Cover> = read_cover.then(|| serde_json::from_reader(io::stdin().lock()).ok()).flatten();
-    let work = || match Blueprint::from_json(blueprint_json) {
-        Ok(blueprint) => match build(Arc::new(blueprint), code, &args.common) {
-            Ok(net) => {
-                let cover = handed.or_else(|| net.blueprint.cover.clone()).unwrap_or_default();
-                run(&net, code, &args, args.common.report.clone().map(|path| ReportFile { path, cover }).as_ref())
-            }
-            Err(exit) => exit,
-        },
-        Err(error) => fail(Exit::Failed, &format!("the model in this simulator is damaged: {error}")),
+    let simulate = || {
+        let damaged = |error| fail(Exit::Failed, &format!("the model in this simulator is damaged: {error}"));
+        let engine = Generated { compiled, interpreter: Interpreter::new(from_json(routines).map_err(damaged)?) };
+        let net = build(Arc::new(from_json(blueprint).map_err(damaged)?), &engine, &args.common)?;
+        let (results, cover) = (evaluate(&net, &engine, &args)?, handed.or_else(|| net.blueprint.cover.clone()));
+        if for_study {
+            let answer = (render(&results, Format::Json), &results.warnings, results.fell_short);
+            return Ok(write_out(&serde_json::json!(answer).to_string()));
+        }
+        let report = args.common.report.clone().map(|path| ReportFile { path, cover: cover.unwrap_or_default() });
+        Ok(publish(&results, args.common.format, report.as_ref()))
     };
+    let work = || simulate().unwrap_or_else(|exit| exit);
     let ended = std::thread::scope(|scope| {
         std::thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, work).map(|thread| thread.join())
     });
@@ -79,7 +90,7 @@ pub fn main(blueprint_json: &str, code: &dyn Code) -> ExitCode {
 }
 
 /// Elaborates a model with the parameters and rewards of the flags, and reports why if it cannot.
-pub fn build(blueprint: Arc<Blueprint>, code: &dyn Code, args: &CommonArgs) -> Result<Net, Exit> {
+fn build(blueprint: Arc<Blueprint>, code: &dyn Engine, args: &CommonArgs) -> Result<Net, Exit> {
     Net::build(blueprint.clone(), code, &args.settings()).map_err(|error| match error {
         BuildError::Usage(message) => fail(Exit::WrongUsage, &message),
         BuildError::Model(fault) => {
@@ -88,43 +99,31 @@ pub fn build(blueprint: Arc<Blueprint>, code: &dyn Code, args: &CommonArgs) -> R
     })
 }
 
-/// Simulates, and prints the results or the error.
-pub fn run(net: &Net, code: &dyn Code, args: &RunArgs, report: Option<&ReportFile>) -> Exit {
-    let results = evaluate(net, code, args, "compile", &mut |_| false).expect("the run is never abandoned");
-    results.map_or_else(|exit| exit, |results| publish(&results, args.common.format, report))
+/// Expressions may nest more deeply than the reader allows by default.
+fn from_json<T: serde::de::DeserializeOwned>(text: &str) -> serde_json::Result<T> {
+    let mut reader = serde_json::Deserializer::from_str(text);
+    reader.disable_recursion_limit();
+    T::deserialize(&mut reader)
 }
 
 /// Simulates with a progress bar and heeds Ctrl-C, writes the trace, and prints any error but not the results.
-///
-/// As soon as `abandon` says so, it returns `None` and has printed nothing.
-pub fn evaluate(
-    net: &Net,
-    code: &dyn Code,
-    args: &RunArgs,
-    engine: &str,
-    abandon: &mut dyn FnMut(&Progress) -> bool,
-) -> Option<Result<Results, Exit>> {
+pub fn evaluate(net: &Net, code: &dyn Engine, args: &RunArgs) -> Result<Results, Exit> {
     let options = args.simulation.options();
     if let Some(Err(message)) = args.trace.as_ref().map(|path| trace::check(path, net)) {
-        return Some(Err(fail(Exit::WrongUsage, &message)));
+        return Err(fail(Exit::WrongUsage, &message));
     }
     catch_interrupts();
     let mut bar = Bar::new(!args.common.quiet, &options);
     let portion = args.shard.map_or(Portion::Whole, |shard| Portion::Shard(shard, Vec::new()));
     let simulation = simulate_portion(net, code, &options, portion, &mut |progress| {
         bar.show(progress);
-        match () {
-            () if interrupted() => Control::Stop,
-            () if abandon(progress) => Control::Abandon,
-            () => Control::Continue,
-        }
+        if interrupted() { Control::Stop } else { Control::Continue }
     });
     drop(bar);
     let mut results = match simulation.results {
-        Err(Failure::Abandoned) => return None,
-        Err(Failure::Usage(message)) => return Some(Err(fail(Exit::WrongUsage, &message))),
+        Err(Failure::Usage(message)) => return Err(fail(Exit::WrongUsage, &message)),
         Err(Failure::Fault(fault)) => Err(fail(Exit::Failed, &net.describe(&fault))),
-        Ok(results) => Ok(Results { engine: Some(engine.into()), ..results }),
+        Ok(results) => Ok(Results { engine: Some(code.name().into()), ..results }),
     };
     if let (Portion::Shard(shard, blocks), Ok(results)) = (simulation.portion, &mut results) {
         // Too few replications for an interval are no fault in a shard.
@@ -139,9 +138,9 @@ pub fn evaluate(
     {
         // The results may have taken long, and are not lost with the trace.
         results.iter().for_each(|results| _ = print(results, args.common.format));
-        return Some(Err(fail(Exit::Failed, &message)));
+        return Err(fail(Exit::Failed, &message));
     }
-    Some(results)
+    results
 }
 
 /// Prints the results to standard output and their warnings to standard error.

@@ -4,10 +4,11 @@ use std::fs::{self, File};
 use std::path::Path;
 
 use super::{interrupted, warn};
+use crate::runtime::engine::Engine;
 use crate::runtime::engine::{Simulator, Stop};
 use crate::runtime::estimate::{FirstReplication, Options, stream};
 use crate::runtime::files::write_whole;
-use crate::runtime::net::{Code, Net};
+use crate::runtime::net::Net;
 use crate::runtime::output::{grouped, inert};
 
 const STRIDE: u64 = 4096;
@@ -32,7 +33,7 @@ pub fn check(path: &Path, net: &Net) -> Result<(), String> {
 pub fn write(
     path: &Path,
     net: &Net,
-    code: &dyn Code,
+    code: &dyn Engine,
     options: &Options,
     first: FirstReplication,
 ) -> Result<(), String> {

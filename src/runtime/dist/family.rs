@@ -37,6 +37,33 @@ pub enum Family {
 }
 
 impl Family {
+    /// In the order declared, so that a number can stand for a family.
+    pub const ALL: [Family; 13] = {
+        use Family::*;
+        [
+            ExponentialRate,
+            ExponentialMean,
+            Uniform,
+            Triangular,
+            Erlang,
+            Gamma,
+            Weibull,
+            LognormalMoments,
+            Lognormal,
+            Normal,
+            Pareto,
+            Geometric,
+            Expolynomial,
+        ]
+    };
+
+    /// The distribution with as many of these parameters as the family takes.
+    #[inline(always)]
+    pub fn with(self, arguments: [f64; 4]) -> Result<Dist, String> {
+        Dist::new(self, &arguments[..self.signature().1.len()])
+    }
+
+    #[inline(always)]
     fn signature(self) -> (&'static str, &'static [&'static str]) {
         match self {
             Family::ExponentialRate => ("exponential", &["rate"]),
@@ -121,16 +148,16 @@ fn less_common(family: Family, arguments: &[f64]) -> Option<Dist> {
         (Family::LognormalMoments, &[mean, sd])
             if positive(mean) && sd >= 0.0 && (sd * sd / mean / mean).is_finite() =>
         {
-            let variance = (sd * sd / mean / mean).ln_1p();
+            let variance = libm::log1p(sd * sd / mean / mean);
             if variance == 0.0 {
                 Dist::Fixed(mean)
             } else {
-                Dist::Lognormal { mu: mean.ln() - variance / 2.0, sigma: variance.sqrt() }
+                Dist::Lognormal { mu: libm::log(mean) - variance / 2.0, sigma: variance.sqrt() }
             }
         }
         (Family::Lognormal, &[mu, sigma]) if mu.is_finite() && not_negative(sigma) => {
             if sigma == 0.0 {
-                Dist::Fixed(mu.exp())
+                Dist::Fixed(libm::exp(mu))
             } else {
                 Dist::Lognormal { mu, sigma }
             }

@@ -16,6 +16,7 @@ pub use combine::{Affine, Mixture, Truncated};
 pub use exponential::standard_exponential;
 pub use family::Family;
 pub use log_concave::LogConcave;
+pub use sample::{gamma, lognormal};
 
 /// The generator of every random stream. Its output is the same in every release of its crate.
 pub type Rng = rand_xoshiro::Xoshiro256PlusPlus;

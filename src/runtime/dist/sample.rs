@@ -48,14 +48,14 @@ impl Dist {
                     (high - ((high - low - offset) * (high - mode)).sqrt()).max(low)
                 }
             }
-            Dist::Gamma { shape, scale } => Gamma::new(shape, scale).map_or(f64::NAN, |gamma| gamma.sample(rng)),
-            Dist::Weibull { shape, scale } => scale * standard_exponential(rng).powf(1.0 / shape),
-            Dist::Lognormal { mu, sigma } => (mu + sigma * standard_normal(rng)).exp(),
+            Dist::Gamma { shape, scale } => gamma(shape, scale, rng),
+            Dist::Weibull { shape, scale } => scale * libm::exp(libm::log(standard_exponential(rng)) / shape),
+            Dist::Lognormal { mu, sigma } => lognormal(mu, sigma, rng),
             Dist::Normal { mean, sd } => mean + sd * standard_normal(rng),
-            Dist::Pareto { shape, scale } => scale * (standard_exponential(rng) / shape).exp(),
+            Dist::Pareto { shape, scale } => scale * libm::exp(standard_exponential(rng) / shape),
             Dist::Geometric { p, step, last } => {
                 // Lacking memory, the failures modulo `last` have the truncated distribution.
-                let failures = (standard_exponential(rng) / -(-p).ln_1p()).floor();
+                let failures = (standard_exponential(rng) / -libm::log1p(-p)).floor();
                 step * (failures % last + 1.0)
             }
             Dist::Empirical(ref values) => values[rng.random_range(0..values.len() as u64) as usize],
@@ -99,6 +99,22 @@ impl Mixture {
     }
 }
 
+#[inline]
+pub fn lognormal(mu: f64, sigma: f64, rng: &mut Rng) -> f64 {
+    libm::exp(mu + sigma * standard_normal(rng))
+}
+
+/// An Erlang distribution of a few stages is drawn as their sum.
+#[inline]
+pub fn gamma(shape: f64, scale: f64, rng: &mut Rng) -> f64 {
+    const FEW_STAGES: f64 = 6.0;
+    if shape <= FEW_STAGES && shape as u32 as f64 == shape {
+        return scale * (1..shape as u32).fold(standard_exponential(rng), |sum, _| sum + standard_exponential(rng));
+    }
+    Gamma::new(shape, scale).map_or(f64::NAN, |gamma| gamma.sample(rng))
+}
+
+#[inline(always)]
 fn standard_normal(rng: &mut Rng) -> f64 {
     StandardNormal.sample(rng)
 }
@@ -114,7 +130,7 @@ fn normal_above_zero(mean: f64, sd: f64, rng: &mut Rng) -> f64 {
         }
     }
     let edge = -mean / sd;
-    let lead = 2.0 / (edge + edge.hypot(2.0));
+    let lead = 2.0 / (edge + libm::hypot(edge, 2.0));
     loop {
         let excess = standard_exponential(rng) / (edge + lead);
         if (excess - lead).powi(2) <= 2.0 * standard_exponential(rng) {

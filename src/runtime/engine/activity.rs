@@ -1,245 +1,268 @@
 //! An activity's life: how it starts (rule 5), whether it goes on (rule 6), and its delay (rule 7).
 
 use super::Simulator;
-use super::agenda::{IDLE, NEVER, SUSPENDED, TIED};
-use super::review::checked_rate;
-use crate::runtime::code::Code;
-use crate::runtime::dist::standard_exponential;
-use crate::runtime::fault::Fault;
-use crate::runtime::net::{Activities, Delay, Mode, Plan, Rule, Slot};
+use super::layout::phase;
+use crate::runtime::arithmetic::checked_rate;
+use crate::runtime::fault::{Checked, Fault};
+use crate::runtime::net::{Delay, Mode, Rule, Slot};
 use crate::runtime::state::Token;
-use crate::runtime::word::{NONE, Run, Word, to_real};
+use crate::runtime::word::{Run, Word, to_real};
 
 /// A delay that has been drawn, and its rate if that follows the state.
 pub(super) type Drawn = (f64, Option<f64>);
 
+/// The times of activities.
 impl Simulator<'_> {
-    /// Drops the activity of a single server if it cannot go on. Tells whether one may have to start or change its rate.
+    /// For a delay that has no atoms, and so cannot tie.
     #[inline(always)]
-    pub(super) fn review_single<C: Code + ?Sized>(
-        &mut self,
-        code: &C,
-        plan: &Plan,
-        transition: u32,
-    ) -> Result<bool, Fault> {
-        let rule = &plan.rules[transition as usize];
-        let enabled = self.machine.degree(code, plan, rule)? > 0;
-        if self.progress.agenda.positions[transition as usize] == IDLE {
-            return Ok(enabled);
-        }
-        let mut undisturbed = enabled && rule.free && !rule.age_memory;
-        for slot in 0..rule.slots.len {
-            undisturbed &=
-                !self.machine.context.marking.has_left(self.progress.held[(rule.held + slot) as usize] as Token);
-        }
-        if undisturbed { Ok(follows_state(rule)) } else { self.reconsider_single(transition, enabled) }
+    pub fn schedule(&mut self, activity: Word, delay: f64) {
+        self.schedule_at(activity as u32, self.now + delay, None);
     }
 
-    #[inline(never)]
-    fn reconsider_single(&mut self, transition: u32, enabled: bool) -> Result<bool, Fault> {
-        let tables = &self.machine.net.tables;
-        let rule = &tables.rules[transition as usize];
-        let slots = rule.slots.of(&tables.slots);
-        let present = (enabled || rule.age_memory)
-            && (0..slots.len()).all(|slot| self.find_token(transition, slots, slot, enabled));
+    #[inline(always)]
+    pub fn schedule_exactly(&mut self, activity: Word, delay: f64) {
+        let (now, due) = (self.now, self.now + delay);
+        if due == f64::INFINITY {
+            return self.schedule(activity, delay);
+        }
+        // Knuth's two-sum gives exactly what the addition has lost.
+        let added = due - now;
+        let lost = (now - (due - added)) + (delay - added) + self.progress.now_remainder;
+        let corrected = due + lost;
+        self.schedule_at(activity as u32, corrected, Some(lost - (corrected - due)));
+    }
+
+    #[inline(always)]
+    fn schedule_at(&mut self, activity: u32, due: f64, remainder: Option<f64>) {
+        let (now, progress) = (self.now, &mut self.progress);
+        let own = &mut progress.activities[activity as usize];
+        (own.started, own.can_tie, own.remainder) = (now, remainder.is_some(), remainder.unwrap_or(0.0));
+        progress.phases[activity as usize] = phase::RUNNING;
+        progress.events.insert(activity, due);
+    }
+
+    pub(super) fn schedule_drawn(&mut self, rule: &Rule, activity: u32, (delay, rate): Drawn) {
+        self.progress.activities[activity as usize].rate = rate;
+        if rule.has_atoms {
+            self.schedule_exactly(activity as Word, delay)
+        } else {
+            self.schedule(activity as Word, delay)
+        }
+    }
+
+    #[inline]
+    pub fn cancel(&mut self, activity: Word) {
+        match std::mem::replace(&mut self.progress.phases[activity as usize], phase::IDLE) {
+            phase::RUNNING => self.progress.events.remove(activity as u32),
+            phase::TIED => self.progress.ties.withdraw(),
+            _ => {}
+        }
+    }
+
+    /// Stops a running activity, and keeps what remains of its delay.
+    #[inline]
+    pub fn suspend(&mut self, activity: Word) {
+        let (now, progress) = (self.now, &mut self.progress);
+        let own = &mut progress.activities[activity as usize];
+        own.remainder = match progress.phases[activity as usize] {
+            phase::TIED => 0.0,
+            _ => (progress.events.time_of(activity as u32) - now + (own.remainder - progress.now_remainder)).max(0.0),
+        };
+        self.cancel(activity);
+        self.progress.phases[activity as usize] = phase::SUSPENDED;
+    }
+
+    /// Goes on with a suspended activity whose rate does not follow the state.
+    #[inline]
+    pub fn resume(&mut self, activity: Word) {
+        let own = &self.progress.activities[activity as usize];
+        if own.can_tie {
+            self.schedule_exactly(activity, own.remainder)
+        } else {
+            self.schedule(activity, own.remainder)
+        }
+    }
+}
+
+impl Simulator<'_> {
+    /// Drops the activity of a single server if it cannot go on. Tells whether one may have to start or change its rate.
+    pub(super) fn update_single(&mut self, transition: u32) -> Checked<bool> {
+        let rule = self.rule(transition);
+        let (activity, enabled) = (rule.number(), self.machine.degree(rule)? > 0);
+        if self.progress.phases[activity as usize] == phase::IDLE {
+            return Ok(enabled);
+        }
+        let slots = rule.slots.of(&self.machine.net.tables.slots);
+        let present =
+            (enabled || rule.age_memory) && (0..slots.len()).all(|slot| self.find_token(rule, slots, slot, enabled));
         self.recall(rule.held, rule.slots.len);
-        let running = self.progress.agenda.is_running(transition);
+        let running = self.progress.is_running(activity);
         if present && running && enabled && self.machine.binding_holds(transition)? {
-            self.restart_if_changed(rule, transition)?;
-            return Ok(follows_state(rule));
+            self.restart_if_changed(rule, activity)?;
+            return Ok(rule.follows_state());
         }
         if !(present && rule.age_memory) {
-            self.cancel(transition);
+            self.cancel(activity as Word);
         } else if running {
-            self.suspend(transition);
+            self.suspend(activity as Word);
         }
         Ok(enabled)
     }
 
     /// If the token in a single server's slot has gone, lets one of equal value stand in for it.
-    fn find_token(&mut self, activity: u32, slots: &[Slot], slot: usize, resolved: bool) -> bool {
-        let held = &mut self.progress.held[self.progress.activities[activity as usize].held as usize..][..slots.len()];
+    fn find_token(&mut self, rule: &Rule, slots: &[Slot], slot: usize, resolved: bool) -> bool {
+        let held = &mut self.progress.status[rule.held as usize..][..slots.len()];
         let (marking, token) = (&self.machine.context.marking, held[slot] as Token);
         if slots[slot].varying && !resolved || !slots[slot].varying && !marking.has_left(token) {
             return !marking.has_left(token);
         }
-        let equals = marking.equals(self.machine.place_of(&slots[slot]).bag, token);
-        let found = equals.into_iter().find(|&other| other == token || !held.contains(&(other as Word)));
+        let mut equals = marking.equals(self.machine.place_of(&slots[slot]).bag, token);
+        let found = equals.find(|&other| other == token || !held.contains(&(other as Word)));
         found.inspect(|&found| held[slot] = found as Word).is_some()
     }
 
-    pub(super) fn cancel(&mut self, activity: u32) {
-        if self.progress.agenda.positions[activity as usize] == TIED {
-            self.progress.ties.withdraw();
-        }
-        self.progress.agenda.remove(activity);
-    }
-
-    fn suspend(&mut self, activity: u32) {
-        let progress = &self.progress;
-        let remaining = match progress.agenda.positions[activity as usize] {
-            TIED => 0.0,
-            NEVER => f64::INFINITY,
-            _ if self.machine.net.tables.ties => {
-                let rounded = progress.agenda.time_of(activity) - self.now();
-                (rounded + (progress.activities[activity as usize].remainder - progress.now_remainder)).max(0.0)
+    /// Starts the activities that a transition's free servers can, and lets the running ones follow their rate.
+    ///
+    /// A rate is read only where time passes (rule 7), and whether it does here is known only once every activity has
+    /// started. So a transition whose rate cannot be evaluated waits for [`Simulator::retry_postponed`].
+    pub fn start(&mut self, transition: Word) -> Checked<()> {
+        let transition = transition as u32;
+        let started = self.start_now(transition);
+        if started.is_err() && self.machine.net.tables.ties && self.rule(transition).follows_state() {
+            if !self.progress.postponed.contains(&transition) {
+                self.progress.postponed.push(transition);
             }
-            _ => progress.agenda.time_of(activity) - self.now(),
-        };
-        self.cancel(activity);
-        self.progress.agenda.positions[activity as usize] = SUSPENDED;
-        self.progress.activities[activity as usize].remainder = remaining;
-    }
-
-    /// For a single server that is not running, presumes a degree above zero.
-    #[inline(always)]
-    pub(super) fn start_activities<C: Code + ?Sized>(
-        &mut self,
-        code: &C,
-        plan: &Plan,
-        transition: u32,
-    ) -> Result<(), Fault> {
-        let rule = &plan.rules[transition as usize];
-        if rule.mode != Mode::Single {
-            return self.start_at_station(transition);
-        }
-        if self.progress.agenda.is_running(transition) {
-            return if follows_state(rule) { self.follow_rate(rule, transition) } else { Ok(()) };
-        }
-        if rule.age_memory && self.resume(rule, transition)? || !self.machine.bind(plan, transition)? {
             return Ok(());
         }
-        let drawn = self.draw_delay(code, rule).map_err(|fault| self.machine.blame(fault, transition, usize::MAX))?;
-        for slot in 0..rule.slots.len as usize {
-            self.progress.held[rule.held as usize + slot] = self.machine.context.binding[slot] as Word;
+        started
+    }
+
+    #[inline]
+    pub fn retry_postponed(&mut self) -> Checked<()> {
+        while let Some(transition) = self.progress.postponed.pop() {
+            self.start_now(transition)?;
         }
-        if rule.extras != NONE {
-            self.note_restart_values(rule, transition)?;
-        }
-        self.schedule(plan, rule, transition, drawn);
         Ok(())
     }
 
-    /// Goes on with a suspended activity, if its binding is enabled.
-    #[inline(never)]
-    fn resume(&mut self, rule: &Rule, activity: u32) -> Result<bool, Fault> {
-        let tables = &self.machine.net.tables;
-        let slots = rule.slots.of(&tables.slots);
-        if self.progress.agenda.positions[activity as usize] != SUSPENDED
-            || !(0..slots.len()).all(|slot| self.find_token(activity, slots, slot, true))
+    fn start_now(&mut self, transition: u32) -> Checked<()> {
+        let started = match self.rule(transition).mode {
+            Mode::Single => self.start_single(transition),
+            _ => self.start_at_station(transition),
+        };
+        started.map_err(|fault| self.machine.blame(fault, transition, 0))
+    }
+
+    fn start_single(&mut self, transition: u32) -> Checked<()> {
+        let rule = self.rule(transition);
+        let activity = rule.number();
+        if self.progress.is_running(activity) {
+            return self.follow_rate(rule, activity);
+        }
+        if self.machine.degree(rule)? == 0 || self.try_resume(transition)? || !self.machine.bind(transition)? {
+            return Ok(());
+        }
+        let drawn = self.draw_delay(transition)?;
+        for slot in 0..rule.slots.len as usize {
+            self.progress.status[rule.held as usize + slot] = self.machine.context.binding[slot] as Word;
+        }
+        self.note_restart_values(rule, activity)?;
+        self.schedule_drawn(rule, activity, drawn);
+        Ok(())
+    }
+
+    /// Goes on with a suspended activity, if there is one and its binding is enabled.
+    fn try_resume(&mut self, transition: u32) -> Checked<bool> {
+        let rule = self.rule(transition);
+        let (activity, slots) = (rule.number(), rule.slots.of(&self.machine.net.tables.slots));
+        if self.progress.phases[activity as usize] != phase::SUSPENDED
+            || !(0..slots.len()).all(|slot| self.find_token(rule, slots, slot, true))
         {
             return Ok(false);
         }
         self.recall(rule.held, rule.slots.len);
-        if !self.machine.binding_holds(activity)? {
+        if !self.machine.binding_holds(transition)? {
             return Ok(false);
         }
-        let suspended = self.progress.activities[activity as usize];
-        let drawn = match suspended.rate {
-            Some(_) => self
-                .draw_delay(self.machine.code, rule)
-                .map_err(|fault| self.machine.blame(fault, activity, usize::MAX))?,
-            None => (suspended.remainder, None),
-        };
+        let drawn =
+            self.progress.activities[activity as usize].rate.map(|_| self.draw_delay(transition)).transpose()?;
         self.note_restart_values(rule, activity)?;
-        self.schedule(&tables.plan(), rule, activity, drawn);
+        match drawn {
+            Some(drawn) => self.schedule_drawn(rule, activity, drawn),
+            None => self.resume(activity as Word),
+        }
         Ok(true)
     }
 
-    #[inline(always)]
-    pub(super) fn draw_delay<C: Code + ?Sized>(&mut self, code: &C, rule: &Rule) -> Result<Drawn, Fault> {
-        let (timing, context) = (self.machine.net.tables.timing(rule), &mut self.machine.context);
-        let (dist, follows) = match rule.delay {
-            Delay::Constant => (&timing.dist, false),
-            Delay::Rate(routine) => {
-                let rate = checked_rate(to_real(code.call(routine, context, rule.scope)?), timing.site)?;
-                let delay =
-                    if rate > 0.0 { standard_exponential(&mut context.chance.rng) / rate } else { f64::INFINITY };
-                return Ok((delay, Some(rate)));
-            }
-            Delay::Drawn(routine) | Delay::Following(routine) => {
-                let dist = code.call(routine, context, rule.scope)?;
-                (context.heap.dist(dist), rule.delay == Delay::Following(routine))
-            }
+    /// For the binding in the context.
+    pub(super) fn draw_delay(&mut self, transition: u32) -> Checked<Drawn> {
+        let (rule, machine) = (self.rule(transition), &mut self.machine);
+        let timing = machine.net.tables.timing(rule);
+        let mut draw = || {
+            let (dist, follows) = match rule.delay {
+                Delay::Constant => (&timing.dist, false),
+                Delay::Rate(routine) => {
+                    let rate = checked_rate(to_real(machine.call(routine, rule.scope)?), timing.site)?;
+                    return Ok((
+                        if rate > 0.0 { machine.context.exponential() / rate } else { f64::INFINITY },
+                        Some(rate),
+                    ));
+                }
+                Delay::Drawn(routine) | Delay::Following(routine) => {
+                    let dist = machine.call(routine, rule.scope)?;
+                    (machine.context.heap.dist(dist), rule.follows_state())
+                }
+            };
+            let delay = dist.sample_delay(&mut machine.context.chance.rng);
+            Ok((
+                delay.map_err(|message| Fault::new(timing.site, message))?,
+                dist.exponential_rate().filter(|_| follows),
+            ))
         };
-        let delay = dist.sample_delay(&mut context.chance.rng).map_err(|message| Fault::new(timing.site, message))?;
-        Ok((delay, dist.exponential_rate().filter(|_| follows)))
-    }
-
-    #[inline(always)]
-    pub(super) fn schedule(&mut self, plan: &Plan, rule: &Rule, activity: u32, (delay, rate): Drawn) {
-        let (now, progress) = (self.now(), &mut self.progress);
-        let mut due = now + delay;
-        progress.activities[activity as usize].started = now;
-        if follows_state(rule) {
-            progress.activities[activity as usize].rate = rate;
-        }
-        if plan.ties && due.is_finite() {
-            // Knuth's two-sum gives exactly what the addition has lost.
-            let added = due - now;
-            let lost = (now - (due - added)) + (delay - added) + progress.now_remainder;
-            let corrected = due + lost;
-            progress.activities[activity as usize].remainder = lost - (corrected - due);
-            due = corrected;
-        }
-        match plan.activities {
-            Activities::One(_) if !plan.ties => progress.agenda.insert_only(activity, due),
-            _ => progress.agenda.insert(activity, due),
-        }
+        draw().map_err(|fault| self.machine.blame(fault, transition, usize::MAX))
     }
 
     /// An exponential delay has no memory, so drawing it anew at another rate is exact.
-    #[inline(never)]
-    pub(super) fn follow_rate(&mut self, rule: &Rule, activity: u32) -> Result<(), Fault> {
+    pub(super) fn follow_rate(&mut self, rule: &Rule, activity: u32) -> Checked<()> {
         let running = self.progress.activities[activity as usize];
         if running.rate.is_none() {
             return Ok(());
         }
         self.recall(running.held, rule.slots.len);
-        let drawn = self
-            .draw_delay(self.machine.code, rule)
-            .map_err(|fault| self.machine.blame(fault, running.transition, usize::MAX))?;
+        let drawn = self.draw_delay(running.transition)?;
         if drawn.1 != running.rate {
-            self.cancel(activity);
-            self.schedule(&self.machine.net.tables.plan(), rule, activity, drawn);
+            self.cancel(activity as Word);
+            self.schedule_drawn(rule, activity, drawn);
         }
         Ok(())
     }
 
     /// Stores the values of `restart` for the binding in the context, and tells whether they have changed.
-    #[inline(never)]
-    pub(super) fn note_restart_values(&mut self, rule: &Rule, activity: u32) -> Result<bool, Fault> {
+    pub(super) fn note_restart_values(&mut self, rule: &Rule, activity: u32) -> Checked<bool> {
         let Some((routine, width)) = self.machine.net.tables.extras(rule).and_then(|extras| extras.restart) else {
             return Ok(false);
         };
         let activity = self.progress.activities[activity as usize];
-        let word = self.machine.code.call(routine, &mut self.machine.context, rule.scope);
+        let word = self.machine.call(routine, rule.scope);
         let word = [word.map_err(|fault| self.machine.blame(fault, activity.transition, usize::MAX))?];
         let values = if width == 1 {
             &word
         } else {
             Run { len: width, ..Run::from_word(word[0]) }.of(&self.machine.context.heap.words)
         };
-        let noted = &mut self.progress.held[(activity.held + rule.slots.len) as usize..][..width as usize];
+        let noted = &mut self.progress.status[(activity.held + rule.slots.len) as usize..][..width as usize];
         let changed = noted != values;
         noted.copy_from_slice(values);
         Ok(changed)
     }
 
-    pub(super) fn restart_if_changed(&mut self, rule: &Rule, activity: u32) -> Result<(), Fault> {
+    pub(super) fn restart_if_changed(&mut self, rule: &Rule, activity: u32) -> Checked<()> {
         let running = self.progress.activities[activity as usize];
         if self.note_restart_values(rule, activity)? && running.rate.is_none() {
-            let drawn = self
-                .draw_delay(self.machine.code, rule)
-                .map_err(|fault| self.machine.blame(fault, running.transition, usize::MAX))?;
-            self.cancel(activity);
-            self.schedule(&self.machine.net.tables.plan(), rule, activity, drawn);
+            let drawn = self.draw_delay(running.transition)?;
+            self.cancel(activity as Word);
+            self.schedule_drawn(rule, activity, drawn);
         }
         Ok(())
     }
-}
-
-#[inline(always)]
-pub(super) fn follows_state(rule: &Rule) -> bool {
-    matches!(rule.delay, Delay::Rate(_) | Delay::Following(_))
 }

@@ -1,11 +1,11 @@
 //! The search for tokens to bind (rules 1 and 3). Each function here presumes a degree above zero.
 
 use super::Machine;
-use super::claims::Claims;
+use super::reservations::Reservations;
 use crate::runtime::blueprint::Order;
 use crate::runtime::fault::Fault;
-use crate::runtime::net::{Plan, Rule, Slot};
-use crate::runtime::state::{NO_TOKEN, Storage, Token, key_of_words};
+use crate::runtime::net::{Rule, Slot};
+use crate::runtime::state::{NO_TOKEN, Token, key_of_words};
 use crate::runtime::word::{NONE, Place, Run};
 
 /// The tokens that one search may look at: some seconds' worth.
@@ -20,7 +20,7 @@ struct Search<'s> {
     transition: u32,
     rule: &'s Rule,
     slots: &'s [Slot],
-    claims: Option<&'s Claims>,
+    reservations: Option<&'s Reservations>,
 }
 
 /// Where the next candidate for a slot comes from.
@@ -35,31 +35,34 @@ enum Cursor {
 #[derive(Clone, Copy)]
 enum Array {
     Loose(u32),
-    Unclaimed,
+    Free,
     Gathered,
 }
 
 impl Machine<'_> {
     #[inline(always)]
-    pub fn has_binding(&mut self, plan: &Plan, transition: u32) -> Result<bool, Fault> {
-        if plan.rules[transition as usize].free { Ok(true) } else { self.search(transition, None, false) }
+    pub fn has_binding(&mut self, transition: u32) -> Result<bool, Fault> {
+        if self.net.tables.rules[transition as usize].unguarded {
+            Ok(true)
+        } else {
+            self.search(transition, None, false)
+        }
     }
 
     /// Chooses a binding, and leaves it in the context.
     #[inline(always)]
-    pub fn bind(&mut self, plan: &Plan, transition: u32) -> Result<bool, Fault> {
-        let rule = &plan.rules[transition as usize];
-        if !rule.free {
+    pub fn bind(&mut self, transition: u32) -> Result<bool, Fault> {
+        let rule = &self.net.tables.rules[transition as usize];
+        if !rule.unguarded {
             return self.search(transition, None, true);
         }
-        for (position, slot) in rule.slots.of(plan.slots).iter().enumerate() {
+        for (position, slot) in rule.slots.of(&self.net.tables.slots).iter().enumerate() {
             let bag = &self.context.marking.bags[slot.place.bag as usize];
-            self.context.binding[position] =
-                if matches!(slot.storage, Storage::Queue(_)) || bag.order != Order::Unordered {
-                    self.context.marking.first(slot.place.bag)
-                } else {
-                    bag.loose[self.context.chance.uniform(bag.loose.len())]
-                };
+            self.context.binding[position] = if bag.order != Order::Unordered {
+                self.context.marking.first(slot.place.bag)
+            } else {
+                bag.loose[self.context.chance.uniform(bag.loose.len())]
+            };
         }
         Ok(true)
     }
@@ -84,23 +87,28 @@ impl Machine<'_> {
     }
 
     /// Without `choose`, only tells whether there is a binding, and draws nothing.
-    pub(super) fn search(&mut self, transition: u32, claims: Option<&Claims>, choose: bool) -> Result<bool, Fault> {
+    pub(super) fn search(
+        &mut self,
+        transition: u32,
+        reservations: Option<&Reservations>,
+        choose: bool,
+    ) -> Result<bool, Fault> {
         let tables = &self.net.tables;
         let rule = &tables.rules[transition as usize];
         let slots = rule.slots.of(&tables.slots);
         let any_tokens = tables.extras(rule).is_none_or(|extras| extras.room.is_none())
-            && slots.iter().all(|slot| slot.guard == NONE && (slot.takes || claims.is_none()));
+            && slots.iter().all(|slot| slot.guard == NONE && (slot.takes || reservations.is_none()));
         self.candidates.clear();
         if !any_tokens {
             self.tries_left = MOST_TRIES;
-            return self.descend(&Search { transition, rule, slots, claims }, 0, choose);
+            return self.descend(&Search { transition, rule, slots, reservations }, 0, choose);
         }
         if !self.accepts(rule)? {
             return Ok(false);
         }
         if choose {
             for arc in slots.chunk_by(|a, b| a.arc == b.arc) {
-                if !self.pick_tokens(self.place_of(&arc[0]), arc.len(), claims) {
+                if !self.pick_tokens(self.place_of(&arc[0]), arc.len(), reservations) {
                     return Ok(false);
                 }
             }
@@ -111,11 +119,11 @@ impl Machine<'_> {
 
     /// Appends to the candidates the first `count` tokens of a place, or as many drawn uniformly, leaving out those that
     /// are candidates already.
-    pub(super) fn pick_tokens(&mut self, place: Place, count: usize, claims: Option<&Claims>) -> bool {
+    pub(super) fn pick_tokens(&mut self, place: Place, count: usize, reservations: Option<&Reservations>) -> bool {
         let start = self.candidates.len();
-        let mut cursor = self.whole_place(place, claims);
+        let mut cursor = self.whole_place(place, reservations);
         let ordered = self.context.marking.bags[place.bag as usize].order != Order::Unordered;
-        let scanned = claims.filter(|claims| !claims.lists(place.bag));
+        let scanned = reservations.filter(|reservations| !reservations.lists(place.bag));
         if let Cursor::Array(array, _, len) = cursor
             && !ordered
             && scanned.is_none()
@@ -124,7 +132,7 @@ impl Machine<'_> {
         {
             while self.candidates.len() < start + count {
                 let position = self.context.chance.uniform(len);
-                let token = self.element(array, position, claims);
+                let token = self.element(array, position, reservations);
                 if !self.candidates.contains(&token) {
                     self.candidates.push(token);
                 }
@@ -132,9 +140,11 @@ impl Machine<'_> {
             return true;
         }
         while !(ordered && self.candidates.len() == start + count)
-            && let Some(token) = self.next(&mut cursor, claims)
+            && let Some(token) = self.next(&mut cursor, reservations)
         {
-            if !self.candidates[..start].contains(&token) && scanned.is_none_or(|claims| claims.holder(token).is_none())
+            if !self.candidates[..start].contains(&token)
+                && scanned
+                    .is_none_or(|reservations| reservations.holder(&self.context.marking.records, token).is_none())
             {
                 self.candidates.push(token);
             }
@@ -166,7 +176,7 @@ impl Machine<'_> {
         if choose && order == Order::Unordered {
             found = self.draw(search, depth, cursor)?;
         } else {
-            while !found && let Some(token) = self.next(&mut cursor, search.claims) {
+            while !found && let Some(token) = self.next(&mut cursor, search.reservations) {
                 found = self.fits(search, depth, token)? && self.descend(search, depth + 1, choose)?;
             }
         }
@@ -179,14 +189,14 @@ impl Machine<'_> {
         if let (Cursor::Array(array, start, end), None) = (cursor, &self.context.chance.script) {
             for _ in (0..BLIND_DRAWS).filter(|_| end - start > BLIND_DRAWS) {
                 let position = start + self.context.chance.uniform(end - start);
-                let token = self.element(array, position, search.claims);
+                let token = self.element(array, position, search.reservations);
                 if self.fits(search, depth, token)? && self.descend(search, depth + 1, true)? {
                     return Ok(true);
                 }
             }
         }
         let start = self.candidates.len();
-        while let Some(token) = self.next(&mut cursor, search.claims) {
+        while let Some(token) = self.next(&mut cursor, search.reservations) {
             if self.fits(search, depth, token)? && self.descend(search, depth + 1, false)? {
                 self.candidates.push(token);
             }
@@ -207,8 +217,11 @@ impl Machine<'_> {
                 "there are too many combinations of tokens to try; put conditions on single tokens in `where`",
             )
         })?;
-        let claimed = slot.takes && search.claims.is_some_and(|claims| claims.holder(token).is_some());
-        if claimed || self.context.binding[..depth].contains(&token) {
+        let reserved = slot.takes
+            && search
+                .reservations
+                .is_some_and(|reservations| reservations.holder(&self.context.marking.records, token).is_some());
+        if reserved || self.context.binding[..depth].contains(&token) {
             return Ok(false);
         }
         self.context.binding[depth] = token;
@@ -245,7 +258,7 @@ impl Machine<'_> {
         {
             self.candidates.extend(self.context.marking.partnered(slot.join));
         } else {
-            return self.whole_place(place, search.claims.filter(|_| slot.takes));
+            return self.whole_place(place, search.reservations.filter(|_| slot.takes));
         }
         if in_order && order != Order::Unordered {
             self.candidates[start..].sort_unstable_by_key(|&token| self.context.marking.rank(place.bag, token));
@@ -253,26 +266,28 @@ impl Machine<'_> {
         Cursor::Array(Array::Gathered, start, self.candidates.len())
     }
 
-    fn whole_place(&self, place: Place, claims: Option<&Claims>) -> Cursor {
+    fn whole_place(&self, place: Place, reservations: Option<&Reservations>) -> Cursor {
         let bag = &self.context.marking.bags[place.bag as usize];
-        match claims {
-            Some(claims) if claims.lists(place.bag) => Cursor::Array(Array::Unclaimed, 0, claims.unclaimed_count()),
+        match reservations {
+            Some(reservations) if reservations.lists(place.bag) => {
+                Cursor::Array(Array::Free, 0, reservations.free_count())
+            }
             _ if bag.order == Order::Unordered => Cursor::Array(Array::Loose(place.bag), 0, bag.loose.len()),
             _ => Cursor::Linked(self.context.marking.first(place.bag)),
         }
     }
 
     #[inline]
-    fn element(&self, array: Array, position: usize, claims: Option<&Claims>) -> Token {
+    fn element(&self, array: Array, position: usize, reservations: Option<&Reservations>) -> Token {
         match array {
             Array::Loose(bag) => self.context.marking.bags[bag as usize].loose[position],
-            Array::Unclaimed => claims.map_or(NO_TOKEN, |claims| claims.unclaimed(position)),
+            Array::Free => reservations.map_or(NO_TOKEN, |reservations| reservations.free(position)),
             Array::Gathered => self.candidates[position],
         }
     }
 
     #[inline]
-    fn next(&self, cursor: &mut Cursor, claims: Option<&Claims>) -> Option<Token> {
+    fn next(&self, cursor: &mut Cursor, reservations: Option<&Reservations>) -> Option<Token> {
         let marking = &self.context.marking;
         match cursor {
             Cursor::Linked(NO_TOKEN) | Cursor::Keyed(_, NO_TOKEN) => None,
@@ -281,7 +296,7 @@ impl Machine<'_> {
             Cursor::Array(_, position, end) if position == end => None,
             Cursor::Array(array, position, _) => {
                 *position += 1;
-                Some(self.element(*array, *position - 1, claims))
+                Some(self.element(*array, *position - 1, reservations))
             }
         }
     }

@@ -1,12 +1,12 @@
 //! What a firing does to the marking (rule 2).
 
 use super::Machine;
-use super::claims::Rank;
+
+use crate::runtime::arithmetic::add_tokens;
 use crate::runtime::blueprint::Order;
-use crate::runtime::code::Code;
 use crate::runtime::fault::Fault;
-use crate::runtime::net::{Plan, Rule, Slot};
-use crate::runtime::state::{Change, Storage, Token};
+use crate::runtime::net::{Rule, Slot};
+use crate::runtime::state::{Change, Token};
 use crate::runtime::word::{NONE, Place};
 
 /// A token that has entered or left a bag that transitions with several servers keep track of.
@@ -14,59 +14,42 @@ use crate::runtime::word::{NONE, Place};
 pub struct Move {
     pub bag: u32,
     pub token: Token,
-    /// The rank that it had, if it has left.
-    pub left: Option<Rank>,
+    pub has_left: bool,
 }
 
 impl Machine<'_> {
     /// Fires a transition with the binding in the context.
-    #[inline(always)]
-    pub fn fire<C: Code + ?Sized>(&mut self, code: &C, plan: &Plan, rule: &Rule) -> Result<(), Fault> {
-        let slots = rule.slots.of(plan.slots);
+    #[inline]
+    pub fn fire(&mut self, rule: &Rule) -> Result<(), Fault> {
+        let slots = rule.slots.of(&self.net.tables.slots);
         let unusual = rule.extras != NONE || slots.iter().any(|slot| slot.overtaken);
         if unusual {
             self.find_leaving(rule, slots)?;
         }
-        let births = rule.births.of(plan.births);
-        for (position, birth) in births.iter().enumerate() {
-            self.context.newborn[position] =
-                self.context.marking.make_in(birth.place.bag, birth.storage, birth.site)?;
-        }
         if rule.effects != NONE {
-            code.call(rule.effects, &mut self.context, rule.scope)?;
+            self.call(rule.effects, rule.scope)?;
         }
         if unusual {
             self.take_leaving(rule);
         } else {
-            for (position, slot) in slots.iter().enumerate() {
-                if slot.takes {
-                    self.remove(slot.place, slot.storage, self.context.binding[position]);
-                }
+            for (position, slot) in slots.iter().enumerate().filter(|(_, slot)| slot.takes) {
+                self.remove(slot.place, self.context.binding[position]);
             }
         }
-        for shift in rule.shifts.of(plan.shifts) {
+        for shift in rule.shifts.of(&self.net.tables.shifts) {
             self.add(shift.cell, shift.by)?;
         }
-        for (position, birth) in births.iter().enumerate() {
-            self.insert(birth.place, birth.storage, self.context.newborn[position])?;
-        }
-        if rule.effects != NONE && births.is_empty() {
-            self.commit(rule.wide)?;
-        }
-        Ok(())
+        if rule.effects != NONE { self.commit(rule.dynamic_writes) } else { Ok(()) }
     }
 
     #[inline(always)]
     fn add(&mut self, cell: u32, tokens: i64) -> Result<(), Fault> {
         let count = &mut self.context.marking.cells[cell as usize];
-        *count = count
-            .checked_add(tokens)
-            .ok_or_else(|| Fault::new(None, "integer overflow in the number of tokens of a place"))?;
+        *count = add_tokens(*count, tokens)?;
         Ok(())
     }
 
-    #[inline(always)]
-    fn commit(&mut self, wide: bool) -> Result<(), Fault> {
+    pub(super) fn commit(&mut self, dynamic: bool) -> Result<(), Fault> {
         self.context.pending.refuse_double_set()?;
         let mut position = 0;
         while let Some(&change) = self.context.pending.changes.get(position) {
@@ -74,14 +57,15 @@ impl Machine<'_> {
             let cell = match change {
                 Change::Add { place, count } => self.add(place.cell, count).map(|()| place.cell)?,
                 Change::Insert { place, token } => {
-                    self.insert(place, self.context.marking.storage(place.bag), token).map(|()| place.cell)?
+                    self.note_move(place, token, false);
+                    self.context.insert(self.code, place, token).map(|()| place.cell)?
                 }
                 Change::Set { cell, value, .. } => {
                     self.context.marking.cells[cell as usize] = value;
                     cell
                 }
             };
-            if wide {
+            if dynamic {
                 self.touched.push(cell);
             }
         }
@@ -89,43 +73,17 @@ impl Machine<'_> {
         Ok(())
     }
 
-    #[inline(always)]
-    fn insert(&mut self, place: Place, storage: Storage, token: Token) -> Result<(), Fault> {
-        match storage {
-            Storage::Queue(_) => self.context.marking.enqueue(place, token),
-            Storage::Loose(_) => self.context.marking.drop_in(place, token),
-            Storage::Elaborate => self.insert_with_upkeep(place, token)?,
-        }
-        Ok(())
-    }
-
-    #[inline(never)]
-    fn insert_with_upkeep(&mut self, place: Place, token: Token) -> Result<(), Fault> {
-        if self.has_claimants(place.bag) {
-            self.moves.push(Move { bag: place.bag, token, left: None });
-        }
-        self.context.insert(self.code, place, token)
-    }
-
-    #[inline(always)]
-    fn remove(&mut self, place: Place, storage: Storage, token: Token) {
-        match storage {
-            Storage::Queue(class) => self.context.marking.dequeue(place, token, class),
-            Storage::Loose(class) => self.context.marking.pick_out(place, token, class),
-            Storage::Elaborate => self.remove_with_upkeep(place, token),
-        }
-    }
-
-    #[inline(never)]
-    fn remove_with_upkeep(&mut self, place: Place, token: Token) {
-        if self.has_claimants(place.bag) {
-            self.moves.push(Move { bag: place.bag, token, left: Some(self.context.marking.rank(place.bag, token)) });
-        }
+    #[inline]
+    fn remove(&mut self, place: Place, token: Token) {
+        self.note_move(place, token, true);
         self.context.remove(self.code, place, token);
     }
 
-    fn has_claimants(&self, bag: u32) -> bool {
-        self.context.marking.bags[bag as usize].upkeep.as_ref().is_some_and(|upkeep| !upkeep.claimants.is_empty())
+    #[inline]
+    fn note_move(&mut self, place: Place, token: Token, has_left: bool) {
+        if !self.context.marking.bags[place.bag as usize].stations().is_empty() {
+            self.moves.push(Move { bag: place.bag, token, has_left });
+        }
     }
 
     /// Settles which coloured tokens go, in the state before the firing.
@@ -190,7 +148,7 @@ impl Machine<'_> {
     fn take_leaving(&mut self, rule: &Rule) {
         for position in 0..self.leaving.len() {
             let (place, token) = self.leaving[position];
-            self.remove(place, Storage::Elaborate, token);
+            self.remove(place, token);
         }
         let Some(extras) = self.net.tables.extras(rule) else { return };
         for (_, &(place, count)) in
@@ -199,7 +157,7 @@ impl Machine<'_> {
             if !place.is_coloured() {
                 self.context.marking.cells[place.cell as usize] -= count;
             }
-            self.touched.extend(rule.wide.then_some(place.cell));
+            self.touched.extend(rule.dynamic_writes.then_some(place.cell));
         }
     }
 }

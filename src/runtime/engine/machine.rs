@@ -1,12 +1,12 @@
 //! When a transition is enabled (rule 1), apart from the search for its tokens.
 
 use super::firing::Move;
-use crate::runtime::arithmetic;
-use crate::runtime::code::{Code, Scope};
+use crate::runtime::arithmetic::{self, checked_weight};
+use crate::runtime::code::{Code, Routine, Scope};
 use crate::runtime::fault::Fault;
-use crate::runtime::net::{Amount, Bound, Extras, InputArc, Net, Plan, Rule, Tables, checked_weight};
+use crate::runtime::net::{Amount, Extras, InputArc, Net, Rule};
 use crate::runtime::state::{Change, Context, Script, Token};
-use crate::runtime::word::{NONE, Place, Word, to_real};
+use crate::runtime::word::{NONE, Place, Run, Word, to_real};
 
 /// The most ways in which the `choose` expressions before an output to a place with a capacity may turn out.
 const MOST_OUTCOMES: usize = 100_000;
@@ -47,19 +47,40 @@ impl<'a> Machine<'a> {
     }
 
     #[inline(always)]
-    pub fn within(&self, bounds: &[Bound]) -> bool {
-        within(&self.net.tables, &self.context.marking.cells, bounds)
+    pub fn call(&mut self, routine: Routine, scope: Scope) -> Result<Word, Fault> {
+        self.code.call(routine, &mut self.context, scope)
+    }
+
+    /// Whether the token counts are within these bounds.
+    #[inline(always)]
+    pub fn within(&self, bounds: Run) -> bool {
+        let (tables, mut within) = (&self.net.tables, true);
+        for bound in bounds.of(&tables.bounds) {
+            let count = self.context.marking.cells[bound.cell as usize];
+            within &= count >= bound.least as i64;
+            if bound.ceiling != NONE {
+                within &= count <= tables.ceilings[bound.ceiling as usize];
+            }
+        }
+        within
     }
 
     /// How many activities the servers and the token counts allow. Zero if an arc, an inhibitor or a guard on the state
     /// alone disables the transition.
     #[inline(always)]
-    pub fn degree<C: Code + ?Sized>(&mut self, code: &C, plan: &Plan, rule: &Rule) -> Result<i64, Fault> {
-        let mut degree = degree_of_counts(&self.net.tables, plan, rule, &self.context.marking.cells);
+    pub fn degree(&mut self, rule: &Rule) -> Result<i64, Fault> {
+        let (tables, mut degree) = (&self.net.tables, self.within(rule.bounds) as i64);
+        if !rule.single {
+            degree *= tables.timing(rule).servers;
+            for bound in rule.bounds.of(&tables.bounds).iter().filter(|bound| bound.taken > 0) {
+                let count = self.context.marking.cells[bound.cell as usize];
+                degree = degree.min(if bound.taken == 1 { count } else { count / bound.taken as i64 });
+            }
+        }
         if rule.extras != NONE && degree > 0 {
             degree = degree.min(self.degree_of_varying_arcs(rule)?);
         }
-        if rule.guard != NONE && degree > 0 && code.call(rule.guard, &mut self.context, rule.scope)? == 0 {
+        if rule.guard != NONE && degree > 0 && self.call(rule.guard, rule.scope)? == 0 {
             degree = 0;
         }
         Ok(degree)
@@ -199,32 +220,4 @@ impl<'a> Machine<'a> {
         }
         shown.join(", ")
     }
-}
-
-#[inline(always)]
-fn within(tables: &Tables, cells: &[Word], bounds: &[Bound]) -> bool {
-    let mut within = true;
-    for bound in bounds {
-        let count = cells[bound.cell as usize];
-        within &= count >= bound.least as i64;
-        if bound.ceiling != NONE {
-            within &= count <= tables.ceilings[bound.ceiling as usize];
-        }
-    }
-    within
-}
-
-/// How many of a transition's servers the token counts can keep busy.
-#[inline(always)]
-pub fn degree_of_counts(tables: &Tables, plan: &Plan, rule: &Rule, cells: &[Word]) -> i64 {
-    let bounds = rule.bounds.of(plan.bounds);
-    let mut degree = within(tables, cells, bounds) as i64;
-    if !rule.single {
-        degree *= tables.timing(rule).servers;
-        for bound in bounds.iter().filter(|bound| bound.taken > 0) {
-            let count = cells[bound.cell as usize];
-            degree = degree.min(if bound.taken == 1 { count } else { count / bound.taken as i64 });
-        }
-    }
-    degree
 }

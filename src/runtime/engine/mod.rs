@@ -1,71 +1,72 @@
-//! The rules of behaviour, written once for both engines.
+//! The simulator's kernel: the state of a path, and the operations on it that a step program calls.
 //!
-//! The functions on the path of an ordinary firing take the plan and the model's code as arguments and are always
-//! inlined. The general loop passes them tables; generated code passes constants and so gets straight-line code.
+//! Among them are general ones that fire, update or start any transition from the net's tables. A program that uses only
+//! those is always right, and the lowering replaces them where it knows better.
 
 mod activity;
-mod agenda;
 mod binding;
-mod calendar;
-mod chain;
-mod claims;
-mod clock;
+mod deferred_faults;
+mod event_list;
 mod firing;
-mod hand;
-mod lapses;
+pub mod layout;
 mod machine;
-mod meters;
+mod notify;
 mod offers;
 mod outlook;
-mod packed;
-mod prefetch;
 mod progress;
-mod review;
+mod reservations;
+mod rewards;
 mod scripted;
+mod select;
+mod single_step;
 mod split;
-mod sprint;
 mod station;
-mod step;
 mod ties;
-mod timeless;
 mod trace;
-mod urn;
+mod weighted_set;
+mod zeno;
 
-pub use chain::Chain;
-pub use hand::Fired;
 pub use machine::Machine;
 pub use offers::{Offer, Standing};
-pub use packed::Packed;
-pub use review::checked_rate;
-#[allow(unused_imports, reason = "generated code uses them")]
-pub use sprint::{Sprint, SprintRoutine, Strides, suits_sprint};
-pub use step::Steps;
+pub use single_step::Fired;
+pub use zeno::PATIENCE;
 
-use super::code::{Code, Loop};
 use super::dist::Rng;
-use super::fault::Fault;
+use super::fault::{Checked, Fault};
 use super::net::Net;
+use super::state::{Code, Context};
+use super::word::Word;
+use layout::control;
 use progress::Progress;
 use std::sync::Arc;
-use step::General;
-use timeless::Vigil;
 use trace::Trace;
+use zeno::ZenoGuard;
+
+/// A back end, with a model's routines.
+pub trait Engine: Code {
+    /// As results give it.
+    fn name(&self) -> &'static str;
+
+    /// The net's step program, ready to run.
+    fn prepare(&self, net: &Net) -> Box<dyn Procedures>;
+}
+
+/// A step program that is ready to run, with the routines that the kernel calls on the way.
+pub trait Procedures: Code + Send {
+    /// Fires until the horizon or the limit in the control memory is reached, in a state in which time passes.
+    fn run(&self, simulator: &mut Simulator) -> Checked<()>;
+}
 
 /// One path of a net.
 pub struct Simulator<'a> {
-    machine: Machine<'a>,
-    progress: Progress,
+    pub machine: Machine<'a>,
+    pub progress: Progress,
+    procedures: &'a dyn Procedures,
     blank: Arc<Progress>,
     /// The generator as it was given.
     seed: Rng,
-    unrolled: Option<Loop>,
-    /// The number of firings at which the current `advance` ends; zero once a watched gauge has left its band.
-    limit: u64,
-    vigil: Vigil,
+    zeno: ZenoGuard,
     trace: Option<Trace>,
-    memos: Vec<packed::Memo>,
-    /// A sprint has been given up, so none is tried again.
-    has_stumbled: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -77,23 +78,38 @@ pub enum Stop {
     Dead,
 }
 
+impl std::ops::Deref for Simulator<'_> {
+    type Target = Context;
+
+    #[inline(always)]
+    fn deref(&self) -> &Context {
+        &self.machine.context
+    }
+}
+
+impl std::ops::DerefMut for Simulator<'_> {
+    #[inline(always)]
+    fn deref_mut(&mut self) -> &mut Context {
+        &mut self.machine.context
+    }
+}
+
 impl<'a> Simulator<'a> {
-    pub fn new(net: &'a Net, code: &'a dyn Code, rng: Rng) -> Self {
+    /// A net keeps the procedures of the first engine that runs it.
+    pub fn new(net: &'a Net, engine: &dyn Engine, rng: Rng) -> Self {
+        let prepared = net.procedures.get_or_init(|| Box::new(Arc::<dyn Procedures>::from(engine.prepare(net))));
+        let procedures = &**prepared.downcast_ref::<Arc<dyn Procedures>>().expect("nothing else is kept there");
         let blank = Arc::new(Progress::new(net));
-        let mut machine = Machine::new(net, code);
+        let mut machine = Machine::new(net, procedures);
         machine.context.chance.rng = rng.clone();
-        let unrolled = code.unrolled().filter(|(plan, _)| *plan == net.tables.plan()).map(|(_, unrolled)| unrolled);
         Simulator {
             machine,
             progress: (*blank).clone(),
+            procedures,
             blank,
             seed: rng,
-            unrolled,
-            limit: 0,
-            vigil: Vigil::default(),
+            zeno: ZenoGuard::default(),
             trace: None,
-            memos: Vec::new(),
-            has_stumbled: false,
         }
     }
 
@@ -107,71 +123,101 @@ impl<'a> Simulator<'a> {
 
     /// The same state with another future. The pooled exponential delays have no memory and are drawn afresh.
     pub fn reseed(&mut self, rng: Rng) {
-        self.machine.context.chance.rng = rng.clone();
+        self.chance.rng = rng.clone();
         self.seed = rng;
         if self.progress.started {
-            self.progress.clock.rate = f64::NAN;
-            self.wind_clock(&self.machine.net.tables.plan());
+            self.progress.set_real(control::POOL_RATE, f64::NAN);
+            self.resample_pool();
         }
     }
 
     fn forget_failed_firing(&mut self) {
-        self.machine.moves.clear();
-        self.machine.touched.clear();
-        self.vigil = Vigil::default();
+        self.machine.forget_firings();
+        self.zeno = ZenoGuard::default();
     }
 
     /// Fires everything that is due up to and including `until`, or stops at the first state in which time passes after
     /// so many more firings. Where it stops never changes the path.
-    pub fn advance(&mut self, until: f64, firings: u64) -> Result<Stop, Fault> {
+    pub fn advance(&mut self, until: f64, firings: u64) -> Checked<Stop> {
         let stop = self.go(until, firings)?;
-        self.check_lapses().map(|()| stop)
+        self.check_deferred_faults().map(|()| stop)
     }
 
-    fn go(&mut self, until: f64, firings: u64) -> Result<Stop, Fault> {
-        let plan = self.machine.net.tables.plan();
-        let (before, until) = ((self.now(), self.firings()), until.max(self.now()));
-        self.limit = self.firings().saturating_add(firings);
+    fn go(&mut self, until: f64, firings: u64) -> Checked<Stop> {
+        let (before, until) = ((self.now, self.firings()), until.max(self.now));
+        let limit = self.firings().saturating_add(firings).min(Word::MAX as u64);
+        self.set_horizon(until);
         if !self.progress.started {
-            self.start(&plan)?;
+            self.begin()?;
+            self.run_to(0)?;
         }
+        // A condition that held only while immediate transitions were enabled stops the program too.
+        while !self.is_alarmed() && self.firings() < limit && self.next_due() <= self.progress.real(control::HORIZON) {
+            self.run_to(limit)?;
+        }
+        self.check_that_time_passes(before)?;
         if self.is_alarmed() {
             return Ok(Stop::Watch);
         }
-        let stop = if self.may_tabulate(&plan) { self.run_with_chain(&plan, until)? } else { self.run_plainly(until)? };
-        self.check_that_time_passes(before)?;
-        if stop == Stop::Firings {
-            return Ok(if self.is_alarmed() { Stop::Watch } else { stop });
+        if self.firings() >= limit {
+            return Ok(Stop::Firings);
         }
         if until.is_finite() {
-            self.machine.context.now = until;
+            self.now = until;
         }
-        Ok(stop)
+        Ok(if self.next_due() == f64::INFINITY { Stop::Dead } else { Stop::Time })
     }
 
-    fn run_plainly(&mut self, until: f64) -> Result<Stop, Fault> {
-        match self.unrolled {
-            Some(unrolled) if self.trace.is_none() => unrolled(self, until),
-            _ => self.run_from_tables(until),
-        }
+    fn set_horizon(&mut self, until: f64) {
+        let horizon = if self.machine.net.tables.ties { ties::same_instant_until(until) } else { until };
+        self.progress.set_real(control::HORIZON, horizon.min(f64::MAX));
     }
 
-    #[inline(never)]
-    pub fn run_from_tables(&mut self, until: f64) -> Result<Stop, Fault> {
-        self.run::<General>(&self.machine.net.tables.plan(), until)
+    #[inline(always)]
+    fn next_due(&mut self) -> f64 {
+        self.progress.real(control::POOL_DUE).min(self.progress.events.first().time())
+    }
+
+    /// Finds out what is enabled in the initial marking.
+    fn begin(&mut self) -> Checked<()> {
+        self.progress.started = true;
+        self.begin_instant();
+        self.offer_initial_tokens();
+        self.notify_everyone();
+        self.update_notified()
+    }
+
+    #[inline(always)]
+    fn run_to(&mut self, limit: u64) -> Checked<()> {
+        self.progress.control[control::LIMIT] = limit as Word;
+        if self.trace.is_some() {
+            return self.run_by_steps();
+        }
+        let procedures = self.procedures;
+        procedures.run(self).map_err(|fault| self.blame_subject(fault))
+    }
+
+    /// A step program notes whom it is working for, and leaves it to this function to name them.
+    #[cold]
+    fn blame_subject(&self, fault: Fault) -> Fault {
+        match self.progress.control[control::SUBJECT] {
+            _ if fault.0.subject.is_some() => fault,
+            layout::A_MEASURE => self.blame_measure(fault),
+            subject => self.machine.blame(fault, (subject / 2) as u32, if subject % 2 == 1 { usize::MAX } else { 0 }),
+        }
     }
 
     pub fn now(&self) -> f64 {
-        self.machine.context.now
+        self.now
     }
 
     pub fn firings(&self) -> u64 {
-        self.progress.firings
+        self.progress.control[control::FIRINGS] as u64
     }
 
     /// Whether the path has used a random number.
     pub fn drew(&self) -> bool {
-        self.machine.context.chance.rng != self.seed
+        self.chance.rng != self.seed
     }
 
     pub fn place_count(&self) -> usize {
@@ -179,12 +225,12 @@ impl<'a> Simulator<'a> {
     }
 
     pub fn tokens(&self, place: usize) -> i64 {
-        self.machine.context.marking.count(self.machine.net.places[place].place)
+        self.marking.count(self.machine.net.places[place].place)
     }
 
     pub fn coloured_tokens(&self) -> usize {
         let coloured = self.machine.net.places.iter().filter(|declared| declared.place.is_coloured());
-        coloured.map(|declared| self.machine.context.marking.count(declared.place) as usize).sum()
+        coloured.map(|declared| self.marking.count(declared.place) as usize).sum()
     }
 
     pub fn total_tokens(&self) -> i64 {
@@ -197,14 +243,11 @@ impl Clone for Simulator<'_> {
         Simulator {
             machine: self.machine.clone(),
             progress: self.progress.clone(),
+            procedures: self.procedures,
             blank: self.blank.clone(),
             seed: self.seed.clone(),
-            unrolled: self.unrolled,
-            limit: self.limit,
-            vigil: Vigil::default(),
+            zeno: ZenoGuard::default(),
             trace: None,
-            memos: Vec::new(),
-            has_stumbled: false,
         }
     }
 

@@ -1,8 +1,7 @@
 //! What could fire in a state: the enabled bindings and the running activities. Asking draws nothing.
 
 use super::Simulator;
-use super::agenda::{IDLE, NEVER, SUSPENDED, TIED};
-use super::station::station_of;
+use super::layout::phase::{IDLE, SUSPENDED, TIED};
 use crate::runtime::fault::Fault;
 use crate::runtime::net::{Delay, Mode, Rule};
 use crate::runtime::state::{Script, Token};
@@ -50,9 +49,9 @@ impl Simulator<'_> {
                 bindings
             }
             Mode::Pooled => self.race(transition, rule).map(Vec::from_iter),
-            Mode::Single => Ok(Vec::from_iter(self.activity(transition, rule))),
+            Mode::Single => Ok(Vec::from_iter(self.activity(rule.number(), rule))),
             Mode::Several => {
-                let mut running = self.progress.stations[station_of(rule)].running.clone();
+                let mut running = self.progress.running(rule.number() as usize).to_vec();
                 running.sort_by_key(|&activity| self.progress.activities[activity as usize].serial);
                 Ok(running.into_iter().filter_map(|activity| self.activity(activity, rule)).collect())
             }
@@ -61,10 +60,9 @@ impl Simulator<'_> {
     }
 
     fn bindings(&mut self, transition: u32, rule: &Rule, most: usize) -> Result<Vec<Offer>, Fault> {
-        let (code, plan) = (self.machine.code, self.machine.net.tables.plan());
         let mut offers: Vec<Offer> = Vec::new();
         for _ in 0..most * TRIES_PER_BINDING {
-            if self.machine.degree(code, &plan, rule)? == 0 || !self.machine.bind(&plan, transition)? {
+            if self.machine.degree(rule)? == 0 || !self.machine.bind(transition)? {
                 break;
             }
             let offer = self.offer(transition, rule, None, Standing::Immediate);
@@ -78,16 +76,16 @@ impl Simulator<'_> {
         Ok(offers)
     }
 
-    /// Where an immediate transition is enabled, the rate is not read (rule 7) and is given as NaN.
+    /// Where no time passes, the rate is not read (rule 7) and is given as NaN.
     fn race(&mut self, transition: u32, rule: &Rule) -> Result<Option<Offer>, Fault> {
-        let (code, tables) = (self.machine.code, &self.machine.net.tables);
-        let servers = self.machine.degree(code, &tables.plan(), rule)?;
-        if servers == 0 || !self.machine.has_binding(&tables.plan(), transition)? {
+        let tables = &self.machine.net.tables;
+        let servers = self.machine.degree(rule)?;
+        if servers == 0 || !self.machine.has_binding(transition)? {
             return Ok(None);
         }
         let rate = match rule.delay {
-            Delay::Rate(_) if self.is_vanishing() || self.progress.is_deferred[transition as usize] => f64::NAN,
-            Delay::Rate(routine) => to_real(code.call(routine, &mut self.machine.context, rule.scope)?),
+            Delay::Rate(_) if self.has_turn_at_this_instant() => f64::NAN,
+            Delay::Rate(routine) => to_real(self.machine.call(routine, rule.scope)?),
             _ => tables.timing(rule).rate.unwrap_or_default(),
         };
         Ok(Some(self.offer(transition, rule, None, Standing::Racing { rate, servers })))
@@ -95,12 +93,12 @@ impl Simulator<'_> {
 
     fn activity(&mut self, id: u32, rule: &Rule) -> Option<Offer> {
         let activity = self.progress.activities[id as usize];
-        let standing = match self.progress.agenda.positions[id as usize] {
+        let standing = match self.progress.phases[id as usize] {
             IDLE => return None,
             SUSPENDED => Standing::Suspended(activity.remainder),
-            NEVER => Standing::Due(f64::INFINITY),
+
             TIED => Standing::Due(self.now()),
-            _ => Standing::Due(self.progress.agenda.time_of(id)),
+            _ => Standing::Due(self.progress.events.time_of(id)),
         };
         self.recall(activity.held, rule.slots.len);
         Some(self.offer(activity.transition, rule, Some(id), standing))

@@ -1,7 +1,7 @@
 //! What lies ahead of a path: the time scales that a run has yet to cover.
 
 use super::Simulator;
-use super::agenda::TIED;
+use super::layout::{control, phase};
 use crate::runtime::net::{CLOCK, Leaf};
 use rustc_hash::FxHashMap;
 
@@ -15,28 +15,26 @@ impl Simulator<'_> {
         let pool = &net.tables.pools[CLOCK];
         let mut kinds: FxHashMap<(u32, u32), (usize, f64)> = FxHashMap::default();
         let mut note = |transition: u32, rate: f64| {
-            let origin = net.transitions[transition as usize];
             let replicated = net.transitions.len() > MOST_TOLD_APART;
-            let kind =
-                if replicated { (net.instances[origin.instance as usize].page, origin.item) } else { (transition, 0) };
+            let kind = if replicated { net.declaration(transition) } else { (transition, 0) };
             if rate > 0.0 {
                 kinds.entry(kind).or_insert((transition as usize, 0.0)).1 += rate;
             }
         };
         for (bit, &transition) in pool.bits.iter().enumerate() {
             let rate = net.tables.timing(&net.tables.rules[transition as usize]).rate;
-            note(transition, rate.filter(|_| progress.clock.urn.has_bit(bit)).unwrap_or(0.0));
+            note(transition, rate.filter(|_| progress.control[control::POOLED] >> bit & 1 == 1).unwrap_or(0.0));
         }
         for (leaf, &seated) in pool.leaves.iter().enumerate() {
             let transition = match seated {
                 Leaf::Transition(transition) => Some(transition),
                 Leaf::Group(group, _) => progress.groups[group as usize].first(),
             };
-            transition.inspect(|&transition| note(transition, progress.clock.urn.leaf(leaf)));
+            transition.inspect(|&transition| note(transition, progress.pools[CLOCK].leaf(leaf)));
         }
         for (activity, running) in progress.activities.iter().enumerate() {
-            if progress.agenda.positions[activity] < TIED {
-                note(running.transition, 1.0 / (progress.agenda.time_of(activity as u32) - running.started));
+            if progress.phases[activity] == phase::RUNNING {
+                note(running.transition, 1.0 / (progress.events.time_of(activity as u32) - running.started));
             }
         }
         let slowest = kinds.into_values().min_by(|a, b| a.1.total_cmp(&b.1).then(a.0.cmp(&b.0)));

@@ -1,117 +1,169 @@
 //! All of a simulated path's state apart from its marking.
 
-use super::agenda::Agenda;
-use super::clock::Clock;
-use super::lapses::Lapse;
-use super::meters::{Meter, Tally};
+use super::deferred_faults::DeferredFault;
+use super::event_list::EventList;
+use super::layout::{control, phase, rate_reward};
 use super::station::Station;
 use super::ties::Ties;
-use super::urn::{Group, Urn};
-use crate::runtime::net::{CLOCK, GaugeId, Leaf, Listener, Net};
+use super::weighted_set::{Group, WeightedSet};
+use crate::runtime::net::{GaugeId, Leaf, Listener, Net, OVERFLOW, Worklist};
 use crate::runtime::state::reusable;
-use crate::runtime::word::{NONE, Word};
+use crate::runtime::word::{NONE, Word, from_real, to_real};
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Activity {
     pub transition: u32,
-    /// The address in [`Progress::held`] of its tokens, which the values of `restart` follow.
+    /// The address in [`Progress::status`] of its tokens, which the values of `restart` follow.
     pub held: u32,
-    /// Its position among its station's activities.
+    /// Its position among its station's servers.
     pub position: u32,
+    /// It may be due at the same instant as another.
+    pub can_tie: bool,
     /// What its due time has lost to rounding, or the delay that remains while it is suspended.
     pub remainder: f64,
     /// When its delay was drawn.
     pub started: f64,
     /// If its delay is exponential and follows the state.
     pub rate: Option<f64>,
-    /// Counts the starts at stations, in a net with ties. A new delay does not change it.
+    /// Counts the starts at stations. A new delay does not change it.
     pub serial: u64,
 }
 
 reusable! {
     #[derive(Debug)]
     pub struct Progress {
+        pub control: [Word; control::NAMES.len()],
+        pub status: Vec<Word>,
+        pub phases: Vec<Word>,
         pub started: bool,
-        pub firings: u64,
         /// What the time has lost to rounding. Carrying it along keeps fixed delays from drifting (rule 8).
         pub now_remainder: f64,
         pub serial: u64,
-        pub agenda: Agenda,
+        pub events: EventList,
         pub activities: Vec<Activity>,
-        pub held: Vec<Word>,
         pub stations: Vec<Station>,
-        /// The activity that is firing, if its transition has several servers.
-        pub finishing: u32,
         pub ties: Ties,
-
-        pub clock: Clock,
-        /// The pools of immediate transitions, and a bit for each that is not empty.
-        pub levels: Vec<Urn>,
-        pub ready: Vec<u64>,
+        /// The weights of the leaves of each pool, and a bit for each pool of immediate transitions that is not empty.
+        pub pools: Vec<WeightedSet>,
+        pub ready_pools: Vec<u64>,
         pub groups: Vec<Group>,
         pub group_positions: Vec<u32>,
-
-        /// The timed transitions to look at once no immediate one is enabled.
-        pub deferred: Vec<u32>,
-        pub is_deferred: Vec<bool>,
-        /// The subscriptions in each crowd that are told of a change.
+        pub overflows: [Overflow; 3],
+        /// The transitions whose rate could not be evaluated at this instant.
+        pub postponed: Vec<u32>,
+        /// The subscriptions in each crowd that are notified of a change.
         pub crowds: Vec<Vec<u32>>,
         pub is_subscribed: Vec<bool>,
-        /// Those who are yet to be told of this firing, and the signals that it has passed on.
-        pub untold: Vec<Listener>,
+        /// The listeners of this firing, how many of them have been notified, and the signals that it has passed on.
+        pub listeners: Vec<Listener>,
+        pub notified: usize,
         pub relayed: Vec<u32>,
-
-        pub meters: Vec<Meter>,
-        pub stale_meters: Vec<u32>,
         pub watched: Vec<u32>,
-        pub lapses: Vec<Lapse>,
+        pub deferred_faults: Vec<DeferredFault>,
         /// The conditions of `until` that have held.
         pub reached: Vec<GaugeId>,
-        pub tallies: Vec<Tally>,
         pub samples: Vec<Vec<f64>>,
+    }
+}
+
+reusable! {
+    /// The items of a worklist that have no bit.
+    #[derive(Debug)]
+    pub struct Overflow {
+        items: Vec<u32>,
+        is_listed: Vec<bool>,
     }
 }
 
 impl Progress {
     pub fn new(net: &Net) -> Self {
-        let tables = &net.tables;
-        let transitions = tables.rules.len();
+        let (tables, transitions) = (&net.tables, net.tables.rules.len());
         let leaves = tables.pools.iter().flat_map(|pool| &pool.leaves);
         let groups = leaves.filter(|leaf| matches!(leaf, Leaf::Group(..))).count();
-        let activities = tables.rules.iter().zip(0..).map(|(rule, transition)| Activity {
+        let activity = |&transition: &u32| Activity {
             transition,
-            held: rule.held,
+            held: tables.rules[transition as usize].held,
             ..Activity::default()
-        });
-        Progress {
+        };
+        let overflow = |len| Overflow { items: Vec::new(), is_listed: vec![false; len] };
+        let mut progress = Progress {
+            control: Default::default(),
+            status: vec![0; net.counter_address(net.rewards.counters.len())],
+            phases: vec![phase::IDLE; tables.singles.len()],
             started: false,
-            firings: 0,
             now_remainder: 0.0,
             serial: 0,
-            agenda: Agenda::new(transitions),
-            activities: activities.collect(),
-            held: vec![0; tables.held_words],
+            events: EventList::new(tables.singles.len()),
+            activities: tables.singles.iter().map(activity).collect(),
             stations: tables.stations.iter().map(|station| Station::new(net, station)).collect(),
-            finishing: NONE,
             ties: Ties::new(if tables.ties { transitions } else { 0 }),
-            clock: Clock::new(&tables.pools[CLOCK]),
-            levels: tables.pools[CLOCK + 1..].iter().map(Urn::new).collect(),
-            ready: vec![0; (tables.pools.len() - 1).div_ceil(u64::BITS as usize)],
+            pools: tables.pools.iter().map(WeightedSet::new).collect(),
+            ready_pools: vec![0; tables.pools.len().div_ceil(u64::BITS as usize)],
             groups: vec![Group::default(); groups],
             group_positions: vec![NONE; if groups > 0 { transitions } else { 0 }],
-            deferred: Vec::new(),
-            is_deferred: vec![false; transitions],
+            overflows: [transitions, transitions, tables.meters.len()].map(overflow),
+            postponed: Vec::new(),
             crowds: vec![Vec::new(); tables.crowds],
             is_subscribed: vec![false; tables.subscriptions.len()],
-            untold: Vec::new(),
+            listeners: Vec::new(),
+            notified: 0,
             relayed: Vec::new(),
-            meters: vec![Meter::default(); tables.meters.len()],
-            stale_meters: Vec::new(),
             watched: Vec::new(),
-            lapses: Vec::new(),
+            deferred_faults: Vec::new(),
             reached: Vec::new(),
-            tallies: vec![Tally::default(); net.rewards.counters.len()],
             samples: vec![Vec::new(); net.rewards.counters.len()],
+        };
+        progress.set_real(control::POOL_DUE, f64::INFINITY);
+        progress.set_real(control::POOL_RATE, f64::NAN);
+        for address in (0..tables.meters.len() as u32).map(|meter| net.rate_reward_address(meter)) {
+            progress.status[address + rate_reward::LOW] = from_real(f64::MIN);
+            progress.status[address + rate_reward::HIGH] = from_real(f64::INFINITY);
         }
+        progress
+    }
+
+    /// A word of the control memory.
+    #[inline(always)]
+    pub fn real(&self, word: usize) -> f64 {
+        to_real(self.control[word])
+    }
+
+    #[inline(always)]
+    pub fn set_real(&mut self, word: usize, value: f64) {
+        self.control[word] = from_real(value);
+    }
+
+    #[inline(always)]
+    pub fn set_bit(&mut self, word: usize, bit: u32, value: bool) {
+        self.control[word] = self.control[word] & !(1 << bit) | (value as Word) << bit;
+    }
+
+    /// Whether it is waiting for its time or for its turn.
+    #[inline(always)]
+    pub fn is_running(&self, activity: u32) -> bool {
+        matches!(self.phases[activity as usize], phase::RUNNING | phase::TIED)
+    }
+
+    #[inline(always)]
+    pub fn defer(&mut self, worklist: Worklist, item: u32, bit: u8) {
+        self.control[control::WORKLISTS + worklist as usize] |= 1 << bit;
+        let overflow = &mut self.overflows[worklist as usize];
+        if bit == OVERFLOW && !std::mem::replace(&mut overflow.is_listed[item as usize], true) {
+            overflow.items.push(item);
+        }
+    }
+
+    /// `seated` has the item of each bit.
+    #[inline(always)]
+    pub fn next_deferred(&mut self, worklist: Worklist, seated: &[u32]) -> Option<u32> {
+        let mask = &mut self.control[control::WORKLISTS + worklist as usize];
+        if let Some(&item) = seated.get(mask.trailing_zeros() as usize) {
+            *mask &= mask.wrapping_sub(1);
+            return Some(item);
+        }
+        let overflow = &mut self.overflows[worklist as usize];
+        let item = overflow.items.pop().inspect(|&item| overflow.is_listed[item as usize] = false);
+        *mask = (!overflow.items.is_empty() as Word) << OVERFLOW;
+        item
     }
 }

@@ -1,16 +1,16 @@
 //! What the untimed rules offer to whoever takes every outcome in turn and keeps the activities itself.
 
 use super::Machine;
-use super::claims::Claims;
+use super::reservations::Reservations;
 use crate::runtime::fault::Fault;
 use crate::runtime::state::Token;
 
 impl Machine<'_> {
     /// Like [`Machine::bind`], but takes none of the tokens that the transition's other activities hold.
     pub fn bind_beside(&mut self, transition: u32, held: &[Token]) -> Result<bool, Fault> {
-        let mut claims = Claims::new(&self.context.marking, None);
-        held.iter().for_each(|&token| claims.claim(&self.context.marking, token, 0));
-        self.search(transition, Some(&claims), true)
+        let mut reservations = Reservations::unlisted();
+        held.iter().for_each(|&token| reservations.reserve(&mut [], token, 0));
+        self.search(transition, Some(&reservations), true)
     }
 
     /// Drops the notes that firings leave for a simulator.

@@ -1,9 +1,10 @@
 //! What splitting a path needs of the simulator.
 
-use super::agenda::TIED;
+use super::layout::phase;
 use super::{Machine, Simulator};
 use crate::runtime::dist::{Rng, standard_exponential};
 use crate::runtime::net::Delay;
+use crate::runtime::word::Word;
 
 /// The draws that are tried for a delay that outlasts an activity's age.
 const ATTEMPTS: usize = 32;
@@ -21,7 +22,9 @@ impl<'a> Simulator<'a> {
         self.reseed(rng);
         let (tables, now) = (&self.machine.net.tables, self.now());
         for activity in 0..self.progress.activities.len() as u32 {
-            if self.progress.agenda.positions[activity as usize] >= TIED {
+            if self.progress.phases[activity as usize] != phase::RUNNING
+                || self.progress.events.time_of(activity).is_infinite()
+            {
                 continue;
             }
             let running = self.progress.activities[activity as usize];
@@ -38,8 +41,8 @@ impl<'a> Simulator<'a> {
                 None => None,
             };
             if let Some(remaining) = remaining {
-                self.cancel(activity);
-                self.schedule(&tables.plan(), rule, activity, (remaining, running.rate));
+                self.cancel(activity as Word);
+                self.schedule_drawn(rule, activity, (remaining, running.rate));
                 self.progress.activities[activity as usize].started = running.started;
             }
         }

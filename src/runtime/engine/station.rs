@@ -1,29 +1,32 @@
 //! The activities of a transition with several servers (rules 5 and 6).
 
 use super::Simulator;
-use super::activity::follows_state;
-use super::agenda::IDLE;
-use super::claims::Claims;
+use super::layout::{control, phase};
 use super::progress::{Activity, Progress};
-use crate::runtime::fault::Fault;
-use crate::runtime::net::{self, Net, Rule, Seat, Slot};
+use super::reservations::Reservations;
+use crate::runtime::fault::{Checked, Fault};
+use crate::runtime::net::{self, Net, Rule, Slot};
 use crate::runtime::state::{Token, reusable};
-use crate::runtime::word::{NONE, Word};
+use crate::runtime::word::Word;
 use std::collections::VecDeque;
 
-/// About 1 GB.
-const MOST_ACTIVITIES: usize = 12_000_000;
-/// Up to this many unclaimed tokens, it is quicker to look through them than through the tokens of one value.
-const FEW_UNCLAIMED: usize = 8;
+/// About 1.5 GB.
+const MAX_ACTIVITIES: usize = 12_000_000;
+
+/// Up to this many free tokens, it is quicker to look through them than through the tokens of one value.
+const FEW_FREE: usize = 8;
 
 reusable! {
     #[derive(Debug)]
     pub struct Station {
-        pub running: Vec<u32>,
-        spare: Vec<u32>,
-        claims: Claims,
+        transition: u32,
+        /// The address of the number of busy servers.
+        busy: usize,
+        /// The activities that it has had, the running ones first.
+        servers: Vec<u32>,
+        pub reservations: Reservations,
         /// The activities that have lost a token in this firing.
-        bereft: Vec<u32>,
+        lost_token: Vec<u32>,
         /// The tokens for which no stand-in was free in this firing.
         missed: Vec<Token>,
         /// The serial and number of each activity that is due at this instant, in the order they started.
@@ -33,101 +36,203 @@ reusable! {
 
 impl Station {
     pub fn new(net: &Net, station: &net::Station) -> Self {
-        let slots = net.tables.rules[station.transition as usize].slots.of(&net.tables.slots);
-        let claims = Claims::new(&net.initial.marking, station.listed.map(|slot| slots[slot as usize].place.bag));
-        Station {
-            running: Vec::new(),
-            spare: Vec::new(),
-            claims,
-            bereft: Vec::new(),
-            missed: Vec::new(),
-            tied: VecDeque::new(),
-        }
+        let rule = &net.tables.rules[station.transition as usize];
+        let bag = station.listed.map(|slot| rule.slots.of(&net.tables.slots)[slot as usize].place.bag);
+        let listing = |bag| Reservations::listing(&net.initial.marking, bag, station.offset);
+        let (servers, lost_token, missed, tied) = Default::default();
+        let (transition, busy, reservations) =
+            (station.transition, rule.held as usize, bag.map_or_else(Reservations::unlisted, listing));
+        Station { transition, busy, servers, reservations, lost_token, missed, tied }
     }
 }
 
-pub(super) fn station_of(rule: &Rule) -> usize {
-    match rule.seat {
-        Seat::Station(station) => station as usize,
-        _ => unreachable!("a timed transition with several servers has a station"),
+impl Progress {
+    #[inline(always)]
+    pub fn running(&self, station: usize) -> &[u32] {
+        let station = &self.stations[station];
+        &station.servers[..self.status[station.busy] as usize]
+    }
+
+    /// Makes an activity's server free.
+    #[inline(always)]
+    fn vacate(&mut self, station: usize, activity: u32) {
+        let station = &mut self.stations[station];
+        let (busy, position) = (&mut self.status[station.busy], self.activities[activity as usize].position);
+        *busy -= 1;
+        let last = std::mem::replace(&mut station.servers[*busy as usize], activity);
+        self.activities[activity as usize].position = *busy as u32;
+        station.servers[position as usize] = last;
+        self.activities[last as usize].position = position;
+    }
+}
+
+/// The steps that a step program puts together for a station with at most one named token.
+impl Simulator<'_> {
+    #[inline(always)]
+    pub fn offer_token(&mut self, station: Word, token: Word) {
+        let records = &mut self.machine.context.marking.records;
+        self.progress.stations[station as usize].reservations.offer(records, token as Token);
+    }
+
+    #[inline(always)]
+    pub fn withdraw_token(&mut self, station: Word, token: Word) {
+        let (station, records) =
+            (&mut self.progress.stations[station as usize], &mut self.machine.context.marking.records);
+        if let Some(holder) = station.reservations.withdraw(records, token as Token) {
+            station.lost_token.push(holder);
+        }
+    }
+
+    /// The token that rule 3 gives, where there is a free one and any will do.
+    #[inline(always)]
+    pub fn next_free(&mut self, station: Word) -> Word {
+        let (reservations, chance) =
+            (&self.progress.stations[station as usize].reservations, &mut self.machine.context.chance);
+        reservations.free(if reservations.is_ordered() { 0 } else { chance.uniform(reservations.free_count()) }) as Word
+    }
+
+    /// Searches for a binding among the free tokens, and leaves it in the context.
+    pub fn find_free(&mut self, station: Word) -> Checked<Word> {
+        let station = &self.progress.stations[station as usize];
+        self.machine.search(station.transition, Some(&station.reservations), true).map(Word::from)
+    }
+
+    /// Gives the activity of a server that has become busy, with this token unless that is zero.
+    #[inline(always)]
+    pub fn occupy(&mut self, station: Word, token: Word) -> Checked<Word> {
+        let (station, progress) = (station as usize, &mut self.progress);
+        let busy = &mut progress.status[progress.stations[station].busy];
+        *busy += 1;
+        let activity = match progress.stations[station].servers.get(*busy as usize - 1) {
+            Some(&activity) => activity,
+            None => self.add_server(station)?,
+        };
+        let progress = &mut self.progress;
+        let own = &mut progress.activities[activity as usize];
+        progress.serial += 1;
+        own.serial = progress.serial;
+        if token != 0 {
+            progress.status[own.held as usize] = token;
+            let records = &mut self.machine.context.marking.records;
+            progress.stations[station].reservations.reserve(records, token as Token, activity);
+        }
+        Ok(activity as Word)
+    }
+
+    /// Frees the server that is firing. Its token has left.
+    #[inline(always)]
+    pub fn vacate(&mut self, station: Word) {
+        self.progress.vacate(station as usize, self.progress.control[control::FINISHING] as u32);
+    }
+
+    /// Drops the activities that cannot go on, for a station whose activities need only their own tokens.
+    #[inline(always)]
+    pub fn interrupt(&mut self, station: Word, degree: Word) -> Checked<()> {
+        let own = &self.progress.stations[station as usize];
+        if own.lost_token.is_empty() && self.progress.status[own.busy] <= degree {
+            return Ok(());
+        }
+        self.drop_disabled(own.transition, degree as usize)
     }
 }
 
 impl<'a> Simulator<'a> {
     fn parts(&self, transition: u32) -> (&'a Rule, &'a [Slot], usize) {
-        let tables = &self.machine.net.tables;
-        let rule = &tables.rules[transition as usize];
-        (rule, rule.slots.of(&tables.slots), station_of(rule))
+        let rule = self.rule(transition);
+        (rule, rule.slots.of(&self.machine.net.tables.slots), rule.number() as usize)
+    }
+
+    #[cold]
+    fn add_server(&mut self, station: usize) -> Checked<u32> {
+        let transition = self.progress.stations[station].transition;
+        let (rule, progress) = (self.rule(transition), &mut self.progress);
+        if progress.activities.len() >= MAX_ACTIVITIES {
+            let fault = Fault::limit(None, format!("more than {MAX_ACTIVITIES} activities would run at once"));
+            return Err(self.machine.blame(fault, transition, 0));
+        }
+        let restart = self.machine.net.tables.extras(rule).and_then(|extras| extras.restart);
+        let (activity, held) = (progress.activities.len() as u32, progress.status.len() as u32);
+        progress.status.resize((held + rule.slots.len + restart.map_or(0, |(_, width)| width)) as usize, 0);
+        let position = progress.stations[station].servers.len() as u32;
+        progress.stations[station].servers.push(activity);
+        progress.activities.push(Activity { transition, held, position, ..Activity::default() });
+        progress.phases.push(phase::IDLE);
+        progress.events.reserve(progress.activities.len());
+        Ok(activity)
+    }
+
+    /// Lists the tokens of the initial marking.
+    pub(super) fn offer_initial_tokens(&mut self) {
+        for station in 0..self.progress.stations.len() {
+            let bag = self.progress.stations[station].reservations.listed_bag();
+            let tokens: Vec<Token> = bag.into_iter().flat_map(|bag| self.marking.tokens(bag)).collect();
+            tokens.into_iter().for_each(|token| self.offer_token(station as Word, token as Word));
+        }
     }
 
     /// Updates the stations' lists of tokens after a firing, and frees the server that has finished.
-    #[inline(never)]
-    pub(super) fn follow_moves(&mut self) {
-        let marking = &self.machine.context.marking;
-        let finishing = std::mem::replace(&mut self.progress.finishing, NONE);
+    pub(super) fn follow_moves(&mut self, finishing: Option<u32>) {
+        let marking = &mut self.machine.context.marking;
         for moved in self.machine.moves.drain(..) {
-            for &station in marking.bags[moved.bag as usize].upkeep.iter().flat_map(|upkeep| &upkeep.claimants) {
+            for &station in marking.bags[moved.bag as usize].stations() {
                 let station = &mut self.progress.stations[station as usize];
-                match moved.left {
-                    Some(rank) => station
-                        .bereft
-                        .extend(station.claims.withdraw(moved.token, rank).filter(|&holder| holder != finishing)),
-                    None => station.claims.offer(marking, moved.token),
+                if moved.has_left {
+                    let holder = station.reservations.withdraw(&mut marking.records, moved.token);
+                    station.lost_token.extend(holder.filter(|_| holder != finishing));
+                } else {
+                    station.reservations.offer(&mut marking.records, moved.token);
                 }
             }
         }
-        if finishing != NONE {
-            self.retire(finishing);
-        }
+        finishing.into_iter().for_each(|activity| self.retire(activity));
     }
 
     fn retire(&mut self, activity: u32) {
-        let Activity { transition, held, position, .. } = self.progress.activities[activity as usize];
+        let Activity { transition, held, .. } = self.progress.activities[activity as usize];
         let (_, slots, station) = self.parts(transition);
-        let station = &mut self.progress.stations[station];
-        for &token in &self.progress.held[held as usize..][..slots.len()] {
-            station.claims.release(&self.machine.context.marking, token as Token, activity);
+        let Progress { stations, status, .. } = &mut self.progress;
+        for (&token, _) in status[held as usize..].iter().zip(slots).filter(|(_, slot)| slot.takes) {
+            stations[station].reservations.release(&mut self.machine.context.marking, token as Token, activity);
         }
-        station.running.swap_remove(position as usize);
-        if let Some(&moved) = station.running.get(position as usize) {
-            self.progress.activities[moved as usize].position = position;
-        }
-        station.spare.push(activity);
+        self.progress.vacate(station, activity);
     }
 
     fn drop_activity(&mut self, activity: u32) {
-        self.cancel(activity);
+        self.cancel(activity as Word);
         self.retire(activity);
     }
 
     /// Drops the activities that cannot go on. Tells whether any may have to start or change its rate.
-    #[inline(never)]
-    pub(super) fn review_station(&mut self, transition: u32) -> Result<bool, Fault> {
+    pub(super) fn update_station(&mut self, transition: u32) -> Checked<bool> {
+        let (rule, _, station) = self.parts(transition);
+        let degree = self.machine.degree(rule)? as usize;
+        self.drop_disabled(transition, degree)?;
+        Ok(self.progress.running(station).len() < degree || degree > 0 && rule.follows_state())
+    }
+
+    fn drop_disabled(&mut self, transition: u32, degree: usize) -> Checked<()> {
         let (rule, slots, station) = self.parts(transition);
-        let tables = &self.machine.net.tables;
-        let degree = self.machine.degree(self.machine.code, &tables.plan(), rule)? as usize;
-        let independent = tables.stations[station].independent;
-        let own = &mut self.progress.stations[station];
-        let mut doubtful = std::mem::take(&mut own.bereft);
+        let independent = self.machine.net.tables.stations[station].independent;
+        let mut doubtful = std::mem::take(&mut self.progress.stations[station].lost_token);
         if !independent {
-            doubtful.clone_from(&own.running);
+            doubtful.clear();
+            doubtful.extend(self.progress.running(station));
         }
-        own.missed.clear();
+        self.progress.stations[station].missed.clear();
+
         // An activity that ends in any case takes no part in the lots for a token.
         for &activity in doubtful.iter().filter(|_| degree > 0 && slots.len() > 1) {
-            if self.progress.agenda.is_running(activity) && !self.could_go_on(activity)? {
+            if self.progress.is_running(activity) && !self.could_go_on(activity)? {
                 self.drop_activity(activity);
             }
         }
         for &activity in doubtful.iter().filter(|_| degree > 0) {
-            if self.progress.agenda.is_running(activity)
-                && !(0..slots.len()).all(|slot| self.replace_token(activity, slot))
-            {
+            if self.progress.is_running(activity) && !(0..slots.len()).all(|slot| self.replace_token(activity, slot)) {
                 self.drop_activity(activity);
             }
         }
         for &activity in doubtful.iter().filter(|_| degree > 0 && !independent) {
-            if self.progress.agenda.is_running(activity) {
+            if self.progress.is_running(activity) {
                 self.recall(self.progress.activities[activity as usize].held, rule.slots.len);
                 match self.machine.binding_holds(transition)? {
                     true => self.restart_if_changed(rule, activity)?,
@@ -136,20 +241,19 @@ impl<'a> Simulator<'a> {
             }
         }
         doubtful.clear();
-        self.progress.stations[station].bereft = doubtful;
-        loop {
-            let running = &self.progress.stations[station].running;
-            if running.len() <= degree {
-                return Ok(running.len() < degree || degree > 0 && follows_state(rule));
-            }
-            let dropped = running
-                [if degree == 0 { running.len() - 1 } else { self.machine.context.chance.uniform(running.len()) }];
-            self.drop_activity(dropped);
+        self.progress.stations[station].lost_token = doubtful;
+
+        while let busy = self.progress.running(station).len()
+            && busy > degree
+        {
+            let position = if degree == 0 { busy - 1 } else { self.chance.uniform(busy) };
+            self.drop_activity(self.progress.running(station)[position]);
         }
+        Ok(())
     }
 
     /// Whether its binding would be enabled if no other activity held any token.
-    fn could_go_on(&mut self, activity: u32) -> Result<bool, Fault> {
+    fn could_go_on(&mut self, activity: u32) -> Checked<bool> {
         let Activity { transition, held, .. } = self.progress.activities[activity as usize];
         let (rule, slots, _) = self.parts(transition);
         self.recall(held, rule.slots.len);
@@ -171,88 +275,61 @@ impl<'a> Simulator<'a> {
         let Activity { transition, held, .. } = self.progress.activities[activity as usize];
         let (rule, slots, station) = self.parts(transition);
         let (slot, bag) = (&slots[position], self.machine.place_of(&slots[position]).bag);
-        let Progress { stations, held: words, .. } = &mut self.progress;
-        let (own, held) = (&mut stations[station], &mut words[held as usize..][..slots.len()]);
+        let Progress { stations, status, .. } = &mut self.progress;
+        let (own, held) = (&mut stations[station], &mut status[held as usize..][..slots.len()]);
         let (marking, token) = (&self.machine.context.marking, held[position] as Token);
         if !marking.has_left(token) && (!slot.varying || marking.equals(bag, token).any(|other| other == token)) {
             return true;
         }
         let others = || marking.equals(bag, token).filter(|&other| !held.contains(&(other as Word)));
-        let unclaimed = own.claims.unclaimed_count();
-        let mut found = if slot.takes && own.claims.lists(bag) && unclaimed <= FEW_UNCLAIMED {
-            let mut listed = (0..unclaimed).map(|position| own.claims.unclaimed(position));
+        let (free, holder) = (own.reservations.free_count(), |token| own.reservations.holder(&marking.records, token));
+        let mut found = if slot.takes && own.reservations.lists(bag) && free <= FEW_FREE {
+            let mut listed = (0..free).map(|position| own.reservations.free(position));
             listed.find(|&other| marking.are_equal(bag, token, other) && !held.contains(&(other as Word)))
         } else {
-            others().find(|&other| !slot.takes || own.claims.holder(other).is_none())
+            others().find(|&other| !slot.takes || holder(other).is_none())
         };
         // Exponential activities with equal bindings cannot be told apart, so it does not matter which of them goes on.
         if found.is_none() && slot.takes && (slots.len() > 1 || self.machine.net.tables.timing(rule).rate.is_none()) {
             // Reservoir sampling: of all activities that held this value, each is equally likely to keep a token.
             own.missed.push(token);
-            let missed = own.missed.iter().filter(|&&other| marking.are_equal(bag, token, other)).count();
-            found = others().nth(self.machine.context.chance.uniform(others().count() + missed));
+            if let rivals @ 1.. = others().count() {
+                let missed = own.missed.iter().filter(|&&other| marking.are_equal(bag, token, other)).count();
+                found = others().nth(self.machine.context.chance.uniform(rivals + missed));
+            }
         }
         let Some(found) = found else { return false };
-        let loser = own.claims.holder(found).filter(|_| slot.takes);
+        let loser = if slot.takes { holder(found) } else { None };
         held[position] = found as Word;
         if slot.takes {
-            own.claims.release(marking, token, activity);
-            own.claims.claim(marking, found, activity);
+            let marking = &mut self.machine.context.marking;
+            own.reservations.release(marking, token, activity);
+            own.reservations.reserve(&mut marking.records, found, activity);
         }
-        if let Some(loser) = loser {
-            self.drop_activity(loser);
-        }
+        loser.into_iter().for_each(|loser| self.drop_activity(loser));
         true
     }
 
-    #[inline(never)]
-    pub(super) fn start_at_station(&mut self, transition: u32) -> Result<(), Fault> {
+    pub(super) fn start_at_station(&mut self, transition: u32) -> Checked<()> {
         let (rule, slots, station) = self.parts(transition);
-        let (code, plan) = (self.machine.code, self.machine.net.tables.plan());
-        for position in (0..self.progress.stations[station].running.len()).take_while(|_| follows_state(rule)) {
-            self.follow_rate(rule, self.progress.stations[station].running[position])?;
+        for position in (0..self.progress.running(station).len()).take_while(|_| rule.follows_state()) {
+            self.follow_rate(rule, self.progress.running(station)[position])?;
         }
-        let degree = self.machine.degree(code, &plan, rule)? as usize;
-        while self.progress.stations[station].running.len() < degree
-            && self.machine.search(transition, Some(&self.progress.stations[station].claims), true)?
-        {
-            let drawn =
-                self.draw_delay(code, rule).map_err(|fault| self.machine.blame(fault, transition, usize::MAX))?;
-            let activity = self.free_server(transition)?;
-            self.progress.serial += plan.ties as u64;
-            self.progress.activities[activity as usize].serial = self.progress.serial;
-            let (own, started) =
-                (&mut self.progress.stations[station], &mut self.progress.activities[activity as usize]);
-            started.position = own.running.len() as u32;
-            own.running.push(activity);
-            for (position, (slot, &token)) in slots.iter().zip(&self.machine.context.binding).enumerate() {
-                self.progress.held[started.held as usize + position] = token as Word;
+        let degree = self.machine.degree(rule)? as usize;
+        while self.progress.running(station).len() < degree && self.find_free(station as Word)? != 0 {
+            let drawn = self.draw_delay(transition)?;
+            let activity = self.occupy(station as Word, 0)? as u32;
+            let (context, held) =
+                (&mut self.machine.context, self.progress.activities[activity as usize].held as usize);
+            for (position, (slot, &token)) in slots.iter().zip(&context.binding).enumerate() {
+                self.progress.status[held + position] = token as Word;
                 if slot.takes {
-                    own.claims.claim(&self.machine.context.marking, token, activity);
+                    self.progress.stations[station].reservations.reserve(&mut context.marking.records, token, activity);
                 }
             }
-            if rule.extras != NONE {
-                self.note_restart_values(rule, activity)?;
-            }
-            self.schedule(&plan, rule, activity, drawn);
+            self.note_restart_values(rule, activity)?;
+            self.schedule_drawn(rule, activity, drawn);
         }
         Ok(())
-    }
-
-    fn free_server(&mut self, transition: u32) -> Result<u32, Fault> {
-        let (rule, slots, station) = self.parts(transition);
-        let progress = &mut self.progress;
-        if let Some(activity) = progress.stations[station].spare.pop() {
-            return Ok(activity);
-        }
-        if progress.activities.len() >= MOST_ACTIVITIES {
-            return Err(Fault::limit(None, format!("more than {MOST_ACTIVITIES} activities would run at once")));
-        }
-        let restart = self.machine.net.tables.extras(rule).and_then(|extras| extras.restart);
-        let held = progress.held.len();
-        progress.held.resize(held + slots.len() + restart.map_or(0, |(_, width)| width as usize), 0);
-        progress.activities.push(Activity { transition, held: held as u32, ..Activity::default() });
-        progress.agenda.positions.push(IDLE);
-        Ok(progress.activities.len() as u32 - 1)
     }
 }

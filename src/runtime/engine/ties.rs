@@ -1,13 +1,12 @@
 //! Decides among activities that are due at one instant (rule 8).
 
 use super::Simulator;
-use super::agenda::{IDLE, TIED};
-use super::station::station_of;
-use crate::runtime::arithmetic::SAME_INSTANT;
+use super::layout::phase::TIED;
+use crate::runtime::arithmetic::{SAME_INSTANT, checked_weight};
 use crate::runtime::fault::Fault;
-use crate::runtime::net::{Mode, checked_weight};
+use crate::runtime::net::Mode;
 use crate::runtime::state::reusable;
-use crate::runtime::word::to_real;
+use crate::runtime::word::{Word, to_real};
 
 /// With more transitions than this in a tie, one is drawn by rejection, so that a turn does not cost a pass over all.
 const FEW: usize = 16;
@@ -25,7 +24,9 @@ reusable! {
         /// By ascending priority. A transition whose activities have been dropped stays listed until it is met.
         levels: Vec<Level>,
         is_listed: Vec<bool>,
-        weights: Vec<f64>,
+        /// Working storage.
+weights: Vec<f64>,
+        due: Vec<u32>,
     }
 }
 
@@ -41,7 +42,13 @@ reusable! {
 
 impl Ties {
     pub fn new(transitions: usize) -> Self {
-        Ties { waiting: 0, levels: Vec::new(), is_listed: vec![false; transitions], weights: Vec::new() }
+        Ties {
+            waiting: 0,
+            levels: Vec::new(),
+            is_listed: vec![false; transitions],
+            weights: Vec::new(),
+            due: Vec::new(),
+        }
     }
 
     #[inline(always)]
@@ -73,25 +80,35 @@ impl Ties {
 }
 
 impl Simulator<'_> {
-    /// Returns the transition whose turn it is. At least one activity is due.
+    /// Gives the transition whose turn it is. At least one activity is due.
+    #[inline]
+    pub(super) fn take_turn(&mut self) -> Result<Word, Fault> {
+        let (instant, progress) = (same_instant_until(self.now), &mut self.progress);
+        if !progress.ties.any() {
+            let first = progress.events.first().activity;
+            progress.events.remove(first);
+            if progress.events.first().time() > instant {
+                return Ok(self.finish(first));
+            }
+            progress.ties.due.push(first);
+        }
+        self.break_tie()
+    }
+
     #[inline(never)]
-    pub(super) fn break_tie(&mut self) -> Result<u32, Fault> {
+    fn break_tie(&mut self) -> Result<Word, Fault> {
         self.gather_due();
         loop {
             let levels = &mut self.progress.ties.levels;
             while levels.len() > FEW && levels.pop_if(|level| level.transitions.is_empty()).is_some() {}
             let level = levels.iter().rposition(|level| !level.transitions.is_empty()).unwrap_or_default();
             let Some((position, activity)) = self.draw_tied(level)? else { continue };
-            let transition = self.progress.activities[activity as usize].transition;
-            self.progress.agenda.positions[activity as usize] = IDLE;
             self.progress.ties.withdraw();
-            if activity != transition {
-                self.progress.finishing = activity;
-            }
+            let transition = self.finish(activity) as u32;
             if self.first_tied(transition).is_none() {
                 self.progress.ties.unlist(level, position);
             }
-            return Ok(transition);
+            return Ok(transition as Word);
         }
     }
 
@@ -99,18 +116,24 @@ impl Simulator<'_> {
         let (tables, instant) = (&self.machine.net.tables, same_instant_until(self.now()));
         let progress = &mut self.progress;
         let mut disordered = Vec::new();
-        while progress.agenda.first().time() <= instant {
-            let activity = progress.agenda.first().activity;
-            progress.agenda.take_first();
-            progress.agenda.positions[activity as usize] = TIED;
+        while let first = progress.events.first()
+            && first.time() <= instant
+        {
+            progress.events.remove(first.activity);
+            progress.ties.due.push(first.activity);
+        }
+        // The order in which they leave the event list depends on its history.
+        progress.ties.due.sort_unstable_by(|a, b| b.cmp(a));
+        while let Some(activity) = progress.ties.due.pop() {
+            progress.phases[activity as usize] = TIED;
             let due = progress.activities[activity as usize];
             let rule = &tables.rules[due.transition as usize];
             let varies = tables.extras(rule).is_some_and(|extras| extras.weight.is_some());
             let timing = tables.timing(rule);
             progress.ties.list(due.transition, timing.priority, if varies { f64::INFINITY } else { timing.weight });
             if rule.mode == Mode::Several {
-                let tied = &mut progress.stations[station_of(rule)].tied;
-                disordered.extend(tied.back().filter(|last| last.0 > due.serial).map(|_| station_of(rule)));
+                let tied = &mut progress.stations[rule.number() as usize].tied;
+                disordered.extend(tied.back().filter(|last| last.0 > due.serial).map(|_| rule.number() as usize));
                 tied.push_back((due.serial, activity));
             }
         }
@@ -124,11 +147,11 @@ impl Simulator<'_> {
     /// Of a transition's activities that are due, the one that started first.
     fn first_tied(&mut self, transition: u32) -> Option<u32> {
         let (rule, progress) = (&self.machine.net.tables.rules[transition as usize], &mut self.progress);
-        let is_tied = |activity: u32| progress.agenda.positions[activity as usize] == TIED;
+        let is_tied = |activity: u32| progress.phases[activity as usize] == TIED;
         if rule.mode != Mode::Several {
-            return Some(transition).filter(|&activity| is_tied(activity));
+            return Some(rule.number()).filter(|&activity| is_tied(activity));
         }
-        let tied = &mut progress.stations[station_of(rule)].tied;
+        let tied = &mut progress.stations[rule.number() as usize].tied;
         let is_gone = |&mut (serial, activity): &mut (u64, u32)| {
             !is_tied(activity) || progress.activities[activity as usize].serial != serial
         };
@@ -163,7 +186,8 @@ impl Simulator<'_> {
             let rule = &tables.rules[transition as usize];
             let weight = match tables.extras(rule).and_then(|extras| extras.weight) {
                 Some(routine) => {
-                    checked_weight(to_real(self.machine.code.call(routine, &mut self.machine.context, rule.scope)?))?
+                    let weight = self.machine.call(routine, rule.scope).map(to_real).and_then(checked_weight);
+                    weight.map_err(|fault| self.machine.blame(fault, transition, 0))?
                 }
                 None => tables.timing(rule).weight,
             };
@@ -171,7 +195,8 @@ impl Simulator<'_> {
         }
         let Some(&first) = self.progress.ties.levels[level].transitions.first() else { return Ok(None) };
         let site = tables.timing(&tables.rules[first as usize]).site;
-        let position = self.machine.context.chance.weighted(&self.progress.ties.weights, site)?;
+        let position = self.machine.context.chance.weighted(&self.progress.ties.weights, site);
+        let position = position.map_err(|fault| self.machine.blame(fault, first, 0))?;
         Ok(self.first_tied(self.progress.ties.levels[level].transitions[position]).map(|activity| (position, activity)))
     }
 }

@@ -23,6 +23,7 @@ impl Simulator<'_> {
         self.trace = on.then(Trace::default);
     }
 
+    #[inline]
     pub(super) fn record(&mut self, transition: u32) {
         let Some(trace) = &mut self.trace else { return };
         trace.entries.push((self.machine.context.now, transition, trace.values.len()));

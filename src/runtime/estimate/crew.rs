@@ -11,9 +11,10 @@ use super::portion::{Kept, Portion, Shard};
 use super::tally::Block;
 use super::worker::{Delivery, PARTS, Signals, Worker, stream};
 use super::{Control, Options, Progress};
+use crate::runtime::engine::Engine;
 use crate::runtime::engine::Simulator;
 use crate::runtime::memory::threads_fitting;
-use crate::runtime::net::{Code, Fault, Net};
+use crate::runtime::net::{Fault, Net};
 
 /// Deeply nested expressions recurse.
 pub const STACK_BYTES: usize = 64 << 20;
@@ -30,7 +31,7 @@ pub struct Crew<'a> {
     pub firings: u64,
     pub portion: Portion,
     fixed_rounds: usize,
-    pub code: &'a dyn Code,
+    pub code: &'a dyn Engine,
     observer: &'a mut dyn FnMut(&Progress) -> Control,
     threads: usize,
     idle: Mutex<Vec<Simulator<'a>>>,
@@ -45,7 +46,6 @@ pub enum Halt {
     Fault(Fault),
     OutOfTime,
     Stopped,
-    Abandoned,
 }
 
 impl From<Fault> for Halt {
@@ -104,7 +104,7 @@ impl Round {
 impl<'a> Crew<'a> {
     pub fn new(
         net: &'a Net,
-        code: &'a dyn Code,
+        code: &'a dyn Engine,
         options: &'a Options,
         observer: &'a mut dyn FnMut(&Progress) -> Control,
     ) -> Self {
@@ -275,7 +275,6 @@ impl<'a> Crew<'a> {
         self.observed = Some(Instant::now());
         self.progress.seconds = self.seconds();
         match (self.observer)(&self.progress) {
-            Control::Abandon => Err(Halt::Abandoned),
             Control::Stop => Err(Halt::Stopped),
             Control::Continue if self.progress.seconds >= self.options.max_time => Err(Halt::OutOfTime),
             Control::Continue => Ok(()),

@@ -22,7 +22,8 @@ pub use options::{Control, Options, Progress};
 pub use portion::{Kept, Portion, Shard};
 pub use worker::stream;
 
-use super::net::{Code, Fault, MeasureId, MeasureKind, Net};
+use super::engine::Engine;
+use super::net::{Fault, MeasureId, MeasureKind, Net};
 use super::output::{Checkpoint, Results, Runs, Splitting};
 use assess::{Assessment, Need};
 use crew::{Crew, Halt};
@@ -37,8 +38,6 @@ pub enum Failure {
     /// The options are wrong, or do not suit the model.
     Usage(String),
     Fault(Fault),
-    /// The observer asked for it.
-    Abandoned,
 }
 
 /// A simulation's results, and what is needed to run its first replication again.
@@ -105,7 +104,7 @@ struct Habit {
 /// Simulates until every reward is precise, or with the effort that the options fix.
 pub fn simulate(
     net: &Net,
-    code: &dyn Code,
+    code: &dyn Engine,
     options: &Options,
     observer: &mut dyn FnMut(&Progress) -> Control,
 ) -> Simulation {
@@ -114,7 +113,7 @@ pub fn simulate(
 
 pub fn simulate_portion(
     net: &Net,
-    code: &dyn Code,
+    code: &dyn Engine,
     options: &Options,
     portion: Portion,
     observer: &mut dyn FnMut(&Progress) -> Control,
@@ -156,7 +155,6 @@ fn plan<'a>(crew: &mut Crew<'a>, warnings: &mut Vec<String>) -> Result<Vec<Box<d
         let advice = match options.rare.then(|| rare::advise(id, crew)) {
             Some(Ok(advice)) => advice,
             Some(Err(Halt::Fault(fault))) => return Err(Failure::Fault(fault)),
-            Some(Err(Halt::Abandoned)) => return Err(Failure::Abandoned),
             // The crew stays stopped, and so the studies report that they have nothing.
             Some(Err(Halt::OutOfTime | Halt::Stopped)) | None => Advice::Plain,
         };
@@ -207,7 +205,6 @@ fn conduct(
             .try_fold(false, |worked, (study, &need)| Ok(study.extend(need, crew, calculator)? | worked));
         let stop = match worked {
             Err(Halt::Fault(fault)) => return Err(Failure::Fault(fault)),
-            Err(Halt::Abandoned) => return Err(Failure::Abandoned),
             Err(halt) => Some(halt),
             Ok(worked) if !worked => None,
             Ok(_) => {

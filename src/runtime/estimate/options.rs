@@ -87,6 +87,4 @@ pub enum Control {
     Continue,
     /// Return what there is.
     Stop,
-    /// Return nothing, as soon as possible.
-    Abandon,
 }

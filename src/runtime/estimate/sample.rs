@@ -6,8 +6,9 @@
 use std::cell::Cell;
 
 use super::worker::stream;
+use crate::runtime::engine::Engine;
 use crate::runtime::engine::Simulator;
-use crate::runtime::net::{Code, Fault, Formula, MeasureId, Net};
+use crate::runtime::net::{Fault, Formula, MeasureId, Net};
 
 /// Differences below this, relative to a value, are rounding errors.
 pub const ROUNDING: f64 = 1e-11;
@@ -101,12 +102,12 @@ pub fn unseen_probability(trials: f64, confidence: f64) -> f64 {
 /// Works out the arithmetic of rewards.
 pub struct Calculator<'a> {
     net: &'a Net,
-    code: &'a dyn Code,
+    code: &'a dyn Engine,
     simulator: Option<Simulator<'a>>,
 }
 
 impl<'a> Calculator<'a> {
-    pub fn new(net: &'a Net, code: &'a dyn Code) -> Self {
+    pub fn new(net: &'a Net, code: &'a dyn Engine) -> Self {
         Calculator { net, code, simulator: None }
     }
 

@@ -28,6 +28,8 @@ pub(super) struct Builder<'a> {
     /// Who listens to which signal.
     pub edges: Vec<(u32, Listener)>,
     pub observers: Vec<(u32, Observer)>,
+    /// The cells that an arc with a varying place may take from.
+    pub exposed: Vec<u32>,
 }
 
 impl<'a> Builder<'a> {
@@ -44,11 +46,22 @@ impl<'a> Builder<'a> {
             transitions: Vec::new(),
             tables: Default::default(),
             writes: Default::default(),
-            chain: Default::default(),
-            packed: Default::default(),
+            procedures: Default::default(),
         };
-        let (initial_tokens, topics, edges, observers) = Default::default();
-        Builder { blueprint, code, settings, net, elements: 0, initial_tokens, aggregates: 0, topics, edges, observers }
+        let (initial_tokens, topics, edges, observers, exposed) = Default::default();
+        Builder {
+            blueprint,
+            code,
+            settings,
+            net,
+            elements: 0,
+            initial_tokens,
+            aggregates: 0,
+            topics,
+            edges,
+            observers,
+            exposed,
+        }
     }
 
     pub fn heap(&mut self) -> &mut Heap {
@@ -253,11 +266,12 @@ impl<'a> Builder<'a> {
                 Terms::Indexed(indices, reads) => {
                     let (tuples, width) = self.tuples(indices, scope)?;
                     let (id, terms) = self.net.initial.aggregates.add(aggregate, scope.frame, tuples, width);
+                    let is_kept = self.net.initial.aggregates.recomputed_terms(id as usize).is_none();
                     for term in 0..terms.len {
                         let scope = Scope { indices: tuples.start + term * width, ..scope };
                         let listeners =
                             [Listener::Term(terms.start + term), Listener::Signal(self.aggregate_signal(id))];
-                        self.listen(reads, scope, &listeners);
+                        self.listen(reads, scope, &listeners[!is_kept as usize..]);
                     }
                 }
                 Terms::Tokens(place) => {

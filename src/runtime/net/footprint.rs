@@ -23,6 +23,7 @@ struct Topic {
     has_capacity: bool,
     heard: bool,
     written: bool,
+    exposed: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -69,6 +70,14 @@ impl Builder<'_> {
         let topic = &mut self.topics.all[topic];
         if !std::mem::replace(&mut topic.written, true) {
             self.net.writes.wide.extend(&topic.signals);
+        }
+    }
+
+    pub fn expose(&mut self, footprint: &Footprint, scope: Scope) {
+        match self.reach(footprint, scope) {
+            Reach::Signals(signals) => self.exposed.extend(signals.range().map(|cell| cell as u32)),
+            Reach::Topic(id) if std::mem::replace(&mut self.topics.all[id].exposed, true) => {}
+            Reach::Topic(id) => self.exposed.extend(&self.topics.all[id].signals),
         }
     }
 
@@ -158,7 +167,7 @@ impl Builder<'_> {
         let signals = signals(self);
         let has_capacity = signals.iter().any(|&cell| self.has_capacity(cell));
         self.topics.known.insert(key, self.topics.all.len());
-        self.topics.all.push(Topic { signals, has_capacity, heard: false, written: false });
+        self.topics.all.push(Topic { signals, has_capacity, heard: false, written: false, exposed: false });
         Reach::Topic(self.topics.all.len() - 1)
     }
 }

@@ -24,6 +24,8 @@ impl<'a> Builder<'a> {
             let formula = self.formula(self.reward(origin), self.net.scope(origin), &mut known);
             let formula = formula.map_err(|fault| self.net.blame(fault, origin))?;
             let (name, doc) = (self.net.name(origin), self.item(origin).doc.clone());
+            let unnamed = self.net.rewards.counters.iter_mut().rev().take_while(|counter| counter.reward.is_empty());
+            unnamed.for_each(|counter| counter.reward.clone_from(&name));
             self.net.rewards.reported.push(Reward {
                 name,
                 doc,
@@ -307,7 +309,11 @@ impl<'a> Builder<'a> {
 
     fn counter(&mut self, firings: &Firings, scopes: &[Scope], keeps_samples: bool) -> Result<usize, Fault> {
         let counter = self.net.rewards.counters.len();
-        self.net.rewards.counters.push(Counter { keeps_samples, plain: firings.value.is_none() });
+        self.net.rewards.counters.push(Counter {
+            keeps_samples,
+            plain: firings.value.is_none(),
+            reward: String::new(),
+        });
         for &scope in scopes {
             let (value, when) = (firings.value.unwrap_or(NONE), firings.when.unwrap_or(NONE));
             let observer = Observer { scope, value, when, counter: counter as u32, keeps_samples };

@@ -6,27 +6,30 @@ mod measures;
 mod names;
 mod operand;
 mod params;
-mod plan;
+
 mod pools;
 mod reward;
 mod rules;
 mod signals;
 mod survey;
+mod tables;
+mod timing;
 
 pub use super::blueprint::Blueprint;
 pub use super::code::{Call, Code};
 pub use super::fault::Fault;
 pub use names::closest;
-pub use plan::*;
 pub use reward::*;
-pub use rules::{SMALL_NET, checked_weight};
+pub use tables::*;
+pub use timing::FEW_REPLICAS;
 
 use super::blueprint::{self, Item, ItemKind};
 use super::code::Scope;
-use super::engine::{Chain, Packed};
+
 use super::state::Context;
 use super::word::{Place, Run, Word};
 use elaborate::Builder;
+use std::any::Any;
 use std::sync::{Arc, OnceLock};
 
 #[derive(Debug)]
@@ -44,9 +47,8 @@ pub struct Net {
     pub transitions: Vec<Origin>,
     pub tables: Tables,
     pub writes: Writes,
-    /// Made by the first simulator that can use them.
-    pub chain: OnceLock<Chain>,
-    pub packed: OnceLock<Option<Packed>>,
+    /// The procedures that run it, made for the first simulator.
+    pub procedures: OnceLock<Box<dyn Any + Send + Sync>>,
 }
 
 /// The cells that firings may change.
@@ -114,7 +116,7 @@ impl From<Fault> for BuildError {
 impl Net {
     pub fn build(blueprint: Arc<Blueprint>, code: &dyn Code, settings: &Settings) -> Result<Net, BuildError> {
         let mut builder = Builder::new(&blueprint, code, settings);
-        builder.net.initial.registers.resize(code.registers(), 0);
+
         builder.check_param_names()?;
         builder.instantiate(0, None, &[])?;
         builder.connect_ports()?;
@@ -123,6 +125,7 @@ impl Net {
         builder.add_rules()?;
         builder.add_rewards()?;
         builder.route_signals();
+        builder.time_starts();
         builder.fill_places()?;
         Ok(builder.net)
     }

@@ -26,6 +26,27 @@ impl Net {
         }
     }
 
+    /// Such as `Machine.Work`, for all instances of the page.
+    pub fn declared_name(&self, origin: Origin) -> String {
+        match self.instances[origin.instance as usize].page {
+            0 => self.item(origin).name.clone(),
+            page => format!("{}.{}", self.blueprint.pages[page as usize].name, self.item(origin).name),
+        }
+    }
+
+    /// Each variable of each instance, with its first cell.
+    pub fn variables(&self) -> impl Iterator<Item = (Origin, u32)> {
+        self.instances.iter().zip(0..).flat_map(move |(own, instance)| {
+            let items = self.blueprint.pages[own.page as usize].items.iter().zip(0..);
+            items.filter(|(declared, _)| matches!(declared.kind, ItemKind::Var(_))).map(move |(declared, item)| {
+                (
+                    Origin { instance, item, indices: 0 },
+                    self.initial.heap.words[(own.frame + declared.slot) as usize] as u32,
+                )
+            })
+        })
+    }
+
     pub fn place_name(&self, place: usize) -> String {
         self.name(self.places[place].origin)
     }

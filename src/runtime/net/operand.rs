@@ -62,8 +62,8 @@ impl Builder<'_> {
             }
             Step::Field(offset) => Ok(from + *offset as Word),
             Step::Element { index, len, width, site } => {
-                let position = arithmetic::position(self.word(index, scope)?, *len as usize, *site)?;
-                Ok(from + position as Word * *width as Word)
+                let position = arithmetic::position(self.word(index, scope)?, *len as Word, *site)?;
+                Ok(from + position * *width as Word)
             }
             Step::EveryMember | Step::EveryElement => unreachable!("only a footprint fans out"),
         }

@@ -2,7 +2,7 @@
 
 use super::elaborate::Builder;
 use super::rules::SMALL_NET;
-use super::{CHUNK, CLOCK, Delay, Gate, Leaf, Listener, Mode, Pool, Rule, Seat, Tables};
+use super::{CHUNK, CLOCK, Delay, Gate, Immediate, Leaf, Listener, Mode, OVERFLOW, Pool, Rule, Seat, Tables, Timing};
 use crate::runtime::word::{NONE, Run};
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
@@ -16,18 +16,25 @@ type Likeness = (u32, u64, Vec<(u32, u32, i64)>);
 
 impl Builder<'_> {
     pub fn add_pools(&mut self, edges: &mut Vec<(u32, Listener)>) {
-        let tables = &mut self.net.tables;
-        let immediate = tables.rules.iter().filter(|rule| rule.mode == Mode::Immediate);
-        let mut levels: BTreeMap<_, _> = immediate.map(|rule| (Reverse(tables.timing(rule).priority), 0)).collect();
-        levels.values_mut().zip(1..).for_each(|(pool, number)| *pool = number);
-        tables.pools.resize_with(1 + levels.len(), Pool::default);
+        let (replicas, tables) = (self.net.replicas(), &mut self.net.tables);
+        tables.seat_immediates(&replicas);
+        let unseated = tables.rules.iter().filter(|rule| rule.mode == Mode::Immediate && rule.seat == Seat::Nowhere);
+        let mut levels: BTreeMap<_, _> = unseated.map(|rule| (Reverse(tables.timing(rule).priority), 0)).collect();
+        tables.pools.push(Pool::default());
+        for (&Reverse(priority), pool) in &mut levels {
+            *pool = Run::append(&mut tables.pools, [Pool { priority, ..Pool::default() }]).start;
+        }
+        for immediate in &mut tables.immediates {
+            immediate.rivals |=
+                (levels.keys().next().is_some_and(|top| top.0 >= immediate.priority) as u64) << OVERFLOW;
+        }
 
         let mut alike: BTreeMap<Likeness, Vec<u32>> = BTreeMap::new();
         let mut alone = Vec::new();
         for id in 0..tables.rules.len() {
             let rule = tables.rules[id];
             let pool = match rule.mode {
-                Mode::Immediate => levels[&Reverse(tables.timing(&rule).priority)],
+                Mode::Immediate if rule.seat == Seat::Nowhere => levels[&Reverse(tables.timing(&rule).priority)],
                 Mode::Pooled => CLOCK as u32,
                 _ => continue,
             };
@@ -89,36 +96,59 @@ impl Tables {
 
     /// The bounds that a gate could read for it. A guard may count on them, so a transition with one reads its own.
     fn shared_bounds(&self, rule: &Rule) -> Vec<(u32, u32, i64)> {
-        let shared = shared_run(rule).of(&self.bounds).iter().filter(|_| rule.free && rule.guard == NONE);
+        let shared = shared_run(rule).of(&self.bounds).iter().filter(|_| rule.unguarded && rule.guard == NONE);
         shared
             .map(|bound| (bound.cell, bound.least, self.ceilings.get(bound.ceiling as usize).map_or(i64::MAX, |&c| c)))
             .collect()
     }
 
+    /// Gives a bit to each immediate transition of constant weight, starting with those that have the fewest replicas.
+    fn seat_immediates(&mut self, replicas: &[u32]) {
+        let is_eligible = |&id: &u32| {
+            let rule = &self.rules[id as usize];
+            rule.mode == Mode::Immediate && self.constant_weight(rule).is_some()
+        };
+        let mut seated = super::timing::with_bits((0..self.rules.len() as u32).filter(is_eligible), replicas);
+        let timing = |id: u32| self.timing(&self.rules[id as usize]);
+        seated.sort_by_key(|&id| Reverse(timing(id).priority));
+        let describe = |(bit, &transition): (usize, &u32)| {
+            let &Timing { weight, priority, .. } = timing(transition);
+            let peers = || seated.iter().enumerate().filter(|&(_, &other)| timing(other).priority == priority);
+            let rivals = peers().fold(0, |mask, (other, _)| mask | ((other != bit) as u64) << other);
+            Immediate {
+                transition,
+                weight,
+                priority,
+                rivals,
+                is_even: peers().all(|peer| timing(*peer.1).weight == weight),
+            }
+        };
+        self.immediates = seated.iter().enumerate().map(describe).collect();
+        seated.iter().zip(0..).for_each(|(&id, bit)| self.rules[id as usize].seat = Seat::Bit(bit));
+    }
+
     fn seat_alone(&mut self, transitions: &[u32]) {
-        let mut weights = vec![Vec::new(); self.pools.len()];
+        let mut rates = Vec::new();
         for &id in transitions {
             let weight = self.constant_weight(&self.rules[id as usize]);
             let rule = &mut self.rules[id as usize];
             let pool = &mut self.pools[rule.pool as usize];
             rule.seat = match weight {
-                Some(weight) if pool.bits.len() < MOST_BITS => {
-                    weights[rule.pool as usize].push(weight);
+                Some(rate) if rule.mode == Mode::Pooled && pool.bits.len() < MOST_BITS => {
+                    rates.push(rate);
                     Seat::Bit(Run::append(&mut pool.bits, [id]).start)
                 }
                 _ => Seat::Leaf(Run::append(&mut pool.leaves, [Leaf::Transition(id)]).start),
             };
         }
-        for (pool, weights) in self.pools.iter_mut().zip(weights) {
-            for chunk in weights.chunks(CHUNK) {
-                pool.rows.extend((0..1usize << chunk.len()).map(|pattern| {
-                    let mut sum = 0.0;
-                    std::array::from_fn(|bit| {
-                        sum += if pattern >> bit & 1 == 1 { chunk[bit] } else { 0.0 };
-                        sum
-                    })
-                }));
-            }
+        for chunk in rates.chunks(CHUNK) {
+            self.pools[CLOCK].rows.extend((0..1usize << chunk.len()).map(|pattern| {
+                let mut sum = 0.0;
+                std::array::from_fn(|bit| {
+                    sum += if pattern >> bit & 1 == 1 { chunk[bit] } else { 0.0 };
+                    sum
+                })
+            }));
         }
     }
 }

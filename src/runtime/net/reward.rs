@@ -22,6 +22,15 @@ pub struct Rewards {
     pub occasions: Vec<(Run, Occasion)>,
 }
 
+impl Rewards {
+    /// Nothing if the meter's value is needed all the time.
+    pub fn occasion(&self, meter: u32) -> Option<&Occasion> {
+        let found =
+            self.occasions.get(self.occasions.partition_point(|(meters, _)| meters.range().end <= meter as usize));
+        found.filter(|(meters, _)| meters.start <= meter).map(|(_, occasion)| occasion)
+    }
+}
+
 #[derive(Clone, Debug)]
 pub enum Occasion {
     Times(Vec<f64>),
@@ -131,4 +140,6 @@ pub struct Counter {
     pub keeps_samples: bool,
     /// Each firing counts one.
     pub plain: bool,
+    /// The name of the first reward that reads it.
+    pub reward: String,
 }

@@ -2,21 +2,24 @@
 
 use super::elaborate::Builder;
 use super::footprint::Reach;
-use super::{Amount, Birth, Bound, Delay, Extras, InputArc, Listener, Mode, Rule, Seat, Shift, Slot, Station, Timing};
-use crate::runtime::arithmetic;
+use super::{Amount, Bound, Delay, Extras, InputArc, Listener, Mode, Rule, Seat, Shift, Slot, Station, Timing};
+use crate::runtime::arithmetic::{self, checked_weight};
 use crate::runtime::blueprint::{self, ItemKind, Order, SiteId, Transition};
 use crate::runtime::code::Scope;
 use crate::runtime::dist::Dist;
 use crate::runtime::fault::Fault;
-use crate::runtime::state::{IndexKey, Storage};
+use crate::runtime::state::IndexKey;
 use crate::runtime::word::{NONE, Place, Run, to_real};
 use rustc_hash::FxHashMap;
 use std::collections::BTreeMap;
 
-/// Up to this many transitions, a net's plan does not depend on which of its numbers happen to be equal.
+/// Up to this many transitions, a net's step program does not depend on which of its numbers happen to be equal.
 pub const SMALL_NET: usize = 64;
 /// Larger counts than this are not put in bounds.
 const LARGEST_COUNT: i64 = 1 << 24;
+
+/// With up to this many servers, the tokens ahead of a reserved one are few enough to go through.
+const FEW_SERVERS: i64 = 48;
 
 /// The constant arcs of one transition on one place.
 #[derive(Default)]
@@ -72,7 +75,8 @@ impl<'a> Builder<'a> {
                 .push(Run { start: first_written, len: self.net.writes.cells.len() as u32 - first_written });
             let timings = &mut self.net.tables.timings;
             let last = last_timings.entry(item.site).or_insert(timings.len());
-            if self.net.transitions.len() <= SMALL_NET || timings.get(*last) != Some(&timing) {
+            let is_like = |last: &Timing| *last == Timing { handle: last.handle, ..timing.clone() };
+            if self.net.transitions.len() <= SMALL_NET || !timings.get(*last).is_some_and(is_like) {
                 *last = timings.len();
                 timings.push(timing);
             }
@@ -84,16 +88,14 @@ impl<'a> Builder<'a> {
                 self.net.initial.marking.add_index(bag as u32, IndexKey::Whole);
             }
         }
-        let (marking, tables) = (&mut self.net.initial.marking, &mut self.net.tables);
-        marking.settle_sizes();
-        tables.slots.iter_mut().for_each(|slot| slot.storage = marking.storage(slot.place.bag));
-        tables.births.iter_mut().for_each(|birth| birth.storage = marking.storage(birth.place.bag));
+        self.net.initial.marking.settle_sizes();
         Ok(())
     }
 
     fn draft_rule(&mut self, draft: &mut Draft<'a>, site: SiteId, uses: &mut [Use]) -> Result<Timing, Fault> {
         let (template, scope) = (draft.template, draft.scope);
-        let mut timing = Timing { dist: Dist::fixed(0.0), rate: None, weight: 1.0, servers: 1, priority: 1, site };
+        let mut timing =
+            Timing { dist: Dist::fixed(0.0), handle: 0, rate: None, weight: 1.0, servers: 1, priority: 1, site };
         for condition in &template.conditions {
             if self.word(condition, scope)? == 0 {
                 return Ok(timing);
@@ -135,7 +137,7 @@ impl<'a> Builder<'a> {
             self.check_servers(draft)?;
         }
         self.add_room(draft)?;
-        self.add_slots(draft, uses);
+        self.add_slots(draft, timing.servers, uses);
         self.add_bounds(draft);
         self.finish_rule(draft);
         Ok(timing)
@@ -181,19 +183,15 @@ impl<'a> Builder<'a> {
     }
 
     fn add_outputs(&mut self, draft: &mut Draft) -> Result<(), Fault> {
-        let mut births = Vec::new();
-        for (position, output) in draft.template.outputs.iter().enumerate() {
+        for output in &draft.template.outputs {
             let count = arithmetic::count(self.word(&output.count, draft.scope)?, output.site)?;
             if count > 0 {
                 let place = Place::from_word(self.word(&output.place, draft.scope)?);
                 let added = &mut draft.traffic.entry(place).or_default().added;
                 *added = arithmetic::add(*added, count, output.site)?;
-                if draft.template.births.contains(&position) {
-                    births.push(Birth { place, storage: Storage::Elaborate, site: output.site });
-                }
             }
         }
-        draft.rule.births = Run::append(&mut self.net.tables.births, births);
+
         Ok(())
     }
 
@@ -202,17 +200,18 @@ impl<'a> Builder<'a> {
             blueprint::Delay::Immediate => {}
             blueprint::Delay::Constant(ref dist, site) => {
                 let dist = self.word(dist, draft.scope)?;
-                timing.dist = self.heap().dist(dist).clone();
+                (timing.dist, timing.handle) = (self.heap().dist(dist).clone(), dist);
                 (timing.rate, timing.site) = (timing.dist.exponential_rate(), site);
-                self.net.tables.ties |= timing.dist.has_atoms();
+                draft.rule.has_atoms = timing.dist.has_atoms();
             }
             blueprint::Delay::Rate(routine, site) => (draft.rule.delay, timing.site) = (Delay::Rate(routine), site),
-            blueprint::Delay::Varying { routine, site, follows, may_tie } => {
+            blueprint::Delay::Varying { routine, site, follows, may_tie, .. } => {
                 draft.rule.delay = if follows { Delay::Following(routine) } else { Delay::Drawn(routine) };
                 timing.site = site;
-                self.net.tables.ties |= may_tie;
+                draft.rule.has_atoms = may_tie;
             }
         }
+        self.net.tables.ties |= draft.rule.has_atoms;
         Ok(())
     }
 
@@ -240,7 +239,7 @@ impl<'a> Builder<'a> {
         Ok(())
     }
 
-    fn add_slots(&mut self, draft: &mut Draft, uses: &mut [Use]) {
+    fn add_slots(&mut self, draft: &mut Draft, servers: i64, uses: &mut [Use]) {
         let (mode, marking) = (draft.rule.mode, &mut self.net.initial.marking);
         let timed = mode != Mode::Immediate;
         let mut slots: Vec<Slot> = Vec::new();
@@ -255,7 +254,7 @@ impl<'a> Builder<'a> {
             let mut slot = Slot {
                 place: place.unwrap_or(Place { cell: NONE, bag: NONE }),
                 varying: place.is_none(),
-                storage: Storage::Elaborate,
+
                 arc: declared.arc as u32,
                 takes: arc.takes,
                 overtaken: timed
@@ -274,7 +273,9 @@ impl<'a> Builder<'a> {
                 let used = &mut uses[place.bag as usize];
                 used.holders += timed as u32;
                 used.timed_readers += (timed && !arc.takes) as u32;
-                used.overtaken |= slot.overtaken && order != Some(Order::Lifo);
+                used.overtaken |= slot.overtaken
+                    && order != Some(Order::Lifo)
+                    && (is_also_read || servers > FEW_SERVERS || declared.guard.is_some());
             }
             if let (Some(key), Some(place)) = (&declared.key, place) {
                 (slot.key, slot.index) =
@@ -352,14 +353,17 @@ impl<'a> Builder<'a> {
                     self.edges.push((Place::from_word(place).cell, listener[0]));
                     self.net.writes.cells.extend(arc.takes.then_some(Place::from_word(place).cell));
                 }
-                (Amount::Varying(_), _) => rule.wide |= arc.takes,
+                (Amount::Varying(_), _) => rule.dynamic_writes |= arc.takes,
             }
+        }
+        for footprint in template.reads.iter().filter(|_| rule.dynamic_writes) {
+            self.expose(footprint, *scope);
         }
         for footprint in &template.writes {
             match self.reach(footprint, *scope) {
                 Reach::Signals(cells) => self.net.writes.cells.extend(cells.range().map(|cell| cell as u32)),
                 Reach::Topic(topic) => {
-                    rule.wide = true;
+                    rule.dynamic_writes = true;
                     self.note_wide_write(topic);
                 }
             }
@@ -374,9 +378,10 @@ impl<'a> Builder<'a> {
             .enumerate()
             .all(|(position, slot)| slots[..position].iter().all(|other| other.place != slot.place));
         let ordinary = extras.is_empty();
-        rule.free = ordinary && distinct && slots.iter().all(|slot| slot.guard == NONE);
+        rule.unguarded = ordinary && distinct && slots.iter().all(|slot| slot.guard == NONE);
         if rule.mode == Mode::Single {
-            rule.held = tables.held_words as u32;
+            (rule.held, rule.seat) = (tables.held_words as u32, Seat::Activity(tables.singles.len() as u32));
+            tables.singles.push(*id);
             tables.held_words += slots.len() + extras.restart.map_or(0, |(_, width)| width as usize);
         }
         if rule.mode == Mode::Several {
@@ -384,11 +389,16 @@ impl<'a> Builder<'a> {
             let independent = ordinary
                 && matches!(rule.delay, Delay::Constant | Delay::Drawn(_))
                 && slots.iter().all(|slot| slot.takes && (slot.guard == NONE || template.reads.is_empty()));
-            rule.seat = Seat::Station(tables.stations.len() as u32);
-            if let Some(slot) = listed {
-                self.net.initial.marking.upkeep(slots[slot].place.bag).claimants.push(tables.stations.len() as u32);
-            }
-            tables.stations.push(Station { transition: *id, listed: listed.map(|slot| slot as u32), independent });
+            let station = tables.stations.len() as u32;
+            (rule.held, rule.seat) = (tables.held_words as u32, Seat::Station(station));
+            tables.held_words += 1;
+            let offset = listed.map_or(0, |slot| self.net.initial.marking.add_station(slots[slot].place.bag, station));
+            tables.stations.push(Station {
+                transition: *id,
+                listed: listed.map(|slot| slot as u32),
+                offset,
+                independent,
+            });
         }
         if !ordinary {
             rule.extras = Run::append(&mut tables.extras, [std::mem::take(extras)]).start;
@@ -407,17 +417,16 @@ impl InputArc {
 
 impl Extras {
     fn is_empty(&self) -> bool {
+        self.arcs.is_empty() && self.has_only_constant_arcs()
+    }
+
+    /// Whether the bounds say all about the arcs, and there is nothing else.
+    pub fn has_only_constant_arcs(&self) -> bool {
         let Extras { arcs, inhibitors, weight, room, additions, restart, broken } = self;
-        (arcs.is_empty() && inhibitors.is_empty() && additions.is_empty())
+        let counts = arcs.iter().try_fold(0i64, |sum, arc| Some(sum.saturating_add(arc.constant()?.1)));
+        (counts.is_some_and(|sum| sum <= LARGEST_COUNT) && inhibitors.is_empty() && additions.is_empty())
             && (weight.is_none() && room.is_none() && restart.is_none() && broken.is_none())
     }
-}
-
-pub fn checked_weight(weight: f64) -> Result<f64, Fault> {
-    if weight >= 0.0 && weight.is_finite() {
-        return Ok(weight);
-    }
-    Err(Fault::new(None, format!("a weight must be finite and not negative, but this one is {weight}")))
 }
 
 fn dead_rule(scope: Scope) -> Rule {
@@ -433,7 +442,7 @@ fn dead_rule(scope: Scope) -> Rule {
         slots: nothing,
         guard: NONE,
         effects: NONE,
-        births: nothing,
+
         delay: Delay::Constant,
         affects: nothing,
         observers: nothing,
@@ -441,9 +450,13 @@ fn dead_rule(scope: Scope) -> Rule {
         timing: 0,
         extras: NONE,
         held: 0,
-        free: true,
+        bit: super::OVERFLOW,
+        starts_at_once: false,
+        uninterruptible: false,
+        has_atoms: false,
+        unguarded: true,
         single: true,
-        wide: false,
+        dynamic_writes: false,
         gated: false,
         age_memory: false,
     }

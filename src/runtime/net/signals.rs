@@ -2,7 +2,7 @@
 
 use super::elaborate::Builder;
 use super::rules::SMALL_NET;
-use super::{Activities, Delay, Listener, Mode, Signal, Tables};
+use super::{Listener, Mode, Signal};
 use crate::runtime::word::{NONE, Run};
 
 /// A signal with more listeners than this is passed on at run time and not copied into each rule that raises it.
@@ -25,7 +25,6 @@ impl Builder<'_> {
         self.add_signals(&edges, &crowded);
         self.add_affects(&crowded);
         self.add_observers();
-        self.net.tables.classify();
     }
 
     fn put_local_bounds_first(&mut self, crowded: &[bool]) {
@@ -85,14 +84,6 @@ impl Builder<'_> {
                     }
                 }
             }
-            for listener in &mut affected {
-                match *listener {
-                    Listener::Transition(other) if tables.cannot_stop(id, other as usize) => {
-                        *listener = Listener::Offer(other)
-                    }
-                    _ => {}
-                }
-            }
             affected.sort_unstable();
             affected.dedup();
             tables.rules[id].affects = Run::append(&mut tables.listeners, affected.drain(..));
@@ -106,36 +97,5 @@ impl Builder<'_> {
             let observers = own.iter().map(|&(_, observer)| observer);
             tables.rules[own[0].0 as usize].observers = Run::append(&mut tables.observers, observers);
         }
-    }
-}
-
-impl Tables {
-    /// Whether `other` is a single server that only a lack of tokens stops, and `firing` takes none of them from it.
-    fn cannot_stop(&self, firing: usize, other: usize) -> bool {
-        let (rule, server) = (&self.rules[firing], &self.rules[other]);
-        let (taken, needed) = (rule.bounds.of(&self.bounds), server.bounds.of(&self.bounds));
-        let is_plain = server.mode == Mode::Single
-            && server.free
-            && server.guard == NONE
-            && !server.age_memory
-            && server.subscriptions.len == 0
-            && matches!(server.delay, Delay::Constant | Delay::Drawn(_));
-        let is_safe = |need: &super::Bound| {
-            need.ceiling == NONE && taken.iter().all(|take| take.taken == 0 || take.cell != need.cell)
-        };
-        is_plain && (firing == other || rule.extras == NONE && needed.iter().all(is_safe))
-    }
-
-    fn classify(&mut self) {
-        let of_mode = |mode| self.rules.iter().zip(0..).filter(move |(rule, _)| rule.mode == mode);
-        self.steady = of_mode(Mode::Pooled).all(|(rule, _)| {
-            rule.bounds.len == 0 && rule.guard == NONE && rule.extras == NONE && rule.delay == Delay::Constant
-        });
-        self.activities = match of_mode(Mode::Single).take(2).collect::<Vec<_>>()[..] {
-            _ if !self.stations.is_empty() => Activities::Many,
-            [] => Activities::Zero,
-            [(_, only)] => Activities::One(only),
-            _ => Activities::Singles,
-        };
     }
 }

@@ -5,20 +5,9 @@ mod results;
 
 pub use chart::{Axis, Chart, Mark};
 
+pub use super::blueprint::Cover;
 use super::output::Results;
-use serde::{Deserialize, Serialize};
 use std::fmt::Write;
-
-/// What a report says about the model. Only `sdes` can make it, so a built simulator carries one or is handed one.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub struct Cover {
-    pub model: String,
-    pub version: String,
-    /// An `<svg>` element; nothing if the net is too large to draw.
-    pub net: Option<String>,
-    /// The words of the command line; none in the cover that a built simulator carries.
-    pub command: Vec<String>,
-}
 
 /// The sections of a page that is being written.
 #[derive(Default)]

@@ -1,12 +1,13 @@
 //! Sums, minima and maxima that are kept term by term, so that reading one costs only as much as has changed.
 
-use super::{Context, Token, reusable};
+use super::{Call, Code, Context, Scope, Token, reusable};
 use crate::runtime::arithmetic;
-use crate::runtime::blueprint::{self, Reduction, SiteId};
-use crate::runtime::cache::prefetch;
-use crate::runtime::code::{Call, Code, Routine, Scope};
+use crate::runtime::blueprint::{self, Reduction, Routine, SiteId};
 use crate::runtime::fault::Fault;
 use crate::runtime::word::{Run, Word, from_real, to_real};
+
+/// A light sum of up to this many terms is computed afresh, which is quicker than keeping track of its terms.
+const FEW_TERMS: u32 = 16;
 
 reusable! {
     #[derive(Debug, Default)]
@@ -27,6 +28,7 @@ reusable! {
         scope: Scope,
         stride: u32,
         terms: Run,
+        is_kept: bool,
         /// Terms are evaluated only when the aggregate is read, so a guard before it still protects them.
         stale: Vec<u32>,
         /// An integer sum is exact and needs no tree.
@@ -62,6 +64,7 @@ impl Aggregates {
             scope: Scope { frame, indices: tuples.start },
             stride,
             terms,
+            is_kept: !blueprint.is_light || terms.len > FEW_TERMS,
             stale: (0..terms.len).rev().collect(),
             total: 0,
             tree: vec![(0, 0); if exact { 0 } else { 2 * terms.len as usize }],
@@ -71,23 +74,14 @@ impl Aggregates {
         (aggregate, terms)
     }
 
-    pub fn outdate_all(&mut self) {
-        (0..self.terms.len() as u32).for_each(|term| self.outdate(term));
+    pub fn site(&self, aggregate: usize) -> SiteId {
+        self.all[aggregate].site
     }
 
-    #[inline(always)]
-    pub fn prefetch(&self, term: u32) {
-        prefetch(&self.terms, term);
-    }
-
-    /// What a term is evaluated for.
-    #[inline(always)]
-    pub fn scope_of(&self, term: u32) -> Scope {
-        let aggregate = &self.all[self.terms[term as usize].aggregate as usize];
-        Scope {
-            indices: aggregate.scope.indices + (term - aggregate.terms.start) * aggregate.stride,
-            ..aggregate.scope
-        }
+    /// The scope of each term, if the aggregate is not kept.
+    pub fn recomputed_terms(&self, aggregate: usize) -> Option<impl Iterator<Item = Scope>> {
+        let Aggregate { scope, stride, terms, is_kept, .. } = self.all[aggregate];
+        (!is_kept).then(|| (0..terms.len).map(move |term| Scope { indices: scope.indices + term * stride, ..scope }))
     }
 
     #[inline]
@@ -124,21 +118,50 @@ impl Aggregate {
 }
 
 impl Context {
-    pub fn aggregate<C: Code + ?Sized>(&mut self, code: &C, id: Word) -> Result<Word, Fault> {
-        let id = id as usize;
-        while let Some(&term) = self.aggregates.all[id].stale.last() {
-            let Aggregate { routine, scope, stride, .. } = self.aggregates.all[id];
-            let value = code.call(routine, self, Scope { indices: scope.indices + term * stride, ..scope })?;
-            let aggregate = &mut self.aggregates.all[id];
-            aggregate.stale.pop();
-            let state = &mut self.aggregates.terms[(aggregate.terms.start + term) as usize];
-            if aggregate.tree.is_empty() {
-                aggregate.total += value as i128 - state.value as i128;
-            } else {
-                aggregate.update_tree(term, value);
-            }
-            (state.value, state.stale) = (value, false);
+    /// The indices of a term that must be evaluated before the aggregate is read, or -1.
+    #[inline]
+    pub fn stale_term(&mut self, aggregate: Word) -> Word {
+        let Aggregate { stale, scope, stride, .. } = &self.aggregates.all[aggregate as usize];
+        stale.last().map_or(-1, |term| (scope.indices + term * stride) as Word)
+    }
+
+    /// Gives that term its value.
+    #[inline]
+    pub fn set_term(&mut self, aggregate: Word, value: Word) {
+        let aggregate = &mut self.aggregates.all[aggregate as usize];
+        let Some(term) = aggregate.stale.pop() else { return };
+        let state = &mut self.aggregates.terms[(aggregate.terms.start + term) as usize];
+        if aggregate.tree.is_empty() {
+            aggregate.total += value as i128 - state.value as i128;
+        } else {
+            aggregate.update_tree(term, value);
         }
+        (state.value, state.stale) = (value, false);
+    }
+
+    /// Called before the stale terms are asked for.
+    #[inline]
+    pub fn open_aggregate(&mut self, aggregate: Word) {
+        let aggregate = &mut self.aggregates.all[aggregate as usize];
+        if !aggregate.is_kept {
+            aggregate.stale.clear();
+            aggregate.stale.extend((0..aggregate.terms.len).rev());
+        }
+    }
+
+    #[inline(always)]
+    pub fn outdate(&mut self, term: Word) {
+        self.aggregates.outdate(term as u32);
+    }
+
+    pub fn real_aggregate(&mut self, aggregate: Word) -> Result<f64, Fault> {
+        self.aggregate(aggregate).map(to_real)
+    }
+
+    /// Its value, once no term is stale.
+    #[inline]
+    pub fn aggregate(&mut self, id: Word) -> Result<Word, Fault> {
+        let id = id as usize;
         let aggregate = &self.aggregates.all[id];
         if let Some(fault) = aggregate.fault.as_ref().filter(|_| aggregate.faulty > 0) {
             return Err(fault.clone());

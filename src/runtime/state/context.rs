@@ -1,22 +1,19 @@
 //! What a routine is given to work with.
 
 use super::pending::Pending;
-use super::{Aggregates, Chance, Change, Heap, Marking, NO_TOKEN, Token};
-use crate::runtime::arithmetic;
+use super::{Aggregates, Call, Chance, Code, Heap, Marking, NO_TOKEN, Scope, Token};
 use crate::runtime::blueprint::{Layout, Order, SiteId};
-use crate::runtime::code::{Call, Code, Scope};
+
 use crate::runtime::dist::Rng;
 use crate::runtime::fault::Fault;
 use crate::runtime::word::{Place, Run, Word, to_real};
 use rand::SeedableRng;
 use std::sync::Arc;
 
-pub const MOST_BIRTHS: usize = 4;
-
 #[derive(Clone, Debug)]
-pub struct Context<M = Marking> {
+pub struct Context {
     pub heap: Heap,
-    pub marking: M,
+    pub marking: Marking,
     pub aggregates: Aggregates,
     pub chance: Chance,
     pub now: f64,
@@ -27,21 +24,19 @@ pub struct Context<M = Marking> {
     /// The estimates that a reward's arithmetic is applied to.
     pub inputs: Vec<f64>,
     pub pending: Pending,
-    /// The records that a routine of births fills in.
-    pub newborn: [Token; MOST_BIRTHS],
-    /// Working storage, of the size that [`Code::registers`] asks for.
-    pub registers: Vec<Word>,
+    /// Working storage. Whoever runs a program makes it large enough.
+    pub scratch: Vec<Word>,
+    /// Where machine code leaves a fault on its way out.
+    pub fault: Option<Fault>,
     /// For each bag, the page and item that declare it, and the scope of its order.
     pub bags: Arc<Vec<(u32, u32, Scope)>>,
 }
 
-impl<M> Context<M> {
-    #[inline]
-    pub fn with_marking(heap: Heap, marking: M) -> Self {
+impl Context {
+    pub fn new(heap: Heap) -> Self {
         Context {
-            registers: Vec::new(),
             heap,
-            marking,
+            marking: Marking::default(),
             aggregates: Aggregates::default(),
             chance: Chance { rng: Rng::seed_from_u64(0), script: None },
             now: 0.0,
@@ -49,24 +44,10 @@ impl<M> Context<M> {
             fired: 0,
             inputs: Vec::new(),
             pending: Pending::default(),
-            newborn: [NO_TOKEN; MOST_BIRTHS],
+            scratch: Vec::new(),
+            fault: None,
             bags: Arc::default(),
         }
-    }
-
-    #[inline(never)]
-    pub fn into_heap(self) -> Heap {
-        self.heap
-    }
-
-    pub fn sample(&mut self, dist: Word, site: SiteId) -> Result<f64, Fault> {
-        arithmetic::number(self.chance.sample(self.heap.dist(dist)), site)
-    }
-}
-
-impl Context {
-    pub fn new(heap: Heap) -> Self {
-        Context::with_marking(heap, Marking::default())
     }
 
     /// Takes over the state of another context of the same net.
@@ -122,15 +103,8 @@ impl Context {
         &self.heap.blueprint.pages[page as usize].items[item as usize].layout
     }
 
-    /// An output of one coloured token, whose value the caller fills in.
-    #[inline(always)]
-    pub fn put_token(&mut self, place: Place, site: SiteId) -> Result<Token, Fault> {
-        let token = self.marking.make(place.bag, site)?;
-        self.pending.changes.push(Change::Insert { place, token });
-        Ok(token)
-    }
-
     /// Lets a token that has been made enter its place.
+    #[inline]
     pub fn insert(&mut self, code: &dyn Code, place: Place, token: Token) -> Result<(), Fault> {
         let mut key = 0;
         if let Order::By { key: routine, real } = self.marking.bags[place.bag as usize].order {
@@ -146,11 +120,13 @@ impl Context {
         Ok(())
     }
 
+    #[inline]
     pub fn remove(&mut self, code: &dyn Code, place: Place, token: Token) {
         self.count_in_aggregates(code, place, token, -1);
         self.marking.remove(place, token);
     }
 
+    #[inline]
     fn count_in_aggregates(&mut self, code: &dyn Code, place: Place, token: Token, sign: i64) {
         for position in 0.. {
             let upkeep = self.marking.bags[place.bag as usize].upkeep.as_ref();

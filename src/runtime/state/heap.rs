@@ -12,7 +12,7 @@ const MOST_WORDS: usize = 1 << 25;
 /// The loop steps that one evaluation may take: some seconds' worth.
 const MOST_STEPS: i64 = 500_000_000;
 
-/// The words of a family's header.
+/// The words of a family's header. The list of its members comes first.
 const MEMBERS: usize = 0;
 const TUPLES: usize = 1;
 /// The members' positions in ascending order of their tuples, or zero if the tuples are consecutive integers.
@@ -38,13 +38,6 @@ impl Heap {
         let strings = Arc::new(blueprint.strings.clone());
         let (words, dists, open) = Default::default();
         Heap { blueprint, strings, words, dists, open, constants: None, steps_left: steps.min(MOST_STEPS) }
-    }
-
-    /// The heap, leaving an empty one until it is put back.
-    pub fn lend(&mut self) -> Heap {
-        let (blueprint, strings) = (self.blueprint.clone(), self.strings.clone());
-        let (words, dists, open) = Default::default();
-        std::mem::replace(self, Heap { blueprint, strings, words, dists, open, constants: None, steps_left: 0 })
     }
 
     /// What is there now stays; what comes later lasts until the next [`Heap::tidy`].
@@ -76,20 +69,6 @@ impl Heap {
         Ok(())
     }
 
-    /// The integers from `low` to `high`, charged for.
-    #[inline]
-    pub fn range(
-        &mut self,
-        low: i64,
-        high: i64,
-        inclusive: bool,
-        site: SiteId,
-    ) -> Result<impl Iterator<Item = i64> + use<>, Fault> {
-        let len = high.saturating_sub(low).saturating_add(inclusive as i64).max(0);
-        self.charge(len, site)?;
-        Ok((0..len).map(move |step| low + step))
-    }
-
     /// Zeroed words.
     pub fn allocate(&mut self, len: usize, site: SiteId) -> Result<usize, Fault> {
         let start = self.words.len();
@@ -105,15 +84,14 @@ impl Heap {
         self.open.len()
     }
 
-    /// Room for the next element of the innermost unfinished list.
+    /// Adds a word to the innermost unfinished list.
     #[inline]
-    pub fn next_element(&mut self, width: usize, site: SiteId) -> Result<&mut [Word], Fault> {
-        let start = self.open.len();
-        if start + width > MOST_WORDS {
+    pub fn append(&mut self, word: Word, site: SiteId) -> Result<(), Fault> {
+        if self.open.len() >= MOST_WORDS {
             return Err(too_large(site));
         }
-        self.open.resize(start + width, 0);
-        Ok(&mut self.open[start..])
+        self.open.push(word);
+        Ok(())
     }
 
     pub fn end_list(&mut self, begun: usize, len: usize, site: SiteId) -> Result<Run, Fault> {
@@ -134,12 +112,6 @@ impl Heap {
         let start = self.allocate(len, site)?;
         self.words.copy_within(list.start as usize..list.start as usize + len, start);
         Ok(Run { start: start as u32, len: list.len })
-    }
-
-    /// The address of an element.
-    #[inline(always)]
-    pub fn element(list: Run, index: i64, width: usize, site: SiteId) -> Result<usize, Fault> {
-        Ok(list.start as usize + arithmetic::position(index, list.len as usize, site)? * width)
     }
 
     pub fn reals(&self, list: Run) -> Vec<f64> {

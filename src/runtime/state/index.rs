@@ -1,8 +1,8 @@
 //! Hash indices on the tokens of a place, so that a guard on equal fields need not scan it.
 
-use super::marking::{LINKS, Marking, NO_TOKEN, Token, link, unlink};
+use super::marking::{FEW_TOKENS, LINKS, Marking, NO_TOKEN, Token};
 use super::reusable;
-use crate::runtime::word::Word;
+use crate::runtime::word::{Place, Word};
 use rustc_hash::FxHashMap;
 use std::collections::hash_map::Entry;
 use std::sync::Arc;
@@ -31,6 +31,8 @@ reusable! {
         /// The oldest and the newest token with each key.
         buckets: FxHashMap<Word, (Token, Token)>,
         joins: Vec<u32>,
+        /// An index of whole values is seldom consulted, so it is kept only once its bag has been large.
+        is_kept: bool,
     }
 }
 
@@ -49,7 +51,8 @@ impl Marking {
         self.index_with(bag, &key).unwrap_or_else(|| {
             let index = self.indices.len() as u32;
             let size = &mut self.bags[bag as usize].size;
-            self.indices.push(Index { key, offset: *size as usize, buckets: FxHashMap::default(), joins: Vec::new() });
+            let (offset, is_kept) = (*size as usize, key != IndexKey::Whole);
+            self.indices.push(Index { key, offset, buckets: FxHashMap::default(), joins: Vec::new(), is_kept });
             *size += LINKS as u32;
             self.upkeep(bag).indices.push(index);
             index
@@ -111,7 +114,7 @@ impl Marking {
 
     /// The tokens of `bag` with the value of `token`: oldest first through an index, or else in the bag's order.
     pub fn equals(&self, bag: u32, token: Token) -> impl Iterator<Item = Token> {
-        let index = self.index_with(bag, &IndexKey::Whole);
+        let index = self.index_with(bag, &IndexKey::Whole).filter(|&index| self.indices[index as usize].is_kept);
         let indexed = index.map(|index| self.bucket(index, self.key_of(bag, &IndexKey::Whole, token)));
         let scanned = index.is_none().then(|| self.tokens(bag));
         let candidates = indexed.into_iter().flatten().chain(scanned.into_iter().flatten());
@@ -130,27 +133,40 @@ impl Marking {
         self.bags[bag as usize].upkeep.as_ref()?.indices.get(position).map(|&index| index as usize)
     }
 
-    pub(super) fn index_token(&mut self, bag: u32, token: Token) {
+    /// For a token that has just entered.
+    pub(super) fn index_token(&mut self, place: Place, token: Token) {
         let mut position = 0;
-        while let Some(id) = self.nth_index(bag, position) {
+        while let Some(id) = self.nth_index(place.bag, position) {
             position += 1;
-            let key = self.key_of(bag, &self.indices[id].key, token);
-            let index = &mut self.indices[id];
-            let (first, last) = index.buckets.entry(key).or_insert((NO_TOKEN, NO_TOKEN));
-            let before = *last;
-            link(&mut self.records, index.offset, [before, token, NO_TOKEN], (first, last));
-            if before != NO_TOKEN {
-                continue;
+            if self.indices[id].is_kept {
+                self.add_to_index(place.bag, id, token);
+            } else if self.count(place) > FEW_TOKENS {
+                self.indices[id].is_kept = true;
+                let mut tokens: Vec<Token> = self.tokens(place.bag).collect();
+                tokens.sort_by_key(|&token| self.rank(place.bag, token).1.abs());
+                tokens.into_iter().for_each(|token| self.add_to_index(place.bag, id, token));
             }
-            for &join in &self.indices[id].joins {
-                let join = &mut self.joins[join as usize];
-                let other = join.sides[(join.sides[0] as usize == id) as usize];
-                if self.indices[other as usize].buckets.contains_key(&key)
-                    && let Entry::Vacant(entry) = join.positions.entry(key)
-                {
-                    entry.insert(join.shared.len() as u32);
-                    join.shared.push(key);
-                }
+        }
+    }
+
+    fn add_to_index(&mut self, bag: u32, id: usize, token: Token) {
+        let key = self.key_of(bag, &self.indices[id].key, token);
+        let index = &mut self.indices[id];
+        let (_, last) = index.buckets.entry(key).or_insert((token, NO_TOKEN));
+        let before = std::mem::replace(last, token);
+        self.records[token as usize + index.offset..][..LINKS].copy_from_slice(&[NO_TOKEN as Word, before as Word]);
+        if before != NO_TOKEN {
+            self.records[before as usize + index.offset] = token as Word;
+            return;
+        }
+        for &join in &self.indices[id].joins {
+            let join = &mut self.joins[join as usize];
+            let other = join.sides[(join.sides[0] as usize == id) as usize];
+            if self.indices[other as usize].buckets.contains_key(&key)
+                && let Entry::Vacant(entry) = join.positions.entry(key)
+            {
+                entry.insert(join.shared.len() as u32);
+                join.shared.push(key);
             }
         }
     }
@@ -159,11 +175,23 @@ impl Marking {
         let mut position = 0;
         while let Some(id) = self.nth_index(bag, position) {
             position += 1;
+            if !self.indices[id].is_kept {
+                continue;
+            }
             let key = self.key_of(bag, &self.indices[id].key, token);
             let index = &mut self.indices[id];
             let Entry::Occupied(mut bucket) = index.buckets.entry(key) else { continue };
             let (first, last) = bucket.get_mut();
-            unlink(&mut self.records, index.offset, token, (first, last));
+            let links = token as usize + index.offset;
+            let (after, before) = (self.records[links] as Token, self.records[links + 1] as Token);
+            match before {
+                NO_TOKEN => *first = after,
+                before => self.records[before as usize + index.offset] = after as Word,
+            }
+            match after {
+                NO_TOKEN => *last = before,
+                after => self.records[after as usize + index.offset + 1] = before as Word,
+            }
             if *first != NO_TOKEN {
                 continue;
             }

@@ -6,18 +6,24 @@ use crate::runtime::blueprint::{Order, SiteId};
 use crate::runtime::fault::Fault;
 use crate::runtime::word::{Place, Word};
 use std::collections::BTreeMap;
+use std::hint::select_unpredictable;
 
-/// The address of a coloured token's record: its links, its age, its value, its key, and a link for each index.
-/// A token that has left keeps its value until the next one is made.
+/// The address of a coloured token's record: its links, its age, its value, its key, a link for each index, and a word
+/// for each station that may reserve it. A token that has left keeps its value until the next one is made.
 pub type Token = u32;
 pub const NO_TOKEN: Token = 0;
 
 /// A pair of links is the next token and the previous one. In a bag without order, the first word is the position.
 pub(super) const LINKS: usize = 2;
-const AGE: usize = 2;
-const VALUE: usize = 3;
+/// Counts the tokens that have entered any place. It is zero once the token has left.
+pub const AGE: usize = 2;
+pub const VALUE: usize = 3;
+
 /// 512 MB.
-const MOST_WORDS: usize = 1 << 26;
+const MAX_WORDS: usize = 1 << 26;
+
+/// Up to this many tokens, going through a bag is quicker than keeping a map of it.
+pub(super) const FEW_TOKENS: i64 = 48;
 
 reusable! {
     #[derive(Debug)]
@@ -25,9 +31,8 @@ reusable! {
         /// The number of tokens in each place, and the words of each variable.
         pub cells: Vec<Word>,
         pub bags: Vec<Bag>,
+        /// The heads of the bags' lists and of the free lists, and then the tokens.
         pub records: Vec<Word>,
-        /// For each size of record, the first of a chain of unused ones.
-        unused: Vec<Token>,
         made: Word,
         pub(super) indices: Vec<Index>,
         pub(super) joins: Vec<Join>,
@@ -41,11 +46,12 @@ reusable! {
     pub struct Bag {
         pub order: Order,
         pub width: u32,
-        /// The words in a record, and the position of that size in `Marking::unused`.
-        pub(super) size: u32,
-        size_class: u32,
-        first: Token,
-        last: Token,
+        /// The words in a record.
+        pub size: u32,
+        /// The address of the first unused record of that size.
+        pub free_list: u32,
+        /// The address of a pair of links: to the first token, and to the last or else to the pair itself.
+        pub list: u32,
         pub loose: Vec<Token>,
         pub upkeep: Option<Box<Upkeep>>,
     }
@@ -56,41 +62,25 @@ reusable! {
 pub struct Upkeep {
     pub(super) indices: Vec<u32>,
     pub aggregates: Vec<u32>,
-    /// The transitions with several servers that keep a list of the tokens that they have not claimed.
-    pub claimants: Vec<u32>,
-    last_with_key: BTreeMap<Word, Token>,
-}
-
-/// What the hot path needs to know of a bag. A plan holds it, so that generated code has it as a constant.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Storage {
-    /// First in, first out, with nothing to keep up; and the class of its records' size.
-    Queue(u32),
-    /// The same without order.
-    Loose(u32),
-    Elaborate,
+    /// The stations that keep a list of the tokens that they have not reserved.
+    pub stations: Vec<u32>,
+    /// For a bag that is ordered by a key, while it is large.
+    last_with_key: Option<BTreeMap<Word, Token>>,
 }
 
 impl Default for Marking {
     fn default() -> Self {
-        let (cells, bags, unused, indices, joins) = Default::default();
-        Marking { cells, bags, records: vec![0], unused, made: 0, indices, joins }
+        let (cells, bags, indices, joins) = Default::default();
+        Marking { cells, bags, records: vec![0], made: 0, indices, joins }
     }
 }
 
 impl Marking {
     pub fn add_bag(&mut self, order: Order, width: u32) -> u32 {
-        let keyed = matches!(order, Order::By { .. });
-        self.bags.push(Bag {
-            order,
-            width,
-            size: VALUE as u32 + width + keyed as u32,
-            size_class: 0,
-            first: NO_TOKEN,
-            last: NO_TOKEN,
-            loose: Vec::new(),
-            upkeep: keyed.then(Box::default),
-        });
+        let (keyed, list) = (matches!(order, Order::By { .. }), self.records.len() as u32);
+        self.records.extend([NO_TOKEN as Word, list as Word]);
+        let (size, upkeep) = (VALUE as u32 + width + keyed as u32, keyed.then(Box::default));
+        self.bags.push(Bag { order, width, size, free_list: 0, list, loose: Vec::new(), upkeep });
         self.bags.len() as u32 - 1
     }
 
@@ -98,14 +88,22 @@ impl Marking {
         self.bags[bag as usize].upkeep.get_or_insert_default()
     }
 
+    /// Returns the offset of the word that the station gets in each of the bag's records.
+    pub fn add_station(&mut self, bag: u32, station: u32) -> u32 {
+        self.upkeep(bag).stations.push(station);
+        self.bags[bag as usize].size += 1;
+        self.bags[bag as usize].size - 1
+    }
+
     /// Called once, after the last index is added and before the first token is made.
     pub fn settle_sizes(&mut self) {
-        let mut classes = BTreeMap::new();
+        let mut free_lists = BTreeMap::new();
         for bag in &mut self.bags {
-            let next = classes.len() as u32;
-            bag.size_class = *classes.entry(bag.size).or_insert(next);
+            bag.free_list = *free_lists.entry(bag.size).or_insert_with(|| {
+                self.records.push(NO_TOKEN as Word);
+                self.records.len() as u32 - 1
+            });
         }
-        self.unused = vec![NO_TOKEN; classes.len()];
     }
 
     #[inline(always)]
@@ -128,12 +126,14 @@ impl Marking {
         self.records[token as usize + AGE] == 0
     }
 
+    #[inline]
     pub fn are_equal(&self, bag: u32, a: Token, b: Token) -> bool {
         let width = self.bags[bag as usize].width as usize;
-        self.value(a, width) == self.value(b, width)
+        self.value(a, width).iter().zip(self.value(b, width)).all(|(a, b)| a == b)
     }
 
     /// Ascends in the bag's order.
+    #[inline]
     pub fn rank(&self, bag: u32, token: Token) -> (Word, Word) {
         let bag = &self.bags[bag as usize];
         let age = self.records[token as usize + AGE];
@@ -147,13 +147,7 @@ impl Marking {
     /// The first token of an ordered bag.
     #[inline(always)]
     pub fn first(&self, bag: u32) -> Token {
-        self.bags[bag as usize].first
-    }
-
-    /// The last token of an ordered bag.
-    #[inline(always)]
-    pub fn last(&self, bag: u32) -> Token {
-        self.bags[bag as usize].last
+        self.after(self.bags[bag as usize].list)
     }
 
     /// The token after this one in an ordered bag.
@@ -163,189 +157,182 @@ impl Marking {
     }
 
     /// In the bag's order, if it has one.
+    #[inline]
     pub fn tokens(&self, bag: u32) -> impl Iterator<Item = Token> {
-        let bag = &self.bags[bag as usize];
         let present = |token| Some(token).filter(|&token| token != NO_TOKEN);
-        std::iter::successors(present(bag.first), move |&token| present(self.after(token)))
-            .chain(bag.loose.iter().copied())
-    }
-
-    pub fn storage(&self, bag: u32) -> Storage {
-        match self.bags.get(bag as usize).filter(|bag| bag.upkeep.is_none()) {
-            Some(Bag { order: Order::Fifo, size_class, .. }) => Storage::Queue(*size_class),
-            Some(Bag { order: Order::Unordered, size_class, .. }) => Storage::Loose(*size_class),
-            _ => Storage::Elaborate,
-        }
+        std::iter::successors(present(self.first(bag)), move |&token| present(self.after(token)))
+            .chain(self.bags[bag as usize].loose.iter().copied())
     }
 
     /// A record for a token that is yet to enter `bag`.
     #[inline(always)]
     pub fn make(&mut self, bag: u32, site: SiteId) -> Result<Token, Fault> {
-        self.make_in(bag, Storage::Elaborate, site)
+        let Bag { free_list, size, .. } = self.bags[bag as usize];
+        self.make_from(free_list, size, site)
     }
 
     #[inline(always)]
-    pub fn make_in(&mut self, bag: u32, storage: Storage, site: SiteId) -> Result<Token, Fault> {
-        let class = match storage {
-            Storage::Queue(class) | Storage::Loose(class) => class,
-            Storage::Elaborate => self.bags[bag as usize].size_class,
-        };
-        let unused = &mut self.unused[class as usize];
-        let token = *unused;
+    pub fn make_from(&mut self, free_list: u32, size: u32, site: SiteId) -> Result<Token, Fault> {
+        let records = &mut self.records[..];
+        let token = records[free_list as usize] as Token;
         if token == NO_TOKEN {
-            return self.grow(self.bags[bag as usize].size as usize, site);
+            return self.grow(size as usize, site);
         }
-        *unused = self.records[token as usize] as Token;
+        records[free_list as usize] = records[token as usize];
         Ok(token)
     }
 
     #[cold]
     fn grow(&mut self, size: usize, site: SiteId) -> Result<Token, Fault> {
         let token = self.records.len();
-        if token + size > MOST_WORDS {
+        if token + size > MAX_WORDS {
             return Err(Fault::limit(site, "too many coloured tokens: together they may take 512 MB"));
         }
         if token + size > self.records.capacity() {
             // Doubling must not reserve more than may ever be used.
-            self.records.reserve_exact((2 * (token + size)).min(MOST_WORDS) - token);
+            self.records.reserve_exact((2 * (token + size)).min(MAX_WORDS) - token);
         }
         self.records.resize(token + size, 0);
         Ok(token as Token)
     }
 
     /// `key` counts only in a bag that is ordered by one.
+    #[inline]
     pub fn insert(&mut self, place: Place, token: Token, key: Word) {
-        let bag = &mut self.bags[place.bag as usize];
-        let (order, indexed) = (bag.order, bag.upkeep.is_some());
-        match order {
-            Order::Fifo => self.enqueue(place, token),
-            Order::Unordered => self.drop_in(place, token),
-            Order::Lifo | Order::By { .. } => {
-                bag.insert_in_order(&mut self.records, token, key);
-                self.count_in(place, token);
-            }
-        }
-        if indexed {
-            self.index_token(place.bag, token);
-        }
-    }
-
-    #[inline(always)]
-    pub fn enqueue(&mut self, place: Place, token: Token) {
-        self.count_in(place, token);
-        let bag = &mut self.bags[place.bag as usize];
-        bag.link(&mut self.records, bag.last, token, NO_TOKEN);
-    }
-
-    #[inline(always)]
-    pub fn drop_in(&mut self, place: Place, token: Token) {
-        self.count_in(place, token);
-        let bag = &mut self.bags[place.bag as usize];
-        self.records[token as usize] = bag.loose.len() as Word;
-        bag.loose.push(token);
-    }
-
-    #[inline(always)]
-    fn count_in(&mut self, place: Place, token: Token) {
         self.cells[place.cell as usize] += 1;
-        self.made += 1;
-        self.records[token as usize + AGE] = self.made;
+        let Bag { order, list, .. } = self.bags[place.bag as usize];
+        match order {
+            Order::Fifo => self.push_back(list, token),
+            Order::Unordered => self.drop_in(place.bag, token),
+            Order::Lifo => self.link_after(list, list, token),
+            Order::By { .. } => self.insert_by_key(place, token, key),
+        }
+        if self.bags[place.bag as usize].is_indexed() {
+            self.index_token(place, token);
+        }
     }
 
+    #[inline]
     pub fn remove(&mut self, place: Place, token: Token) {
-        if self.bags[place.bag as usize].upkeep.is_some() {
-            self.unindex_token(place.bag, token);
-            self.bags[place.bag as usize].forget_key(&self.records, token);
-        }
-        match self.bags[place.bag as usize] {
-            Bag { order: Order::Unordered, size_class, .. } => self.pick_out(place, token, size_class),
-            Bag { size_class, .. } => self.dequeue(place, token, size_class),
-        }
-    }
-
-    /// From anywhere in an ordered bag.
-    #[inline(always)]
-    pub fn dequeue(&mut self, place: Place, token: Token, size_class: u32) {
-        let bag = &mut self.bags[place.bag as usize];
-        unlink(&mut self.records, 0, token, (&mut bag.first, &mut bag.last));
-        self.count_out(place, token, size_class);
-    }
-
-    #[inline(always)]
-    pub fn pick_out(&mut self, place: Place, token: Token, size_class: u32) {
-        let (loose, position) = (&mut self.bags[place.bag as usize].loose, self.records[token as usize]);
-        self.records[loose[loose.len() - 1] as usize] = position;
-        loose.swap_remove(position as usize);
-        self.count_out(place, token, size_class);
-    }
-
-    #[inline(always)]
-    fn count_out(&mut self, place: Place, token: Token, size_class: u32) {
         self.cells[place.cell as usize] -= 1;
-        let unused = std::mem::replace(&mut self.unused[size_class as usize], token);
-        self.records[token as usize + AGE] = 0;
-        self.records[token as usize] = unused as Word;
+        if self.bags[place.bag as usize].is_indexed() {
+            self.unindex_token(place.bag, token);
+        }
+        let bag = &mut self.bags[place.bag as usize];
+        bag.forget_key(&self.records, token);
+        match *bag {
+            Bag { order: Order::Unordered, free_list, .. } => self.pick_out(place.bag, free_list, token),
+            Bag { list, free_list, .. } => self.unlink(list, free_list, token),
+        }
     }
+
+    // The functions from here on leave the count of the place to their caller.
+
+    #[inline(always)]
+    pub fn push_back(&mut self, list: u32, token: Token) {
+        self.made += 1;
+        let records = &mut self.records[..];
+        let last = std::mem::replace(&mut records[list as usize + 1], token as Word);
+        records[token as usize..][..=AGE].copy_from_slice(&[NO_TOKEN as Word, last, self.made]);
+        records[last as usize] = token as Word;
+    }
+
+    #[inline(always)]
+    fn link_after(&mut self, list: u32, before: Token, token: Token) {
+        self.made += 1;
+        let records = &mut self.records[..];
+        let after = std::mem::replace(&mut records[before as usize], token as Word);
+        records[token as usize..][..=AGE].copy_from_slice(&[after, before as Word, self.made]);
+        records[select_unpredictable(after == 0, list as usize, after as usize) + 1] = token as Word;
+    }
+
+    #[inline(always)]
+    pub fn unlink(&mut self, list: u32, free_list: u32, token: Token) {
+        let records = &mut self.records[..];
+        let (before, after) = (records[token as usize + 1], records[token as usize]);
+        records[before as usize] = after;
+        records[select_unpredictable(after == 0, list as usize, after as usize) + 1] = before;
+        release(records, free_list, token);
+    }
+
+    #[inline(always)]
+    pub fn drop_in(&mut self, bag: u32, token: Token) {
+        self.made += 1;
+        let (loose, record) = (&mut self.bags[bag as usize].loose, &mut self.records[token as usize..][..=AGE]);
+        (record[0], record[AGE]) = (loose.len() as Word, self.made);
+        loose.push(token);
+    }
+
+    #[inline(always)]
+    pub fn pick_out(&mut self, bag: u32, free_list: u32, token: Token) {
+        let (loose, records) = (&mut self.bags[bag as usize].loose, &mut self.records[..]);
+        let position = records[token as usize];
+        records[loose[loose.len() - 1] as usize] = position;
+        loose.swap_remove(position as usize);
+        release(records, free_list, token);
+    }
+
+    /// After the tokens whose key is no larger.
+    fn insert_by_key(&mut self, place: Place, token: Token, key: Word) {
+        let (bag, records) = (&mut self.bags[place.bag as usize], &mut self.records[..]);
+        let (list, offset, count) = (bag.list, VALUE + bag.width as usize, self.cells[place.cell as usize]);
+        records[token as usize + offset] = key;
+        let map = &mut bag.upkeep.get_or_insert_default().last_with_key;
+        if count == 1 {
+            *map = None;
+        } else if count > FEW_TOKENS && map.is_none() {
+            let next = |&token: &Token| Some(records[token as usize] as Token).filter(|&next| next != NO_TOKEN);
+            let tokens = std::iter::successors(next(&list), next);
+            let map = map.insert(BTreeMap::new());
+            map.extend(tokens.map(|token| (records[token as usize + offset], token)));
+        }
+        let mut before = records[list as usize + 1] as Token;
+        if let Some(map) = map {
+            before = map.range(..=key).next_back().map_or(list, |(_, &last)| last);
+            map.insert(key, token);
+        }
+        while before != list && records[before as usize + offset] > key {
+            before = records[before as usize + 1] as Token;
+        }
+        self.link_after(list, before, token);
+    }
+}
+
+#[inline(always)]
+fn release(records: &mut [Word], free_list: u32, token: Token) {
+    records[token as usize + AGE] = 0;
+    records[token as usize] = std::mem::replace(&mut records[free_list as usize], token as Word);
 }
 
 impl Bag {
     #[inline(always)]
-    fn link(&mut self, records: &mut [Word], before: Token, token: Token, after: Token) {
-        link(records, 0, [before, token, after], (&mut self.first, &mut self.last));
+    fn is_indexed(&self) -> bool {
+        self.upkeep.as_ref().is_some_and(|upkeep| !upkeep.indices.is_empty())
     }
 
-    fn insert_in_order(&mut self, records: &mut [Word], token: Token, key: Word) {
-        let mut before = NO_TOKEN;
-        if let (Order::By { .. }, Some(upkeep)) = (self.order, &mut self.upkeep) {
-            records[token as usize + VALUE + self.width as usize] = key;
-            before = upkeep.last_with_key.range(..=key).next_back().map_or(NO_TOKEN, |(_, &last)| last);
-            upkeep.last_with_key.insert(key, token);
-        }
-        let after = if before == NO_TOKEN { self.first } else { records[before as usize] as Token };
-        self.link(records, before, token, after);
+    /// Whether a token enters by [`Marking::push_back`] or [`Marking::drop_in`] alone, and leaves as simply.
+    pub fn is_plain(&self) -> bool {
+        let has_aggregates = self.upkeep.as_ref().is_some_and(|upkeep| !upkeep.aggregates.is_empty());
+        matches!(self.order, Order::Fifo | Order::Unordered) && !self.is_indexed() && !has_aggregates
     }
 
+    #[inline(always)]
+    pub fn stations(&self) -> &[u32] {
+        self.upkeep.as_ref().map_or(&[], |upkeep| &upkeep.stations)
+    }
+
+    #[inline(always)]
     fn forget_key(&mut self, records: &[Word], token: Token) {
-        let (Order::By { .. }, Some(upkeep)) = (self.order, &mut self.upkeep) else { return };
+        let Some(map) = self.upkeep.as_mut().and_then(|upkeep| upkeep.last_with_key.as_mut()) else { return };
         let key = |token: Token| records[token as usize + VALUE + self.width as usize];
         let (after, before) = (records[token as usize] as Token, records[token as usize + 1] as Token);
         if after != NO_TOKEN && key(after) == key(token) {
             return;
         }
-        if before != NO_TOKEN && key(before) == key(token) {
-            upkeep.last_with_key.insert(key(token), before);
+        if before != self.list && key(before) == key(token) {
+            map.insert(key(token), before);
         } else {
-            upkeep.last_with_key.remove(&key(token));
+            map.remove(&key(token));
         }
-    }
-}
-
-/// Puts a token between two neighbours in the list whose links are at `offset` in each record.
-#[inline(always)]
-pub(super) fn link(records: &mut [Word], offset: usize, [before, token, after]: [Token; 3], ends: Ends) {
-    records[token as usize + offset + 1] = before as Word;
-    records[token as usize + offset] = after as Word;
-    join(records, offset, (before, token), (token, after), ends);
-}
-
-#[inline(always)]
-pub(super) fn unlink(records: &mut [Word], offset: usize, token: Token, ends: Ends) {
-    let (before, after) = (records[token as usize + offset + 1] as Token, records[token as usize + offset] as Token);
-    join(records, offset, (before, after), (before, after), ends);
-}
-
-/// The first and the last token of a list.
-type Ends<'a> = (&'a mut Token, &'a mut Token);
-
-/// Makes `forward.1` the successor of `forward.0`, and `backward.0` the predecessor of `backward.1`.
-#[inline(always)]
-fn join(records: &mut [Word], offset: usize, forward: (Token, Token), backward: (Token, Token), ends: Ends) {
-    match forward.0 {
-        NO_TOKEN => *ends.0 = forward.1,
-        token => records[token as usize + offset] = forward.1 as Word,
-    }
-    match backward.1 {
-        NO_TOKEN => *ends.1 = backward.0,
-        token => records[token as usize + offset + 1] = backward.0 as Word,
     }
 }

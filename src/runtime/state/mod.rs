@@ -2,21 +2,23 @@
 
 mod aggregate;
 mod chance;
+mod code;
 mod context;
 mod heap;
 mod index;
 mod marking;
+mod operations;
 mod pending;
-mod store;
+mod show;
 
 pub use aggregate::Aggregates;
 pub use chance::{Chance, Script};
-pub use context::{Context, MOST_BIRTHS};
+pub use code::{Call, Code, Scope};
+pub use context::Context;
 pub use heap::Heap;
 pub use index::{IndexKey, key_of_words};
-pub use marking::{Marking, NO_TOKEN, Storage, Token};
+pub use marking::{AGE, Bag, Marking, NO_TOKEN, Token, VALUE};
 pub use pending::Change;
-pub use store::Store;
 
 /// Declares a struct whose `clone_from` reuses the buffers of its fields, which the derived one does not.
 macro_rules! reusable {

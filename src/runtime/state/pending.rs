@@ -1,6 +1,7 @@
 //! The effects of a firing, held back until all of its expressions have read the state before it (rule 2).
 
 use super::Token;
+use crate::runtime::arithmetic::set_once;
 use crate::runtime::blueprint::SiteId;
 use crate::runtime::fault::Fault;
 use crate::runtime::word::{Place, Word};
@@ -27,11 +28,9 @@ impl Pending {
     }
 
     #[inline(always)]
-    pub fn set(&mut self, variable: Word, value: &[Word], site: SiteId) {
+    pub fn set(&mut self, cell: u32, value: Word, site: SiteId) {
         self.sets += 1;
-        for (offset, &value) in value.iter().enumerate() {
-            self.changes.push(Change::Set { cell: variable as u32 + offset as u32, value, site });
-        }
+        self.changes.push(Change::Set { cell, value, site });
     }
 
     #[inline(always)]
@@ -52,10 +51,7 @@ impl Pending {
             _ => None,
         }));
         self.sorted.sort_unstable();
-        match self.sorted.windows(2).find(|pair| pair[0].0 == pair[1].0) {
-            Some(pair) => Err(Fault::new(pair[1].2, "this variable, field or element is set twice in one firing")),
-            None => Ok(()),
-        }
+        self.sorted.windows(2).try_for_each(|pair| set_once(pair[0].0 as Word, pair[1].0 as Word, pair[1].2))
     }
 
     /// For a capacity check, which looks at every arm of a `choose`: the changes from `start` up to `arm` are the worst

@@ -4,8 +4,8 @@
 //! a simulator would hold the time at which it ends.
 
 use super::stepper::Stepper;
+use crate::runtime::arithmetic::checked_rate;
 use crate::runtime::dist::Dist;
-use crate::runtime::engine::checked_rate;
 use crate::runtime::fault::Fault;
 use crate::runtime::net::{Delay, Mode, Rule};
 use crate::runtime::state::{Script, Token};
@@ -98,7 +98,7 @@ impl<'a> Stepper<'a> {
     }
 
     pub(super) fn degree(&mut self, transition: u32) -> Result<usize, Fault> {
-        Ok(self.machine.degree(self.machine.code, &self.plan, self.rule(transition))? as usize)
+        Ok(self.machine.degree(self.rule(transition))? as usize)
     }
 
     /// Puts tokens with the activity's values in the binding, taking none that is `held`. Presumes a degree above zero
@@ -106,7 +106,9 @@ impl<'a> Stepper<'a> {
     pub(super) fn recall(&mut self, activity: usize, held: &[Token]) -> Result<usize, Range<usize>> {
         let activity = &self.activities[activity];
         let mut offset = 0;
-        for (position, slot) in self.rule(activity.transition).slots.of(self.plan.slots).iter().enumerate() {
+        for (position, slot) in
+            self.rule(activity.transition).slots.of(&self.machine.net.tables.slots).iter().enumerate()
+        {
             let (bag, context) = (self.machine.place_of(slot).bag, &self.machine.context);
             let width = context.marking.bags[bag as usize].width as usize;
             let is_free =
@@ -121,7 +123,8 @@ impl<'a> Stepper<'a> {
     }
 
     fn hold(&self, transition: u32, held: &mut Vec<Token>) {
-        let slots = self.rule(transition).slots.of(self.plan.slots).iter().zip(&self.machine.context.binding);
+        let slots =
+            self.rule(transition).slots.of(&self.machine.net.tables.slots).iter().zip(&self.machine.context.binding);
         held.extend(slots.filter(|(slot, _)| slot.takes).map(|(_, &token)| token));
     }
 
@@ -137,8 +140,8 @@ impl<'a> Stepper<'a> {
 
     fn review(&mut self, transition: u32, start: usize) -> Result<(), Fault> {
         let (rule, degree) = (self.rule(transition), self.degree(transition)?);
-        let is_lost =
-            degree == 0 && (!rule.age_memory || rule.slots.of(self.plan.slots).iter().any(|slot| slot.varying));
+        let is_lost = degree == 0
+            && (!rule.age_memory || rule.slots.of(&self.machine.net.tables.slots).iter().any(|slot| slot.varying));
         let mut position = start;
         while self.activities.get(position).is_some_and(|activity| activity.transition == transition) {
             let bound = if is_lost { None } else { self.recall(position, &[]).ok() };
@@ -185,7 +188,7 @@ impl<'a> Stepper<'a> {
     fn rivals(&mut self, transition: u32, degree: usize) -> Option<Vec<usize>> {
         let (own, mut held) = (range_of(&self.activities, transition), Vec::new());
         let width = |slot| self.machine.context.marking.bags[self.machine.place_of(slot).bag as usize].width as usize;
-        let slots = self.rule(transition).slots.of(self.plan.slots).iter().filter(|_| !own.is_empty());
+        let slots = self.rule(transition).slots.of(&self.machine.net.tables.slots).iter().filter(|_| !own.is_empty());
         let mut offset = 0;
         let taken: Vec<usize> = slots
             .filter_map(|slot| {
@@ -370,11 +373,11 @@ impl<'a> Stepper<'a> {
     fn bind(&mut self, transition: u32, degree: usize, held: &[Token]) -> Result<bool, Fault> {
         let rule = self.rule(transition);
         if rule.mode == Mode::Single {
-            return self.machine.bind(&self.plan, transition);
+            return self.machine.bind(transition);
         }
         let tables = &self.machine.net.tables;
         let can_tie = if rule.delay == Delay::Constant { tables.timing(rule).dist.has_atoms() } else { tables.ties };
-        let serves_all = match rule.slots.of(self.plan.slots) {
+        let serves_all = match rule.slots.of(&self.machine.net.tables.slots) {
             [slot] => slot.takes && self.machine.context.marking.count(self.machine.place_of(slot)) as usize <= degree,
             _ => false,
         };

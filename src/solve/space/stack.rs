@@ -12,7 +12,7 @@ impl Stepper<'_> {
     /// Presumes a degree above zero if an arc's place varies.
     pub(super) fn serves_a_stack(&self, transition: u32) -> bool {
         let (rule, bags) = (self.rule(transition), &self.machine.context.marking.bags);
-        let mut taken = rule.slots.of(self.plan.slots).iter().filter(|slot| slot.takes);
+        let mut taken = rule.slots.of(&self.machine.net.tables.slots).iter().filter(|slot| slot.takes);
         rule.mode == Mode::Several
             && taken.any(|slot| bags[self.machine.place_of(slot).bag as usize].order == Order::Lifo)
     }
@@ -20,7 +20,7 @@ impl Stepper<'_> {
     /// For each token that the binding takes, the tokens of its value from the bottom up.
     fn piles(&self, transition: u32) -> Vec<Vec<Token>> {
         let (context, mut piles) = (&self.machine.context, Vec::new());
-        let slots = self.rule(transition).slots.of(self.plan.slots).iter().zip(&context.binding);
+        let slots = self.rule(transition).slots.of(&self.machine.net.tables.slots).iter().zip(&context.binding);
         for (slot, &own) in slots.filter(|(slot, _)| slot.takes) {
             let bag = self.machine.place_of(slot).bag;
             let mut pile: Vec<Token> =

@@ -5,7 +5,7 @@ use super::shape::{Flat, Reader, Shape};
 use crate::runtime::code::Code;
 use crate::runtime::engine::Machine;
 use crate::runtime::fault::Fault;
-use crate::runtime::net::{GaugeId, Mode, Net, Plan};
+use crate::runtime::net::{GaugeId, Mode, Net};
 use crate::runtime::state::{Marking, Script};
 use crate::runtime::word::{NONE, Word, to_real};
 use std::cmp::Reverse;
@@ -17,7 +17,7 @@ const MOST_WORDS: usize = 1 << 26;
 
 pub struct Stepper<'a> {
     pub machine: Machine<'a>,
-    pub(super) plan: Plan<'a>,
+
     pub shape: Shape,
     pub laws: Laws,
     /// In the order of their transitions.
@@ -87,7 +87,7 @@ impl<'a> Stepper<'a> {
         }
         Stepper {
             machine,
-            plan: net.tables.plan(),
+
             shape,
             laws: Laws::new(rules.len()),
             activities: Vec::new(),
@@ -175,14 +175,14 @@ impl<'a> Stepper<'a> {
         if self
             .rule(transition)
             .bounds
-            .of(self.plan.bounds)
+            .of(&self.machine.net.tables.bounds)
             .iter()
             .any(|bound| cells[bound.cell as usize] < bound.least as i64)
         {
             return Ok(0);
         }
         let degree = self.degree(transition)?;
-        Ok(if degree > 0 && self.machine.has_binding(&self.plan, transition)? { degree } else { 0 })
+        Ok(if degree > 0 && self.machine.has_binding(transition)? { degree } else { 0 })
     }
 
     /// What follows when the clocks with these numbers run out together.
@@ -309,7 +309,7 @@ impl<'a> Stepper<'a> {
     fn play(&mut self, step: Move, transition: u32, observed: &mut Vec<(u32, f64)>) -> Result<bool, Fault> {
         match step {
             Move::Fire(_) if self.rule(transition).slots.len > 0 => {
-                let bound = self.degree(transition).and_then(|_| self.machine.bind(&self.plan, transition));
+                let bound = self.degree(transition).and_then(|_| self.machine.bind(transition));
                 bound.map_err(|fault| self.machine.blame(fault, transition, 0))?;
             }
             Move::Finish(activity) => {
@@ -340,7 +340,7 @@ impl<'a> Stepper<'a> {
     #[inline]
     fn fire(&mut self, transition: u32, observed: &mut Vec<(u32, f64)>) -> Result<(), Fault> {
         let (rule, code) = (self.rule(transition), self.machine.code);
-        for observer in rule.observers.of(self.plan.observers) {
+        for observer in rule.observers.of(&self.machine.net.tables.observers) {
             let context = &mut self.machine.context;
             context.fired = rule.scope.indices;
             if observer.when == NONE || code.call(observer.when, context, observer.scope)? != 0 {
@@ -351,7 +351,7 @@ impl<'a> Stepper<'a> {
                 observed.push((observer.counter, value));
             }
         }
-        let fired = self.machine.fire(code, &self.plan, rule);
+        let fired = self.machine.fire(rule);
         self.machine.forget_firings();
         fired
     }
@@ -359,7 +359,7 @@ impl<'a> Stepper<'a> {
     /// Its value in the state that is loaded.
     pub fn gauge(&mut self, gauge: GaugeId) -> Result<f64, Fault> {
         let Machine { net, code, context, .. } = &mut self.machine;
-        let mut meters = net.rewards.gauges[gauge].meters.of(self.plan.meters).iter();
+        let mut meters = net.rewards.gauges[gauge].meters.of(&net.tables.meters).iter();
         let sum = meters.try_fold(0.0, |sum, call| Ok(sum + to_real(code.call(call.routine, context, call.scope)?)));
         sum.and_then(finite).map_err(|mut fault: Fault| {
             fault.0.subject.get_or_insert_with(|| "a measure".to_string());

@@ -206,7 +206,7 @@ impl Study for LongRun<'_> {
         let Some(step) = step else { return Ok(false) };
         let outcome = self.take(step, crew);
         self.firings += crew.firings - firings_before;
-        if !matches!(outcome, Err(Halt::Fault(_) | Halt::Abandoned)) {
+        if !matches!(outcome, Err(Halt::Fault(_))) {
             self.inspect(calculator);
         }
         outcome.map(|()| true)

@@ -1,0 +1,183 @@
+//! What a path records for the measures: rate rewards with their integrals, and impulse rewards at firings.
+
+use super::layout::counter::{COUNT, SUM};
+use super::layout::rate_reward::{AREA, HIGH, LOW, SINCE, VALUE};
+use super::layout::{control, rate_reward};
+use super::{Machine, Simulator};
+use crate::runtime::arithmetic::{self, finite};
+use crate::runtime::fault::{Checked, Fault};
+use crate::runtime::net::{CounterId, Formula, GaugeId, MeasureId, Observer};
+use crate::runtime::word::{NONE, Word, from_real, to_real};
+
+type Reals = [f64; rate_reward::NAMES.len()];
+
+fn integrate(reward: &mut Reals, now: f64) {
+    reward[AREA] += reward[VALUE] * (now - reward[SINCE]);
+    reward[SINCE] = now;
+}
+
+fn is_in_band(reward: &Reals) -> bool {
+    reward[LOW] <= reward[VALUE] && reward[VALUE] < reward[HIGH]
+}
+
+impl Simulator<'_> {
+    #[inline(always)]
+    fn rate_reward(&self, meter: u32) -> Reals {
+        let words = &self.progress.status[self.machine.net.rate_reward_address(meter)..][..=HIGH];
+        std::array::from_fn(|word| to_real(words[word]))
+    }
+
+    #[inline(always)]
+    fn change_rate_reward<T>(&mut self, meter: u32, change: impl FnOnce(&mut Reals, f64) -> T) -> T {
+        let mut reward = self.rate_reward(meter);
+        let result = change(&mut reward, self.now);
+        self.progress.status[self.machine.net.rate_reward_address(meter)..][..=HIGH]
+            .copy_from_slice(&reward.map(from_real));
+        result
+    }
+
+    pub fn read_rate_reward(&mut self, reward: Word) -> Checked<()> {
+        let (meter, call) = (reward as u32, self.machine.net.tables.meters[reward as usize]);
+        let value = match self.machine.call(call.routine, call.scope) {
+            Ok(value) => to_real(value),
+            Err(fault) => return self.lose_value(meter, fault),
+        };
+        let is_usual = self.change_rate_reward(meter, |reward, now| {
+            integrate(reward, now);
+            reward[VALUE] = value;
+            is_in_band(reward)
+        });
+        if is_usual { Ok(()) } else { self.leave_band(reward) }
+    }
+
+    /// The value is infinite, or there is one again after a fault, or a watched condition holds.
+    #[cold]
+    pub fn leave_band(&mut self, reward: Word) -> Checked<()> {
+        let meter = reward as u32;
+        if let Err(fault) = finite(self.rate_reward(meter)[VALUE]) {
+            self.change_rate_reward(meter, |reward, _| reward[VALUE] = 0.0);
+            return self.lose_value(meter, fault);
+        }
+        if self.end_deferred_fault(meter)? {
+            self.change_rate_reward(meter, |reward, _| reward[LOW] = f64::MIN);
+        } else {
+            self.progress.control[control::LIMIT] = 0;
+        }
+        Ok(())
+    }
+
+    /// Empties the band, so that the next value that the reward gets ends the fault.
+    #[cold]
+    fn lose_value(&mut self, meter: u32, fault: Fault) -> Checked<()> {
+        self.defer_fault(meter, self.blame_measure(fault))?;
+        self.change_rate_reward(meter, |reward, now| {
+            integrate(reward, now);
+            (reward[VALUE], reward[LOW]) = (0.0, f64::INFINITY);
+        });
+        Ok(())
+    }
+
+    #[cold]
+    pub(super) fn blame_measure(&self, mut fault: Fault) -> Fault {
+        fault.0.subject.get_or_insert_with(|| "a measure".to_string());
+        fault.0.time = Some(self.now);
+        fault
+    }
+
+    /// Reads the state before the firing.
+    pub(super) fn observe(&mut self, transition: u32, observer: &Observer) -> Checked<()> {
+        self.machine.context.fired = self.rule(transition).scope.indices;
+        let machine = &mut self.machine;
+        let mut evaluate = || match (observer.when, observer.value) {
+            (when, _) if when != NONE && machine.call(when, observer.scope)? == 0 => Ok(None),
+            (_, NONE) => Ok(Some(1.0)),
+            (_, value) => finite(to_real(machine.call(value, observer.scope)?)).map(Some),
+        };
+        let Some(value) = evaluate().map_err(|fault| self.machine.blame(fault, transition, usize::MAX))? else {
+            return Ok(());
+        };
+        let counter = &mut self.progress.status[self.machine.net.counter_address(observer.counter as usize)..];
+        counter[COUNT] += 1;
+        if observer.value != NONE {
+            counter[SUM] = from_real(to_real(counter[SUM]) + value);
+        }
+        if observer.keeps_samples {
+            self.keep_sample(observer.counter as Word, value);
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    pub fn keep_sample(&mut self, counter: Word, value: f64) {
+        self.progress.samples[counter as usize].push(value);
+    }
+
+    /// Its current value, once the path has been advanced.
+    pub fn gauge(&self, gauge: GaugeId) -> f64 {
+        let meters = self.machine.net.rewards.gauges[gauge].meters.range();
+        meters.fold(0.0, |sum, meter| sum + self.rate_reward(meter as u32)[VALUE])
+    }
+
+    /// The integral since it was last taken.
+    pub fn take_integral(&mut self, gauge: GaugeId) -> f64 {
+        let take = |reward: &mut Reals, now| {
+            integrate(reward, now);
+            std::mem::take(&mut reward[AREA])
+        };
+        let meters = self.machine.net.rewards.gauges[gauge].meters.range();
+        meters.fold(0.0, |sum, meter| sum + self.change_rate_reward(meter as u32, take))
+    }
+
+    /// The sum of the values and the number of firings since they were last taken.
+    pub fn take_count(&mut self, counter: CounterId) -> (f64, u64) {
+        let words = &mut self.progress.status[self.machine.net.counter_address(counter)..];
+        let (sum, count) = (to_real(std::mem::take(&mut words[SUM])), std::mem::take(&mut words[COUNT]));
+        (if self.machine.net.rewards.counters[counter].plain { count as f64 } else { sum }, count as u64)
+    }
+
+    pub fn samples(&mut self, counter: CounterId) -> &mut Vec<f64> {
+        &mut self.progress.samples[counter]
+    }
+
+    /// Makes `advance` stop while the condition of a `reach` or a passage is outside `low <= x < high`.
+    pub fn watch(&mut self, gauge: GaugeId, low: f64, high: f64) {
+        let meter = self.machine.net.rewards.gauges[gauge].meters.start;
+        self.change_rate_reward(meter, |reward, _| (reward[LOW], reward[HIGH]) = (low.max(f64::MIN), high));
+        self.progress.watched.retain(|&other| other != meter);
+        if low.is_finite() || high.is_finite() {
+            self.progress.watched.push(meter);
+        }
+    }
+
+    pub(super) fn is_alarmed(&self) -> bool {
+        self.progress.watched.iter().any(|&meter| !is_in_band(&self.rate_reward(meter)))
+    }
+
+    /// The value of a reward, given those of its measures.
+    pub fn evaluate(&mut self, formula: &Formula, measure: &dyn Fn(MeasureId) -> f64) -> Checked<f64> {
+        self.machine.evaluate(formula, measure)
+    }
+}
+
+impl Machine<'_> {
+    pub fn evaluate(&mut self, formula: &Formula, measure: &dyn Fn(MeasureId) -> f64) -> Result<f64, Fault> {
+        let mut combine = |terms: &[Formula], start: f64, combine: fn(f64, f64) -> f64| {
+            terms.iter().try_fold(start, |so_far, term| Ok(combine(so_far, self.evaluate(term, measure)?)))
+        };
+        match formula {
+            Formula::Measure(id) => Ok(measure(*id)),
+            Formula::Sum(terms) => combine(terms, 0.0, |a, b| a + b),
+            Formula::Min(terms) => {
+                combine(terms, f64::INFINITY, |a, b| if b.is_nan() { b } else { arithmetic::min(a, b) })
+            }
+            Formula::Max(terms) => {
+                combine(terms, f64::NEG_INFINITY, |a, b| if b.is_nan() { b } else { arithmetic::max(a, b) })
+            }
+            Formula::Apply(call, inputs) => {
+                self.context.inputs =
+                    inputs.iter().map(|input| self.evaluate(input, measure)).collect::<Result<_, _>>()?;
+                self.call(call.routine, call.scope).map(to_real)
+            }
+        }
+    }
+}

@@ -1,0 +1,170 @@
+//! Moves a path one firing at a time, with the general operations: for the token game, the controller and traces.
+//!
+//! Each firing is followed by [`Simulator::settle`]. Left to choose, the path is the one that `advance` would take,
+//! but no per-firing measure is recorded.
+
+use super::layout::{control, phase};
+use super::{Offer, Simulator, Standing};
+use crate::runtime::fault::Fault;
+use crate::runtime::net::Worklist;
+use crate::runtime::state::Context;
+use crate::runtime::word::Word;
+
+/// A firing that has happened.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Fired {
+    pub time: f64,
+    pub transition: u32,
+    /// The values of its named tokens.
+    pub values: Vec<Word>,
+}
+
+impl Simulator<'_> {
+    /// Starts the activities of this state, unless an immediate transition is enabled. This also begins a path.
+    pub fn settle(&mut self) -> Result<(), Fault> {
+        if !self.progress.started {
+            self.begin()?;
+        }
+        if self.is_vanishing() {
+            return Ok(());
+        }
+        self.work_off(Worklist::Starts, Self::start)?;
+        if self.has_turn_at_this_instant() {
+            return Ok(());
+        }
+        self.retry_postponed()?;
+        self.work_off(Worklist::Rates, Self::update_rate)?;
+        self.resample_pool();
+        self.work_off(Worklist::Rewards, Self::read_rate_reward)
+    }
+
+    fn work_off(&mut self, worklist: Worklist, work: fn(&mut Self, Word) -> Result<(), Fault>) -> Result<(), Fault> {
+        while let item @ 0.. = self.next_deferred(worklist as Word) {
+            work(self, item)?;
+        }
+        Ok(())
+    }
+
+    /// Does what the step program would.
+    pub(super) fn run_by_steps(&mut self) -> Result<(), Fault> {
+        loop {
+            self.settle()?;
+            let may_go_on = self.has_turn_at_this_instant()
+                || self.progress.control[control::FIRINGS] < self.progress.control[control::LIMIT];
+            let transition @ 0.. = (if may_go_on { self.select()? } else { -1 }) else { return Ok(()) };
+            self.progress.control[control::FIRINGS] += 1;
+            self.fire(transition)?;
+            self.update_notified()?;
+        }
+    }
+
+    /// Moves the time on to the next firing and gives its transition, or -1 if that is beyond the horizon.
+    fn select(&mut self) -> Result<Word, Fault> {
+        if self.has_turn_at_this_instant() {
+            let transition = if self.is_vanishing() { self.draw_immediate() } else { self.take_due_now()? };
+            if self.progress.control[control::FIRINGS] >= self.progress.control[control::DEADLINE] {
+                self.guard_against_zeno(transition)?;
+            }
+            return Ok(transition);
+        }
+        self.begin_instant();
+        let (pool, horizon) = (self.progress.real(control::POOL_DUE), self.progress.real(control::HORIZON));
+        let transition = self.take_next(pool.min(horizon))?;
+        Ok(if transition < 0 && pool <= horizon { self.take_pooled() } else { transition })
+    }
+
+    /// A copy to come back to.
+    pub fn snapshot(&self) -> Self {
+        let mut copy = self.clone();
+        copy.begin_instant();
+        copy
+    }
+
+    /// Whether an immediate transition is enabled.
+    pub fn is_vanishing(&self) -> bool {
+        self.progress.control[control::IMMEDIATE] != 0
+    }
+
+    pub(super) fn has_turn_at_this_instant(&mut self) -> bool {
+        self.is_vanishing() || self.machine.net.tables.ties && self.is_due_now()
+    }
+
+    /// When the next firing is due; infinite if none is.
+    pub fn next_time(&mut self) -> f64 {
+        if self.has_turn_at_this_instant() { self.now } else { self.next_due() }
+    }
+
+    /// Makes the next firing if it is due by `until`, and otherwise lets the time pass.
+    pub fn fire_next(&mut self, until: f64) -> Result<Option<Fired>, Fault> {
+        let until = until.max(self.now);
+        self.set_horizon(until);
+        let Ok(transition) = u32::try_from(self.select()?) else {
+            if until.is_finite() {
+                self.now = until;
+            }
+            return Ok(None);
+        };
+        self.take_binding(transition)?;
+        self.fire_binding(transition).map(Some)
+    }
+
+    /// Fires what is on offer in this state, in the place and at the time of the firing that would have been next.
+    pub fn fire_offer(&mut self, offer: &Offer) -> Result<Fired, Fault> {
+        let time = self.next_time();
+        if time > self.now() && time.is_finite() {
+            let on_time = offer.activity.filter(|_| offer.standing == Standing::Due(time));
+            self.progress.now_remainder = on_time.map_or(0.0, |id| self.progress.activities[id as usize].remainder);
+            self.machine.context.now = time;
+            self.progress.set_real(control::POOL_RATE, f64::NAN);
+            self.begin_instant();
+        }
+        if let Some(activity) = offer.activity {
+            self.cancel(activity as Word);
+            self.finish(activity);
+        }
+        self.machine.context.binding[..offer.tokens.len()].copy_from_slice(&offer.tokens);
+        self.fire_binding(offer.transition)
+    }
+
+    fn fire_binding(&mut self, transition: u32) -> Result<Fired, Fault> {
+        let mut values = Vec::new();
+        self.machine.copy_binding(transition, usize::MAX, &mut values);
+        self.progress.control[control::FIRINGS] += 1;
+        self.apply(transition)?;
+        self.update_notified()?;
+        Ok(Fired { time: self.now(), transition, values })
+    }
+
+    /// Makes a running activity due now, where rule 8 decides its turn. The net's tables must allow for ties.
+    pub fn hasten(&mut self, activity: u32) {
+        if self.progress.phases[activity as usize] != phase::TIED {
+            self.cancel(activity as Word);
+            self.progress.activities[activity as usize].rate = None;
+            self.schedule_exactly(activity as Word, 0.0);
+        }
+    }
+
+    /// Changes the variables at these cells all at once, as a firing would.
+    pub fn assign(&mut self, assignments: &[(u32, Vec<Word>)]) -> Result<(), Fault> {
+        for (cell, value) in assignments {
+            self.machine.context.marking.cells[*cell as usize..][..value.len()].copy_from_slice(value);
+            self.machine.touched.extend(*cell..cell + value.len() as u32);
+        }
+        self.notify_touched();
+        self.update_notified()
+    }
+
+    pub fn context(&self) -> &Context {
+        &self.machine.context
+    }
+
+    /// Whoever changes the marking must put it back.
+    pub fn context_mut(&mut self) -> &mut Context {
+        &mut self.machine.context
+    }
+
+    /// Such as `job = Job(id: 3)`, for the values of a transition's named tokens.
+    pub fn show_binding(&self, transition: u32, values: &[Word]) -> String {
+        self.machine.show_binding(transition, usize::MAX, values)
+    }
+}

@@ -1,0 +1,100 @@
+//! Runs a step program without a toolchain, as a tree of closures over bare words.
+
+mod closures;
+mod host;
+
+use super::blueprint::Routine;
+use super::engine::{Engine, Procedures, Simulator};
+use super::fault::Checked;
+use super::lower::{self, Lowered};
+use super::net::Net;
+use super::program::Program;
+use super::state::{Code, Context, Scope};
+use super::word::Word;
+use closures::{Closures, Entry};
+use host::{Routines, Simulation};
+use std::sync::Arc;
+
+/// A model's routines.
+#[derive(Clone)]
+pub struct Interpreter {
+    routines: Arc<Interpreted>,
+    pub options: lower::Options,
+}
+
+struct Interpreted {
+    program: Program,
+    entries: Vec<Entry<Routines>>,
+    /// The words of working storage that the program needs, with its locals.
+    scratch: usize,
+}
+
+impl Interpreter {
+    /// For a program whose procedures have the numbers of its routines.
+    pub fn new(program: Program) -> Self {
+        let mut closures = Closures::new(&program, program.scratch);
+        let entries = program.routines.values().map(|&procedure| closures.entry(procedure)).collect();
+        let scratch = closures.scratch();
+        Interpreter {
+            routines: Arc::new(Interpreted { program, entries, scratch }),
+            options: lower::Options::default(),
+        }
+    }
+
+    pub fn program(&self) -> &Program {
+        &self.routines.program
+    }
+
+    /// The kernel's calls of routines go to `routines`.
+    pub fn procedures<C: Code + Send>(&self, lowered: &Lowered, routines: C) -> Steps<C> {
+        let mut closures = Closures::new(&lowered.program, self.routines.scratch);
+        Steps { run: closures.entry(lowered.run), scratch: closures.scratch(), routines }
+    }
+}
+
+/// Makes the scratch memory large enough for a program.
+#[inline(always)]
+pub fn reserve_scratch(context: &mut Context, words: usize) {
+    if context.scratch.len() < words {
+        std::hint::cold_path();
+        context.scratch.resize(words, 0);
+    }
+}
+
+impl Code for Interpreter {
+    #[inline]
+    fn call(&self, routine: Routine, context: &mut Context, scope: Scope) -> Checked<Word> {
+        reserve_scratch(context, self.routines.scratch);
+        self.routines.entries[routine as usize].call(context, &[scope.frame as Word, scope.indices as Word])
+    }
+}
+
+impl Engine for Interpreter {
+    fn name(&self) -> &'static str {
+        "interpret"
+    }
+
+    fn prepare(&self, net: &Net) -> Box<dyn Procedures> {
+        Box::new(self.procedures(&lower::lower(net, self.program(), self.options), self.clone()))
+    }
+}
+
+/// A net's step program.
+pub struct Steps<C> {
+    run: Entry<Simulation>,
+    scratch: usize,
+    routines: C,
+}
+
+impl<C: Code> Code for Steps<C> {
+    fn call(&self, routine: Routine, context: &mut Context, scope: Scope) -> Checked<Word> {
+        self.routines.call(routine, context, scope)
+    }
+}
+
+impl<C: Code + Send> Procedures for Steps<C> {
+    fn run(&self, simulator: &mut Simulator) -> Checked<()> {
+        reserve_scratch(simulator, self.scratch);
+        self.run.call(simulator, &[]).map(drop)
+    }
+}

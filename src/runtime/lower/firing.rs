@@ -1,0 +1,177 @@
+//! A firing (rule 2): its tokens, what is measured of it, its effects, and whom it concerns.
+
+use super::class::Role;
+use super::effects::{Effects, add_tokens, change_count};
+use super::specialise::Inputs;
+use super::{Lowering, Subject, control};
+use crate::runtime::blueprint::Order;
+use crate::runtime::engine::layout::control::FINISHING_TOKENS;
+use crate::runtime::net::{Listener, Mode, Rule, Tables, Worklist};
+use crate::runtime::program::{Memory, Node, Operation, Type};
+use crate::runtime::program::{branch, call, int, load, nothing, repeat, sequence, set};
+use crate::runtime::word::{NONE, Place};
+
+/// A firing with more listeners than this leaves them to the kernel's list, so that a program grows linearly.
+const MAX_LISTENERS: usize = 48;
+
+/// The coloured place from which a transition takes tokens that it does not name, if it takes just one.
+fn picked(tables: &Tables, rule: &Rule) -> Option<Place> {
+    let arcs = tables.extras(rule)?.arcs.iter().filter(|arc| arc.takes && !arc.named);
+    let mut coloured = arcs.filter_map(|arc| arc.constant()).filter(|(place, _)| place.is_coloured());
+    match (coloured.next(), coloured.next()) {
+        (Some((place, 1)), None) if rule.slots.len == 0 => Some(place),
+        _ => None,
+    }
+}
+
+impl Lowering<'_> {
+    pub fn fire(&mut self) -> Option<Node> {
+        let (tables, mode) = (self.tables, self.feature(|rule| rule.mode));
+        let slot = |id: u32, position: usize| tables.rules[id as usize].slots.of(&tables.slots)[position];
+        let (slots, picks) = self.feature(|rule| (rule.slots.len as usize, rule.extras != NONE));
+        let bags = &self.net.initial.marking.bags;
+        let is_stacked = |id| bags[slot(id, 0).place.bag as usize].order == Order::Lifo;
+        let is_overtaken = self.feature(|rule| rule.slots.of(&tables.slots).iter().any(|slot| slot.overtaken));
+        let is_plain = self.is_ordinary()
+            && self.feature(|rule| !picks || picked(tables, rule).is_some())
+            && (mode != Mode::Several || slots == 0 || self.is_plain_station())
+            && (!is_overtaken || slots == 1 && !self.decide(is_stacked));
+        if !is_plain {
+            return None;
+        }
+
+        let mut steps = Vec::new();
+        let tokens = match mode {
+            Mode::Single => self.held_tokens(),
+            Mode::Several => vec![load(Type::Int, Memory::Status, control(FINISHING_TOKENS)); slots],
+            _ if self.takes_any() => self.any_tokens(),
+            _ => {
+                self.may_call_own_routines();
+                let search = call(Operation::Bind, [self.number(|id| id)]);
+                steps.push(self.blamed(Subject::Transition, search));
+                (0..slots).map(|slot| load(Type::Int, Memory::Binding, int(slot))).collect()
+            }
+        };
+        let inputs = self.bind_tokens(tokens, &mut steps);
+        let change = self.change_marking(mode, &inputs, picks);
+        let mut fire = sequence([self.blamed(Subject::Binding, change), self.notify()]);
+        if is_overtaken {
+            self.may_call_own_routines();
+            let test =
+                call(Operation::IsOvertaken, [self.number(|id| slot(id, 0).place.bag), inputs.tokens[0].clone()]);
+            let id = self.number(|id| id);
+            fire = branch(test, self.general(Role::Fire, id), fire);
+        }
+        steps.push(fire);
+        Some(sequence(steps))
+    }
+
+    fn change_marking(&mut self, mode: Mode, inputs: &Inputs, picks: bool) -> Node {
+        let (tables, marking) = (self.tables, &self.net.initial.marking);
+        let rule = |id: u32| &tables.rules[id as usize];
+        let (mut steps, mut taken) = (vec![self.impulse_rewards(inputs)], Vec::new());
+        for (position, token) in inputs.tokens.iter().enumerate() {
+            let slot = |id| rule(id).slots.of(&tables.slots)[position];
+            if self.decide(|id| slot(id).takes) {
+                let stations = |id| marking.bags[slot(id).place.bag as usize].stations().iter();
+                let own = self
+                    .decide(|id| stations(id).position(|&station| tables.stations[station as usize].transition == id));
+                taken.push((self.number(|id| slot(id).place.word()), token.clone(), own));
+            }
+        }
+        if picks {
+            let place = |id| picked(tables, rule(id)).unwrap_or(Place { cell: NONE, bag: NONE });
+            let token = self.any_token(place);
+            taken.push((self.number(|id| place(id).word()), self.bind("picked", token, &mut steps), None));
+        }
+        let (routine, dynamic) = self.feature(|rule| (rule.effects, rule.dynamic_writes));
+        let Effects { evaluate, commit } = match routine {
+            NONE => Effects { evaluate: nothing(), commit: nothing() },
+            _ => {
+                let routine = self.own_routine(routine, inputs);
+                self.effects(routine, dynamic)
+            }
+        };
+        steps.push(evaluate);
+        for (place, token, own) in taken {
+            steps.push(self.remove(&place, token, own));
+        }
+        if picks {
+            self.take_by_arcs(dynamic, &mut steps);
+        }
+        for position in 0..self.feature(|rule| rule.shifts.len) as usize {
+            let shift = |id| rule(id).shifts.of(&tables.shifts)[position];
+            let (cell, by) = (self.number(|id| shift(id).cell), self.amount(|id| shift(id).by));
+            steps.push(if self.decide(|id| shift(id).by < 0) { change_count(cell, by) } else { add_tokens(cell, by) });
+        }
+        steps.push(commit);
+        steps.extend((mode == Mode::Several).then(|| call(Operation::Vacate, [self.figure(Rule::number)])));
+        sequence(steps)
+    }
+
+    /// The black tokens that a transition takes, if its shifts have only those that it adds.
+    fn take_by_arcs(&mut self, dynamic: bool, steps: &mut Vec<Node>) {
+        let tables = self.tables;
+        let arcs = |id: u32| {
+            let arcs = tables.extras(&tables.rules[id as usize]).into_iter().flat_map(|extras| &extras.arcs);
+            arcs.filter(|arc| arc.takes).filter_map(|arc| arc.constant()).filter(|&(_, count)| count > 0)
+        };
+        for position in 0..self.decide(|id| arcs(id).count()) {
+            let arc = |id| arcs(id).nth(position).unwrap_or((Place { cell: NONE, bag: NONE }, 0));
+            let cell = self.number(|id| arc(id).0.cell);
+            if !self.decide(|id| arc(id).0.is_coloured()) {
+                steps.push(change_count(cell.clone(), self.amount(|id| -arc(id).1)));
+            }
+            steps.extend(dynamic.then(|| call(Operation::Touch, [cell])));
+        }
+    }
+
+    fn notify(&mut self) -> Node {
+        let tables = self.tables;
+        let affected = |id: u32| tables.rules[id as usize].affects.of(&tables.listeners);
+        let drain = Node::Invoke(Type::Unit, self.drain.unwrap_or_default(), Vec::new());
+        let Some(len) = self.decide(|id| Some(affected(id).len()).filter(|&len| len <= MAX_LISTENERS)) else {
+            return sequence([call(Operation::NotifyAffected, [self.number(|id| id)]), drain]);
+        };
+        let (mut passed, mut direct, mut needs_drain) =
+            (Vec::new(), Vec::new(), self.feature(|rule| rule.dynamic_writes));
+        let touched = needs_drain.then(|| call(Operation::NotifyTouched, []));
+        for position in 0..len {
+            self.decide(|id| std::mem::discriminant(&affected(id)[position]));
+            let number = |id| affected(id)[position].number();
+            match affected(self.members()[0])[position] {
+                Listener::Term(_) => passed.push(call(Operation::Outdate, [self.number(number)])),
+                Listener::Signal(_) => {
+                    needs_drain = true;
+                    passed.push(call(Operation::Notify, [self.number(number)]));
+                }
+                Listener::Gate(_) => direct.push(call(Operation::UpdateGate, [self.number(number)])),
+                Listener::Transition(_) => direct.push(self.invoke(Role::Update, number)),
+                Listener::Meter(_) => {
+                    let at_once: Vec<bool> =
+                        self.members().iter().map(|&id| self.is_read_at_once(number(id))).collect();
+                    direct.push(match self.decide_by_position(|position| at_once[position]) {
+                        true => self.invoke(Role::Reward, number),
+                        false => {
+                            self.defer(Worklist::Rewards, |id| (number(id), tables.meter_bits[number(id) as usize]))
+                        }
+                    });
+                }
+            }
+        }
+        sequence(passed.into_iter().chain(touched).chain(direct).chain(needs_drain.then_some(drain)))
+    }
+
+    pub fn add_drain(&mut self) {
+        self.drain =
+            Some(self.add("update_notified", |lowering| {
+                lowering.each_given(Role::Update, call(Operation::NextNotified, []))
+            }));
+    }
+
+    /// Runs the procedure of each transition or meter that `next` gives, until that is -1.
+    pub fn each_given(&mut self, role: Role, next: Node) -> Node {
+        let id = self.procedure.add_local(if role == Role::Reward { "meter" } else { "transition" }, Type::Int);
+        repeat(sequence([set(&id, next), id.clone().at_least(int(0))]), self.dispatch(role, &id))
+    }
+}

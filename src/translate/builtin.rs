@@ -1,0 +1,62 @@
+//! Built-in functions and distributions.
+
+use super::Translator;
+use super::scalar::members;
+use super::storage::list_len;
+use crate::ir::{Builtin, Expr, Type};
+use crate::runtime::program::{Binary, Node, Operation, binary, call, int, real, when};
+
+impl Translator<'_> {
+    pub fn builtin(&mut self, builtin: Builtin, arguments: &[Expr], site: Node) -> Node {
+        let first = &arguments[0].ty;
+        if let (Builtin::Len, Type::Array(_, len)) = (builtin, first) {
+            return int(*len);
+        }
+        let mut words: Vec<Node> = arguments.iter().map(|argument| self.block(|t| t.word(argument))).collect();
+        let operation = match builtin {
+            Builtin::Abs if *first == Type::Real => return call(Operation::Magnitude, words),
+            Builtin::Min => return binary(Binary::Min, words.remove(0), words.remove(0)),
+            Builtin::Max => return binary(Binary::Max, words.remove(0), words.remove(0)),
+            Builtin::Len if matches!(first, Type::List(_)) => return list_len(&words[0]),
+            Builtin::Len => return list_len(&members(words.remove(0))),
+            Builtin::Dist(family) => {
+                words.resize(4, real(0.0));
+                words.insert(0, int(family as u8));
+                Operation::NewDist
+            }
+            Builtin::Abs => Operation::Abs,
+            Builtin::Floor => Operation::Floor,
+            Builtin::Ceil => Operation::Ceil,
+            Builtin::Round => Operation::Round,
+            Builtin::Sqrt => Operation::Sqrt,
+            Builtin::Exp => Operation::Exp,
+            Builtin::Ln => Operation::Ln,
+            Builtin::Log10 => Operation::Log10,
+            Builtin::Pow => Operation::Pow,
+            Builtin::Sin => Operation::Sin,
+            Builtin::Cos => Operation::Cos,
+            Builtin::Div => Operation::Quotient,
+            Builtin::Linspace => Operation::Linspace,
+            Builtin::Sample => Operation::Sample,
+            Builtin::RandomInt => Operation::RandomInt,
+            Builtin::Empirical => Operation::Empirical,
+            Builtin::Truncate => Operation::Truncate,
+            Builtin::Shift => Operation::Shift,
+            Builtin::Scale => Operation::Scale,
+        };
+        words.push(site);
+        call(operation, words)
+    }
+
+    /// An arm of weight zero is not evaluated.
+    pub fn mixture(&mut self, arms: &[(Expr, Expr)], site: Node) -> Node {
+        let stored = self.weights(arms.iter().map(|(weight, _)| weight), arms.len());
+        let arguments = [stored.address(), int(arms.len()), site];
+        self.emit(call(Operation::CheckWeights, arguments.clone()));
+        for (position, (_, dist)) in arms.iter().enumerate() {
+            let part = self.statements(|translator| translator.write(dist, &stored.part(arms.len() + position, 1)));
+            self.emit(when(stored.word(position, &Type::Real).above(real(0.0)), part));
+        }
+        call(Operation::Mixture, arguments)
+    }
+}
