@@ -72,7 +72,7 @@ impl Lowering<'_> {
     }
 
     /// The slot and offset, if the expression is a token or a field of one.
-    fn token_word(&self, setting: &Setting, expr: &Expr) -> Option<(usize, u32)> {
+    pub fn token_word(&self, setting: &Setting, expr: &Expr) -> Option<(usize, u32)> {
         match &expr.kind {
             ExprKind::Local(local) => match setting.input(*local)? {
                 Input::Token(slot) => Some((slot, 0)),

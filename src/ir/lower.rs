@@ -184,7 +184,8 @@ impl<'a> Lowering<'a> {
             Order::By { token, key } => {
                 let setting = setting.with([(*token, Input::Token(0))]);
                 let prepared = self.prepared(&setting, key);
-                blueprint::Order::By { key: self.value(&setting, "key", prepared), real: key.ty == Type::Real }
+                let field = self.token_word(&setting, &prepared).map(|(_, offset)| offset);
+                blueprint::Order::By { key: self.value(&setting, "key", prepared), real: key.ty == Type::Real, field }
             }
         }
     }

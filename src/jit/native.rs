@@ -1,4 +1,4 @@
-//! Makes machine code and calls it. This is the only unsafe code in `sdes`.
+//! Makes machine code and calls it.
 //!
 //! Machine code reads and writes the state without checking addresses. That rests on these invariants:
 //!

@@ -19,4 +19,5 @@ pub mod output;
 pub mod program;
 pub mod report;
 pub mod state;
+pub mod trusted;
 pub mod word;

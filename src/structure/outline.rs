@@ -164,7 +164,7 @@ impl<'a> Draft<'a> {
             return None;
         }
         let (inputs, body) = (self.known.clone(), Body::Value(expr.clone()));
-        let (page, owner) = (ir::PRIME, String::new());
+        let owner = String::new();
         self.added.push(ir::Routine { owner, role: "constant", inputs, body, tidies: false });
         Some((self.ir.routines.len() + self.added.len() - 1) as Routine)
     }

@@ -117,6 +117,8 @@ pub enum Order {
     By {
         key: Routine,
         real: bool,
+        /// The offset of the key in the token, if it is simply a field.
+        field: Option<u32>,
     },
 }
 

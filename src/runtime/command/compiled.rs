@@ -10,6 +10,7 @@ use crate::runtime::interpret::{Interpreter, reserve_scratch};
 use crate::runtime::lower::{Options, Variant, lower};
 use crate::runtime::net::Net;
 use crate::runtime::state::{Code, Context, Scope};
+use crate::runtime::trusted::Trusted;
 use crate::runtime::word::Word;
 
 /// What has been generated for a model.
@@ -28,8 +29,8 @@ pub struct CompiledProgram {
 
 /// The numbers of a step program that are not in its code.
 pub struct Tables {
-    pub data: Vec<Word>,
-    pub settings: Vec<Word>,
+    data: Trusted<Word>,
+    settings: Trusted<Word>,
 }
 
 #[derive(Clone)]
@@ -56,7 +57,7 @@ impl Engine for Generated {
         for program in self.compiled.programs {
             let (lowered, settings, fingerprint) = program.variant.lower(net, self.interpreter.program());
             if fingerprint == program.fingerprint {
-                let tables = Tables { data: lowered.program.data, settings };
+                let tables = Tables { data: lowered.program.data.into(), settings: settings.into() };
                 return Box::new(Running { run: program.run, tables, routines: self.clone() });
             }
         }

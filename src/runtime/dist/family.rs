@@ -117,7 +117,7 @@ impl Family {
 
 impl Dist {
     /// Checks the parameters, which come in the order that [`Family`] lists.
-    #[inline]
+    #[inline(always)]
     pub fn new(family: Family, arguments: &[f64]) -> Result<Dist, String> {
         match (family, arguments) {
             (Family::ExponentialRate, &[rate]) if not_negative(rate) => {
@@ -133,13 +133,18 @@ impl Dist {
     }
 }
 
+#[inline(always)]
 fn less_common(family: Family, arguments: &[f64]) -> Option<Dist> {
     Some(match (family, arguments) {
         (Family::Uniform, &[low, high]) if high - low == 0.0 => Dist::Fixed(low),
         (Family::Triangular, &[low, mode, high]) if low <= mode && mode <= high && (high - low).is_finite() => {
             if low == high { Dist::Fixed(low) } else { Dist::Triangular { low, mode, high } }
         }
-        (Family::Erlang, &[stages, mean]) if stages >= 1.0 && stages.fract() == 0.0 && positive(mean / stages) => {
+        (Family::Erlang, &[stages, mean])
+            if stages >= 1.0
+                && (stages as u32 as f64 == stages || stages.fract() == 0.0)
+                && positive(mean / stages) =>
+        {
             Dist::Gamma { shape: stages, scale: mean / stages }
         }
         (Family::Gamma, &[shape, scale]) if positive(shape) && positive(scale) => Dist::Gamma { shape, scale },

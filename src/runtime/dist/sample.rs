@@ -3,6 +3,7 @@
 use rand::RngExt;
 use rand_distr::{Distribution, Gamma, StandardNormal};
 
+use super::exponential::exp;
 use super::{Dist, Mixture, Rng, standard_exponential};
 
 /// From this mass up, a truncated distribution is sampled by drawing until a value is in range.
@@ -26,6 +27,9 @@ impl Dist {
             Dist::Exponential { mean, .. } => Ok(standard_exponential(rng) * mean),
             Dist::Uniform { low, high } if low >= 0.0 => Ok(low + (high - low) * rng.random::<f64>()),
             Dist::Fixed(value) if value >= 0.0 => Ok(value),
+            Dist::Gamma { shape, scale } => Ok(gamma(shape, scale, rng)),
+            Dist::Lognormal { mu, sigma } => Ok(lognormal(mu, sigma, rng)),
+            Dist::Weibull { shape, scale } => Ok(weibull(shape, scale, rng)),
             // Lending a copy lets the caller keep its generator in registers.
             _ => {
                 let mut copy = rng.clone();
@@ -49,10 +53,10 @@ impl Dist {
                 }
             }
             Dist::Gamma { shape, scale } => gamma(shape, scale, rng),
-            Dist::Weibull { shape, scale } => scale * libm::exp(libm::log(standard_exponential(rng)) / shape),
+            Dist::Weibull { shape, scale } => weibull(shape, scale, rng),
             Dist::Lognormal { mu, sigma } => lognormal(mu, sigma, rng),
             Dist::Normal { mean, sd } => mean + sd * standard_normal(rng),
-            Dist::Pareto { shape, scale } => scale * libm::exp(standard_exponential(rng) / shape),
+            Dist::Pareto { shape, scale } => scale * exp(standard_exponential(rng) / shape),
             Dist::Geometric { p, step, last } => {
                 // Lacking memory, the failures modulo `last` have the truncated distribution.
                 let failures = (standard_exponential(rng) / -libm::log1p(-p)).floor();
@@ -101,7 +105,13 @@ impl Mixture {
 
 #[inline]
 pub fn lognormal(mu: f64, sigma: f64, rng: &mut Rng) -> f64 {
-    libm::exp(mu + sigma * standard_normal(rng))
+    exp(mu + sigma * standard_normal(rng))
+}
+
+#[inline]
+fn weibull(shape: f64, scale: f64, rng: &mut Rng) -> f64 {
+    let draw = standard_exponential(rng);
+    scale * if shape == 2.0 { draw.sqrt() } else { exp(libm::log(draw) / shape) }
 }
 
 /// An Erlang distribution of a few stages is drawn as their sum.

@@ -2,7 +2,8 @@
 
 use super::Simulator;
 use super::layout::phase;
-use crate::runtime::arithmetic::checked_rate;
+use super::progress::Activity;
+use crate::runtime::arithmetic::{checked_rate, max};
 use crate::runtime::fault::{Checked, Fault};
 use crate::runtime::net::{Delay, Mode, Rule, Slot};
 use crate::runtime::state::Token;
@@ -16,29 +17,36 @@ impl Simulator<'_> {
     /// For a delay that has no atoms, and so cannot tie.
     #[inline(always)]
     pub fn schedule(&mut self, activity: Word, delay: f64) {
-        self.schedule_at(activity as u32, self.now + delay, None);
+        self.set_due(activity, delay, false);
+        self.list(activity);
     }
 
     #[inline(always)]
     pub fn schedule_exactly(&mut self, activity: Word, delay: f64) {
-        let (now, due) = (self.now, self.now + delay);
-        if due == f64::INFINITY {
-            return self.schedule(activity, delay);
-        }
-        // Knuth's two-sum gives exactly what the addition has lost.
-        let added = due - now;
-        let lost = (now - (due - added)) + (delay - added) + self.progress.now_remainder;
-        let corrected = due + lost;
-        self.schedule_at(activity as u32, corrected, Some(lost - (corrected - due)));
+        self.set_due(activity, delay, true);
+        self.list(activity);
     }
 
     #[inline(always)]
-    fn schedule_at(&mut self, activity: u32, due: f64, remainder: Option<f64>) {
+    fn set_due(&mut self, activity: Word, delay: f64, can_tie: bool) {
         let (now, progress) = (self.now, &mut self.progress);
+        let (mut due, mut remainder) = (now + delay, 0.0);
+        if can_tie && due < f64::INFINITY {
+            // Knuth's two-sum gives exactly what the addition has lost.
+            let added = due - now;
+            let lost = (now - (due - added)) + (delay - added) + progress.now_remainder;
+            (due, remainder) = (due + lost, lost - ((due + lost) - due));
+        }
         let own = &mut progress.activities[activity as usize];
-        (own.started, own.can_tie, own.remainder) = (now, remainder.is_some(), remainder.unwrap_or(0.0));
+        (own.started, own.due, own.can_tie, own.remainder) = (now, due, can_tie, remainder);
         progress.phases[activity as usize] = phase::RUNNING;
-        progress.events.insert(activity, due);
+    }
+
+    #[inline(always)]
+    fn list(&mut self, activity: Word) {
+        let own = &mut self.progress.activities[activity as usize];
+        own.is_misplaced = false;
+        self.progress.events.insert(activity as u32, own.due);
     }
 
     pub(super) fn schedule_drawn(&mut self, rule: &Rule, activity: u32, (delay, rate): Drawn) {
@@ -60,26 +68,31 @@ impl Simulator<'_> {
     }
 
     /// Stops a running activity, and keeps what remains of its delay.
-    #[inline]
+    #[inline(always)]
     pub fn suspend(&mut self, activity: Word) {
         let (now, progress) = (self.now, &mut self.progress);
         let own = &mut progress.activities[activity as usize];
-        own.remainder = match progress.phases[activity as usize] {
-            phase::TIED => 0.0,
-            _ => (progress.events.time_of(activity as u32) - now + (own.remainder - progress.now_remainder)).max(0.0),
-        };
-        self.cancel(activity);
-        self.progress.phases[activity as usize] = phase::SUSPENDED;
+        if std::mem::replace(&mut progress.phases[activity as usize], phase::SUSPENDED) == phase::TIED {
+            own.remainder = 0.0;
+            return progress.ties.withdraw();
+        }
+        (own.remainder, own.is_misplaced) = (max(own.due - now + (own.remainder - progress.now_remainder), 0.0), true);
     }
 
     /// Goes on with a suspended activity whose rate does not follow the state.
-    #[inline]
+    #[inline(always)]
     pub fn resume(&mut self, activity: Word) {
-        let own = &self.progress.activities[activity as usize];
-        if own.can_tie {
-            self.schedule_exactly(activity, own.remainder)
-        } else {
-            self.schedule(activity, own.remainder)
+        let Activity { due, remainder, can_tie, is_misplaced, .. } = self.progress.activities[activity as usize];
+        self.set_due(activity, remainder, can_tie);
+        // It is due no earlier than it was, whatever rounding makes of that.
+        let own = &mut self.progress.activities[activity as usize];
+        let later = max(own.due, due);
+        if can_tie && later < f64::INFINITY {
+            own.remainder += own.due - later;
+        }
+        own.due = later;
+        if !is_misplaced {
+            self.list(activity);
         }
     }
 }
@@ -229,8 +242,12 @@ impl Simulator<'_> {
             return Ok(());
         }
         self.recall(running.held, rule.slots.len);
+        let before = self.chance.rng.clone();
         let drawn = self.draw_delay(running.transition)?;
-        if drawn.1 != running.rate {
+        if drawn.1 == running.rate {
+            // A spurious notification leaves no trace.
+            self.chance.rng = before;
+        } else {
             self.cancel(activity as Word);
             self.schedule_drawn(rule, activity, drawn);
         }

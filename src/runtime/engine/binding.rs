@@ -10,7 +10,8 @@ use crate::runtime::word::{NONE, Place, Run};
 
 /// The tokens that one search may look at: some seconds' worth.
 const MOST_TRIES: u64 = 200_000_000;
-/// Drawing a token and keeping it if it fits is uniform over those that fit. After this many misses, all are looked at.
+/// Drawing a token and keeping it if it fits is uniform over those that fit. After this many misses, or if
+/// there are few, all are looked at.
 const BLIND_DRAWS: usize = 3;
 
 /// More tokens than this are drawn by shuffling, not one at a time with a check for repeats.
@@ -187,7 +188,7 @@ impl Machine<'_> {
     /// Binds a token drawn uniformly from those for which an enabled binding exists.
     fn draw(&mut self, search: &Search, depth: usize, mut cursor: Cursor) -> Result<bool, Fault> {
         if let (Cursor::Array(array, start, end), None) = (cursor, &self.context.chance.script) {
-            for _ in (0..BLIND_DRAWS).filter(|_| end - start > BLIND_DRAWS) {
+            for _ in (0..BLIND_DRAWS).filter(|_| end - start > crate::runtime::state::FEW_TOKENS as usize) {
                 let position = start + self.context.chance.uniform(end - start);
                 let token = self.element(array, position, search.reservations);
                 if self.fits(search, depth, token)? && self.descend(search, depth + 1, true)? {
@@ -238,6 +239,7 @@ impl Machine<'_> {
         let order = self.context.marking.bags[place.bag as usize].order;
         // If the key cannot be evaluated, an earlier guard may be there to prevent just that: scan.
         if slot.key != NONE
+            && self.context.marking.is_kept(slot.index)
             && let Ok(key) = self.code.call(slot.key, &mut self.context, search.rule.scope)
         {
             let key = match self.context.marking.key_width(slot.index) {
@@ -254,7 +256,11 @@ impl Machine<'_> {
                 self.candidates.push(token);
             }
         } else if slot.join != NONE
-            && 4 * self.context.marking.shared_keys(slot.join) as i64 <= self.context.marking.count(place)
+            && self
+                .context
+                .marking
+                .shared_keys(slot.join)
+                .is_some_and(|keys| 4 * keys as i64 <= self.context.marking.count(place))
         {
             self.candidates.extend(self.context.marking.partnered(slot.join));
         } else {

@@ -4,6 +4,7 @@
 //! update has no branch to mispredict, and in a large tree its loads overlap.
 
 use crate::runtime::state::reusable;
+use crate::runtime::trusted::Trusted;
 use crate::runtime::word::NONE;
 use std::hint::select_unpredictable;
 
@@ -27,7 +28,7 @@ reusable! {
     #[derive(Debug)]
     pub struct EventList {
         /// The root is at 1, and the leaves fill the second half.
-        nodes: Vec<Event>,
+        nodes: Trusted<Event>,
         /// The activity that was removed last, if the nodes above it still have its time. It often starts again at
         /// once, and then one pass does for both.
         removed: u32,
@@ -36,7 +37,7 @@ reusable! {
 
 impl EventList {
     pub fn new(activities: usize) -> Self {
-        EventList { nodes: vec![NEVER; 2 * activities.next_power_of_two()], removed: NONE }
+        EventList { nodes: vec![NEVER; 2 * activities.next_power_of_two()].into(), removed: NONE }
     }
 
     /// Makes room for so many activities.
@@ -50,7 +51,7 @@ impl EventList {
             for node in (1..first).rev() {
                 nodes[node] = earlier(nodes[2 * node], nodes[2 * node + 1]);
             }
-            *self = EventList { nodes, removed: NONE };
+            *self = EventList { nodes: nodes.into(), removed: NONE };
         }
     }
 
@@ -60,8 +61,15 @@ impl EventList {
         self.nodes[1]
     }
 
-    pub fn time_of(&self, activity: u32) -> f64 {
-        self.nodes[self.nodes.len() / 2 + activity as usize].time()
+    /// Whether another activity than the first is listed for no later than `time`.
+    #[inline(always)]
+    pub fn has_second_by(&self, time: f64) -> bool {
+        let (mut node, mut second) = (self.nodes.len() / 2 + self.nodes[1].activity as usize, u64::MAX);
+        while node > 1 {
+            second = second.min(self.nodes[node ^ 1].time);
+            node /= 2;
+        }
+        second <= time.to_bits()
     }
 
     #[inline(always)]
@@ -76,6 +84,12 @@ impl EventList {
         self.removed = activity;
     }
 
+    /// For the activity that [`EventList::first`] has just given.
+    #[inline(always)]
+    pub fn remove_first(&mut self, activity: u32) {
+        self.removed = activity;
+    }
+
     #[inline(always)]
     fn finish_removal(&mut self) {
         if self.removed != NONE {
@@ -86,7 +100,7 @@ impl EventList {
 
     #[inline(always)]
     fn update(&mut self, activity: u32, mut event: Event) {
-        let nodes = &mut self.nodes[..];
+        let nodes = &mut self.nodes;
         let mut node = nodes.len() / 2 + activity as usize;
         nodes[node] = event;
         while node > 1 {

@@ -175,7 +175,7 @@ impl<'a> Simulator<'a> {
 
     #[inline(always)]
     fn next_due(&mut self) -> f64 {
-        self.progress.real(control::POOL_DUE).min(self.progress.events.first().time())
+        self.progress.real(control::POOL_DUE).min(self.progress.first_event().time())
     }
 
     /// Finds out what is enabled in the initial marking.

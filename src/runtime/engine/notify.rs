@@ -295,20 +295,19 @@ impl Simulator<'_> {
     }
 
     /// Into any place.
-    #[inline]
+    #[inline(always)]
     pub fn insert_token(&mut self, place: Word, token: Word) -> Checked<()> {
         let place = Place::from_word(place);
         self.machine.context.insert(self.machine.code, place, token as Token)?;
-        for &station in self.machine.context.marking.bags[place.bag as usize].stations() {
-            self.progress.stations[station as usize]
-                .reservations
-                .offer(&mut self.machine.context.marking.records, token as Token);
+        let marking = &mut self.machine.context.marking;
+        for &station in marking.bags[place.bag as usize].stations() {
+            self.progress.offer(station as usize, &mut marking.records, token as Token);
         }
         Ok(())
     }
 
     /// The stations have been told.
-    #[inline]
+    #[inline(always)]
     pub fn remove_token(&mut self, place: Word, token: Word) {
         self.machine.context.remove(self.machine.code, Place::from_word(place), token as Token);
     }

@@ -98,7 +98,7 @@ impl Simulator<'_> {
             SUSPENDED => Standing::Suspended(activity.remainder),
 
             TIED => Standing::Due(self.now()),
-            _ => Standing::Due(self.progress.events.time_of(id)),
+            _ => Standing::Due(activity.due),
         };
         self.recall(activity.held, rule.slots.len);
         Some(self.offer(activity.transition, rule, Some(id), standing))

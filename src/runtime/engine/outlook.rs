@@ -34,7 +34,7 @@ impl Simulator<'_> {
         }
         for (activity, running) in progress.activities.iter().enumerate() {
             if progress.phases[activity] == phase::RUNNING {
-                note(running.transition, 1.0 / (progress.events.time_of(activity as u32) - running.started));
+                note(running.transition, 1.0 / (running.due - running.started));
             }
         }
         let slowest = kinds.into_values().min_by(|a, b| a.1.total_cmp(&b.1).then(a.0.cmp(&b.0)));

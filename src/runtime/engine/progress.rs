@@ -1,14 +1,16 @@
 //! All of a simulated path's state apart from its marking.
 
 use super::deferred_faults::DeferredFault;
-use super::event_list::EventList;
+use super::event_list::{Event, EventList};
 use super::layout::{control, phase, rate_reward};
 use super::station::Station;
 use super::ties::Ties;
 use super::weighted_set::{Group, WeightedSet};
 use crate::runtime::net::{GaugeId, Leaf, Listener, Net, OVERFLOW, Worklist};
 use crate::runtime::state::reusable;
+use crate::runtime::trusted::Trusted;
 use crate::runtime::word::{NONE, Word, from_real, to_real};
+use std::collections::BinaryHeap;
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Activity {
@@ -21,6 +23,11 @@ pub struct Activity {
     pub can_tie: bool,
     /// What its due time has lost to rounding, or the delay that remains while it is suspended.
     pub remainder: f64,
+    /// When it is due, while it runs.
+    pub due: f64,
+    /// It has been suspended, and the event list still has it for its old time. That is put right only when the old time
+    /// comes, since a long activity may be suspended and resumed many times before.
+    pub is_misplaced: bool,
     /// When its delay was drawn.
     pub started: f64,
     /// If its delay is exponential and follows the state.
@@ -33,18 +40,18 @@ reusable! {
     #[derive(Debug)]
     pub struct Progress {
         pub control: [Word; control::NAMES.len()],
-        pub status: Vec<Word>,
-        pub phases: Vec<Word>,
+        pub status: Trusted<Word>,
+        pub phases: Trusted<Word>,
         pub started: bool,
         /// What the time has lost to rounding. Carrying it along keeps fixed delays from drifting (rule 8).
         pub now_remainder: f64,
         pub serial: u64,
         pub events: EventList,
-        pub activities: Vec<Activity>,
-        pub stations: Vec<Station>,
+        pub activities: Trusted<Activity>,
+        pub stations: Trusted<Station>,
         pub ties: Ties,
         /// The weights of the leaves of each pool, and a bit for each pool of immediate transitions that is not empty.
-        pub pools: Vec<WeightedSet>,
+        pub pools: Trusted<WeightedSet>,
         pub ready_pools: Vec<u64>,
         pub groups: Vec<Group>,
         pub group_positions: Vec<u32>,
@@ -70,7 +77,8 @@ reusable! {
     /// The items of a worklist that have no bit.
     #[derive(Debug)]
     pub struct Overflow {
-        items: Vec<u32>,
+        /// The order in which they are taken does not depend on who was notified first.
+        items: BinaryHeap<u32>,
         is_listed: Vec<bool>,
     }
 }
@@ -85,19 +93,19 @@ impl Progress {
             held: tables.rules[transition as usize].held,
             ..Activity::default()
         };
-        let overflow = |len| Overflow { items: Vec::new(), is_listed: vec![false; len] };
+        let overflow = |len| Overflow { items: BinaryHeap::new(), is_listed: vec![false; len] };
         let mut progress = Progress {
             control: Default::default(),
-            status: vec![0; net.counter_address(net.rewards.counters.len())],
-            phases: vec![phase::IDLE; tables.singles.len()],
+            status: vec![0; net.counter_address(net.rewards.counters.len())].into(),
+            phases: vec![phase::IDLE; tables.singles.len()].into(),
             started: false,
             now_remainder: 0.0,
             serial: 0,
             events: EventList::new(tables.singles.len()),
-            activities: tables.singles.iter().map(activity).collect(),
-            stations: tables.stations.iter().map(|station| Station::new(net, station)).collect(),
+            activities: tables.singles.iter().map(activity).collect::<Vec<_>>().into(),
+            stations: tables.stations.iter().map(|station| Station::new(net, station)).collect::<Vec<_>>().into(),
             ties: Ties::new(if tables.ties { transitions } else { 0 }),
-            pools: tables.pools.iter().map(WeightedSet::new).collect(),
+            pools: tables.pools.iter().map(WeightedSet::new).collect::<Vec<_>>().into(),
             ready_pools: vec![0; tables.pools.len().div_ceil(u64::BITS as usize)],
             groups: vec![Group::default(); groups],
             group_positions: vec![NONE; if groups > 0 { transitions } else { 0 }],
@@ -136,6 +144,33 @@ impl Progress {
     #[inline(always)]
     pub fn set_bit(&mut self, word: usize, bit: u32, value: bool) {
         self.control[word] = self.control[word] & !(1 << bit) | (value as Word) << bit;
+    }
+
+    /// The activity that is due first. Without one, the time is infinite.
+    #[inline(always)]
+    pub fn first_event(&mut self) -> Event {
+        let first = self.events.first();
+        if self.activities.get(first.activity as usize).is_some_and(|activity| activity.is_misplaced) {
+            return self.correct_first_events();
+        }
+        first
+    }
+
+    #[inline(never)]
+    fn correct_first_events(&mut self) -> Event {
+        loop {
+            let first = self.events.first();
+            match self.activities.get_mut(first.activity as usize) {
+                Some(activity) if activity.is_misplaced => {
+                    activity.is_misplaced = false;
+                    match self.phases[first.activity as usize] {
+                        phase::RUNNING => self.events.insert(first.activity, activity.due),
+                        _ => self.events.remove(first.activity),
+                    }
+                }
+                _ => return first,
+            }
+        }
     }
 
     /// Whether it is waiting for its time or for its turn.

@@ -2,6 +2,7 @@
 
 use crate::runtime::blueprint::Order;
 use crate::runtime::state::{AGE, Marking, Token, VALUE, reusable};
+use crate::runtime::trusted::Trusted;
 use crate::runtime::word::{NONE, Word};
 use rustc_hash::FxHashMap;
 use std::collections::VecDeque;
@@ -61,7 +62,7 @@ impl Reservations {
     }
 
     #[inline(always)]
-    pub fn holder(&self, records: &[Word], token: Token) -> Option<u32> {
+    pub fn holder(&self, records: &Trusted<Word>, token: Token) -> Option<u32> {
         if self.bag == NONE {
             return self.holders.get(&token).copied();
         }
@@ -70,7 +71,7 @@ impl Reservations {
 
     /// A token has arrived, or its activity has let go of it.
     #[inline(always)]
-    pub fn offer(&mut self, records: &mut [Word], token: Token) {
+    pub fn offer(&mut self, records: &mut Trusted<Word>, token: Token) {
         records[token as usize + self.offset] = -(self.free.len() as Word);
         match self.free.back() {
             Some(&last) if self.is_ordered() && self.rank(records, last) > self.rank(records, token) => {
@@ -82,7 +83,7 @@ impl Reservations {
     }
 
     #[inline(always)]
-    fn rank(&self, records: &[Word], token: Token) -> (Word, Word) {
+    fn rank(&self, records: &Trusted<Word>, token: Token) -> (Word, Word) {
         let age = records[token as usize + AGE];
         match self.order {
             Order::By { .. } => (records[token as usize + self.key], age),
@@ -93,7 +94,7 @@ impl Reservations {
 
     /// Gives a token to an activity, whether it was free or another's.
     #[inline(always)]
-    pub fn reserve(&mut self, records: &mut [Word], token: Token, activity: u32) {
+    pub fn reserve(&mut self, records: &mut Trusted<Word>, token: Token, activity: u32) {
         if self.bag == NONE {
             self.holders.insert(token, activity);
             return;
@@ -117,7 +118,7 @@ impl Reservations {
 
     /// A token leaves the listed bag. Tells which activity held it.
     #[inline(always)]
-    pub fn withdraw(&mut self, records: &mut [Word], token: Token) -> Option<u32> {
+    pub fn withdraw(&mut self, records: &mut Trusted<Word>, token: Token) -> Option<u32> {
         let holder = self.holder(records, token);
         if holder.is_none() {
             self.unlist(records, token);
@@ -126,7 +127,7 @@ impl Reservations {
     }
 
     #[inline(always)]
-    fn unlist(&mut self, records: &mut [Word], token: Token) {
+    fn unlist(&mut self, records: &mut Trusted<Word>, token: Token) {
         if !self.is_ordered() {
             let word = records[token as usize + self.offset];
             records[self.free[self.free.len() - 1] as usize + self.offset] = word;
@@ -137,7 +138,7 @@ impl Reservations {
     }
 
     /// Tokens that have left in this firing have no rank any more, and then only a scan finds the position.
-    fn unlist_from_within(&mut self, records: &[Word], token: Token) {
+    fn unlist_from_within(&mut self, records: &Trusted<Word>, token: Token) {
         let rank = self.rank(records, token);
         let guess = self.free.partition_point(|&other| self.rank(records, other) < rank);
         let found = Some(guess).filter(|&guess| self.free.get(guess) == Some(&token));

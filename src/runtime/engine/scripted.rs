@@ -9,7 +9,7 @@ impl Machine<'_> {
     /// Like [`Machine::bind`], but takes none of the tokens that the transition's other activities hold.
     pub fn bind_beside(&mut self, transition: u32, held: &[Token]) -> Result<bool, Fault> {
         let mut reservations = Reservations::unlisted();
-        held.iter().for_each(|&token| reservations.reserve(&mut [], token, 0));
+        held.iter().for_each(|&token| reservations.reserve(&mut self.context.marking.records, token, 0));
         self.search(transition, Some(&reservations), true)
     }
 

@@ -119,7 +119,7 @@ impl<'a> Simulator<'a> {
     /// If an activity is due by `until`, moves the time on to it and gives its transition; or else -1.
     #[inline(always)]
     pub fn take_next(&mut self, until: f64) -> Checked<Word> {
-        let first = self.progress.events.first();
+        let first = self.progress.first_event();
         if first.time() > until {
             return Ok(-1);
         }
@@ -130,8 +130,20 @@ impl<'a> Simulator<'a> {
             return self.take_turn();
         }
         self.progress.now_remainder = 0.0;
-        self.progress.events.remove(first.activity);
+        self.progress.events.remove_first(first.activity);
         Ok(self.finish(first.activity))
+    }
+
+    /// The same for a net without ties and without age memory.
+    #[inline(always)]
+    pub fn take_first(&mut self, until: f64) -> Word {
+        let first = self.progress.events.first();
+        if first.time() > until {
+            return -1;
+        }
+        self.now = first.time();
+        self.progress.events.remove_first(first.activity);
+        self.finish(first.activity)
     }
 
     /// The transition of an activity that is due at this instant, or -1.
@@ -142,7 +154,7 @@ impl<'a> Simulator<'a> {
 
     #[inline(always)]
     pub(super) fn is_due_now(&mut self) -> bool {
-        self.progress.ties.any() || self.progress.events.first().time() <= same_instant_until(self.now)
+        self.progress.ties.any() || self.progress.first_event().time() <= same_instant_until(self.machine.context.now)
     }
 
     /// Makes an activity that has left the event list the one that fires, and gives its transition.

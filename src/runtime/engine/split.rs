@@ -23,7 +23,7 @@ impl<'a> Simulator<'a> {
         let (tables, now) = (&self.machine.net.tables, self.now());
         for activity in 0..self.progress.activities.len() as u32 {
             if self.progress.phases[activity as usize] != phase::RUNNING
-                || self.progress.events.time_of(activity).is_infinite()
+                || self.progress.activities[activity as usize].due.is_infinite()
             {
                 continue;
             }

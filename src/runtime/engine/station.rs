@@ -7,6 +7,7 @@ use super::reservations::Reservations;
 use crate::runtime::fault::{Checked, Fault};
 use crate::runtime::net::{self, Net, Rule, Slot};
 use crate::runtime::state::{Token, reusable};
+use crate::runtime::trusted::Trusted;
 use crate::runtime::word::Word;
 use std::collections::VecDeque;
 
@@ -23,7 +24,9 @@ reusable! {
         /// The address of the number of busy servers.
         busy: usize,
         /// The activities that it has had, the running ones first.
-        servers: Vec<u32>,
+        servers: Trusted<u32>,
+/// See [`net::Station::serves_all`]. It is the offset of the link in a record.
+stack_link: Option<usize>,
         pub reservations: Reservations,
         /// The activities that have lost a token in this firing.
         lost_token: Vec<u32>,
@@ -42,7 +45,16 @@ impl Station {
         let (servers, lost_token, missed, tied) = Default::default();
         let (transition, busy, reservations) =
             (station.transition, rule.held as usize, bag.map_or_else(Reservations::unlisted, listing));
-        Station { transition, busy, servers, reservations, lost_token, missed, tied }
+        Station {
+            transition,
+            busy,
+            servers,
+            stack_link: station.serves_all.then_some(station.offset as usize),
+            reservations,
+            lost_token,
+            missed,
+            tied,
+        }
     }
 }
 
@@ -51,6 +63,18 @@ impl Progress {
     pub fn running(&self, station: usize) -> &[u32] {
         let station = &self.stations[station];
         &station.servers[..self.status[station.busy] as usize]
+    }
+
+    /// Tells a station that a token has arrived.
+    #[inline(always)]
+    pub fn offer(&mut self, station: usize, records: &mut Trusted<Word>, token: Token) {
+        let station = &mut self.stations[station];
+        match station.stack_link {
+            Some(link) => {
+                records[token as usize + link] = std::mem::replace(&mut self.status[station.busy + 1], token as Word)
+            }
+            None => station.reservations.offer(records, token),
+        }
     }
 
     /// Makes an activity's server free.
@@ -70,8 +94,7 @@ impl Progress {
 impl Simulator<'_> {
     #[inline(always)]
     pub fn offer_token(&mut self, station: Word, token: Word) {
-        let records = &mut self.machine.context.marking.records;
-        self.progress.stations[station as usize].reservations.offer(records, token as Token);
+        self.progress.offer(station as usize, &mut self.machine.context.marking.records, token as Token);
     }
 
     #[inline(always)]
@@ -91,10 +114,23 @@ impl Simulator<'_> {
         reservations.free(if reservations.is_ordered() { 0 } else { chance.uniform(reservations.free_count()) }) as Word
     }
 
+    /// The free token at this position in the order of its place; zero past the end.
+    #[inline(always)]
+    pub fn free_token(&mut self, station: Word, position: Word) -> Word {
+        let reservations = &self.progress.stations[station as usize].reservations;
+        if (position as usize) < reservations.free_count() { reservations.free(position as usize) as Word } else { 0 }
+    }
+
     /// Searches for a binding among the free tokens, and leaves it in the context.
     pub fn find_free(&mut self, station: Word) -> Checked<Word> {
         let station = &self.progress.stations[station as usize];
-        self.machine.search(station.transition, Some(&station.reservations), true).map(Word::from)
+        let before = self.machine.context.chance.rng.clone();
+        let found = self.machine.search(station.transition, Some(&station.reservations), true)?;
+        if !found {
+            // A spurious notification leaves no trace.
+            self.chance.rng = before;
+        }
+        Ok(found as Word)
     }
 
     /// Gives the activity of a server that has become busy, with this token unless that is zero.
@@ -113,10 +149,14 @@ impl Simulator<'_> {
         own.serial = progress.serial;
         if token != 0 {
             progress.status[own.held as usize] = token;
-            let records = &mut self.machine.context.marking.records;
-            progress.stations[station].reservations.reserve(records, token as Token, activity);
         }
         Ok(activity as Word)
+    }
+
+    #[inline(always)]
+    pub fn reserve(&mut self, station: Word, token: Word, activity: Word) {
+        let records = &mut self.machine.context.marking.records;
+        self.progress.stations[station as usize].reservations.reserve(records, token as Token, activity as u32);
     }
 
     /// Frees the server that is firing. Its token has left.
@@ -126,10 +166,23 @@ impl Simulator<'_> {
     }
 
     /// Drops the activities that cannot go on, for a station whose activities need only their own tokens.
-    #[inline(always)]
+    #[inline]
     pub fn interrupt(&mut self, station: Word, degree: Word) -> Checked<()> {
         let own = &self.progress.stations[station as usize];
         if own.lost_token.is_empty() && self.progress.status[own.busy] <= degree {
+            return Ok(());
+        }
+        // Most often one token has gone, and there is none like it.
+        if let ([activity], Some(bag)) = (&own.lost_token[..], own.reservations.listed_bag())
+            && let token = self.progress.status[self.progress.activities[*activity as usize].held as usize] as Token
+            && self.progress.status[own.busy] <= degree + 1
+            && degree > 0
+            && !self.marking.has_equal(bag, token)
+        {
+            let activity = *activity;
+            self.progress.stations[station as usize].lost_token.clear();
+            self.cancel(activity as Word);
+            self.progress.vacate(station as usize, activity);
             return Ok(());
         }
         self.drop_disabled(own.transition, degree as usize)
@@ -175,12 +228,12 @@ impl<'a> Simulator<'a> {
         let marking = &mut self.machine.context.marking;
         for moved in self.machine.moves.drain(..) {
             for &station in marking.bags[moved.bag as usize].stations() {
-                let station = &mut self.progress.stations[station as usize];
-                if moved.has_left {
-                    let holder = station.reservations.withdraw(&mut marking.records, moved.token);
-                    station.lost_token.extend(holder.filter(|_| holder != finishing));
-                } else {
-                    station.reservations.offer(&mut marking.records, moved.token);
+                let own = &mut self.progress.stations[station as usize];
+                if !moved.has_left {
+                    self.progress.offer(station as usize, &mut marking.records, moved.token);
+                } else if own.stack_link.is_none() {
+                    let holder = own.reservations.withdraw(&mut marking.records, moved.token);
+                    own.lost_token.extend(holder.filter(|_| holder != finishing));
                 }
             }
         }
@@ -192,7 +245,9 @@ impl<'a> Simulator<'a> {
         let (_, slots, station) = self.parts(transition);
         let Progress { stations, status, .. } = &mut self.progress;
         for (&token, _) in status[held as usize..].iter().zip(slots).filter(|(_, slot)| slot.takes) {
-            stations[station].reservations.release(&mut self.machine.context.marking, token as Token, activity);
+            if stations[station].stack_link.is_none() {
+                stations[station].reservations.release(&mut self.machine.context.marking, token as Token, activity);
+            }
         }
         self.progress.vacate(station, activity);
     }
@@ -314,6 +369,15 @@ impl<'a> Simulator<'a> {
         let (rule, slots, station) = self.parts(transition);
         for position in (0..self.progress.running(station).len()).take_while(|_| rule.follows_state()) {
             self.follow_rate(rule, self.progress.running(station)[position])?;
+        }
+        if let Some(link) = self.progress.stations[station].stack_link {
+            while let token @ 1.. = self.progress.status[rule.held as usize + 1] {
+                self.progress.status[rule.held as usize + 1] = self.marking.records[token as usize + link];
+                self.binding[0] = token as Token;
+                let drawn = self.draw_delay(transition)?;
+                let activity = self.occupy(station as Word, token)?;
+                self.schedule_drawn(rule, activity as u32, drawn);
+            }
         }
         let degree = self.machine.degree(rule)? as usize;
         while self.progress.running(station).len() < degree && self.find_free(station as Word)? != 0 {

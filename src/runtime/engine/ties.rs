@@ -81,16 +81,15 @@ impl Ties {
 
 impl Simulator<'_> {
     /// Gives the transition whose turn it is. At least one activity is due.
-    #[inline]
+    #[inline(always)]
     pub(super) fn take_turn(&mut self) -> Result<Word, Fault> {
         let (instant, progress) = (same_instant_until(self.now), &mut self.progress);
         if !progress.ties.any() {
-            let first = progress.events.first().activity;
-            progress.events.remove(first);
-            if progress.events.first().time() > instant {
+            let first = progress.first_event().activity;
+            if !progress.events.has_second_by(instant) {
+                progress.events.remove_first(first);
                 return Ok(self.finish(first));
             }
-            progress.ties.due.push(first);
         }
         self.break_tie()
     }
@@ -116,7 +115,7 @@ impl Simulator<'_> {
         let (tables, instant) = (&self.machine.net.tables, same_instant_until(self.now()));
         let progress = &mut self.progress;
         let mut disordered = Vec::new();
-        while let first = progress.events.first()
+        while let first = progress.first_event()
             && first.time() <= instant
         {
             progress.events.remove(first.activity);

@@ -2,6 +2,7 @@
 
 use crate::runtime::net::{Leaf, Pool};
 use crate::runtime::state::{Chance, reusable};
+use crate::runtime::trusted::Trusted;
 use crate::runtime::word::NONE;
 use std::hint::select_unpredictable;
 
@@ -10,7 +11,7 @@ reusable! {
     #[derive(Debug)]
     pub struct WeightedSet {
         /// The root is at 1 and the leaves fill the second half. Each sum is computed afresh, so none drifts.
-        tree: Vec<f64>,
+        tree: Trusted<f64>,
     }
 }
 
@@ -55,7 +56,7 @@ impl Group {
 
 impl WeightedSet {
     pub fn new(pool: &Pool) -> Self {
-        WeightedSet { tree: vec![0.0; 2 * pool.leaves.len().max(1)] }
+        WeightedSet { tree: vec![0.0; 2 * pool.leaves.len().max(1)].into() }
     }
 
     #[inline(always)]
@@ -69,7 +70,7 @@ impl WeightedSet {
 
     #[inline(always)]
     pub fn set_leaf(&mut self, leaf: u32, mut weight: f64) {
-        let tree = &mut self.tree[..];
+        let tree = &mut self.tree;
         let mut node = tree.len() / 2 + leaf as usize;
         // In a small tree, the test would cost more in mispredictions than it saves.
         if tree.len() > 64 && tree[node] == weight {

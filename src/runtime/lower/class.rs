@@ -51,6 +51,13 @@ pub struct Members {
     is_private: bool,
 }
 
+impl Members {
+    /// For a procedure that belongs to no transition.
+    pub fn nobody() -> Self {
+        Members { ids: vec![0], is_private: true, ..Members::default() }
+    }
+}
+
 /// The parameter of a shared procedure.
 const ROW: Node = Node::Local(Type::Int, 0);
 
@@ -100,7 +107,7 @@ impl Lowering<'_> {
             }
             self.leave_to_kernel(role, &ids);
         }
-        self.members = Members { is_private: true, ..Members::default() };
+        self.members = Members::nobody();
     }
 
     pub fn has_role(&self, role: Role, id: u32) -> bool {

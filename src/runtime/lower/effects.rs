@@ -4,7 +4,7 @@ use super::enabling::count;
 use super::{Lowering, Pass, change};
 use crate::runtime::blueprint::Order;
 use crate::runtime::program::{Memory, Node, Operation, Type, Unary};
-use crate::runtime::program::{all, call, int, nothing, sequence, set, store, unary, when};
+use crate::runtime::program::{all, call, int, load, nothing, sequence, set, store, unary, when};
 use crate::runtime::state::Bag;
 use crate::runtime::word::Place;
 
@@ -29,6 +29,8 @@ pub struct Effects {
     /// Reads the state before the firing.
     pub evaluate: Node,
     pub commit: Node,
+    /// Notifies those who listen to the cells that the effects have chosen; nothing if these are noted as touched.
+    pub notify: Option<Node>,
 }
 
 fn is_change(node: &Node) -> bool {
@@ -36,7 +38,7 @@ fn is_change(node: &Node) -> bool {
 }
 
 impl Lowering<'_> {
-    /// With `dynamic`, the cells that change are noted as touched.
+    /// With `dynamic`, they may change cells that the firing's list of listeners does not cover.
     pub fn effects(&mut self, routine: Node, dynamic: bool) -> Effects {
         let (mut changes, mut clashes) = (0, 0);
         routine.each(&mut |node| {
@@ -45,7 +47,11 @@ impl Lowering<'_> {
         });
         let loops = routine.any(&|node| matches!(node, Node::While(_)) && node.any(&is_change));
         if loops || changes > MAX_CHANGES || clashes * changes > 2 * MAX_CLASHES || !self.options.has(Pass::Effects) {
-            return Effects { evaluate: routine, commit: call(Operation::Commit, [int(dynamic)]) };
+            return Effects {
+                evaluate: routine,
+                commit: call(Operation::Commit, [int(dynamic)]),
+                notify: (!dynamic).then(nothing),
+            };
         }
         let (mut changes, mut evaluate) = (Vec::new(), Vec::new());
         let routine = self.divert(routine, true, &mut changes);
@@ -63,16 +69,33 @@ impl Lowering<'_> {
                 commit.push(when(all([earlier.flag.clone(), later.flag.clone()]), check));
             }
         }
+        let chosen: Vec<_> = changes.iter().filter(|change| dynamic && !self.is_listed(&change.target)).collect();
+        let notify = match chosen[..] {
+            [] => Some(nothing()),
+            [only] => {
+                self.notify_chosen(unary(Unary::Low, only.target.clone())).map(|notify| when(only.flag.clone(), notify))
+            }
+            _ => None,
+        };
         for Change { flag, operation, target, value, .. } in changes {
+            let touches = notify.is_none() && !self.is_listed(&target);
             let cell = unary(Unary::Low, target.clone());
             let (made, cell) = match operation {
                 Operation::Put => (add_tokens(cell.clone(), value), cell),
                 Operation::PutToken => (self.insert(&target, value), cell),
                 _ => (store(Memory::Cells, target.clone(), value), target),
             };
-            commit.push(when(flag, sequence([made, if dynamic { call(Operation::Touch, [cell]) } else { nothing() }])));
+            commit.push(when(flag, sequence([made, if touches { call(Operation::Touch, [cell]) } else { nothing() }])));
         }
-        Effects { evaluate: sequence(evaluate), commit: sequence(commit) }
+        Effects { evaluate: sequence(evaluate), commit: sequence(commit), notify }
+    }
+
+    /// Whether a place or cell is among those whose listeners each member's rule lists.
+    fn is_listed(&self, target: &Node) -> bool {
+        let writes = &self.net.writes;
+        let lists =
+            |(&id, target): (&u32, i64)| writes.by_transition[id as usize].of(&writes.cells).contains(&(target as u32));
+        self.values(target).is_some_and(|targets| self.members().iter().zip(targets).all(lists))
     }
 
     /// Replaces each pending change by setting locals.
@@ -152,10 +175,26 @@ impl Lowering<'_> {
             false => call(Operation::DropIn, [unary(Unary::High, place.clone()), token.clone()]),
         });
         for position in 0..stations {
-            steps
-                .push(call(Operation::OfferToken, [self.of_bag(place, |bag| bag.stations()[position]), token.clone()]));
+            steps.push(self.offer(place, position, token.clone()));
         }
         sequence(steps)
+    }
+
+    /// To the station at this position in the list of a constant place's bag.
+    fn offer(&mut self, place: &Node, position: usize, token: Node) -> Node {
+        let tables = self.tables;
+        let station = |bag: &Bag| tables.stations[bag.stations()[position] as usize];
+        let stacks: Vec<bool> =
+            self.bags(place).unwrap_or_default().into_iter().map(|bag| station(bag).serves_all).collect();
+        if !self.decide_by_position(|position| stacks[position]) {
+            return call(Operation::OfferToken, [self.of_bag(place, |bag| bag.stations()[position]), token]);
+        }
+        let stack = self.of_bag(place, |bag| tables.rules[station(bag).transition as usize].held + 1);
+        let link = token.clone().plus(self.of_bag(place, |bag| station(bag).offset));
+        sequence([
+            store(Memory::Records, link, load(Type::Int, Memory::Status, stack.clone())),
+            store(Memory::Status, stack, token),
+        ])
     }
 
     /// From a constant place. The station at `own` in the bag's list, if there is one, is the one that is firing.

@@ -118,9 +118,7 @@ impl<'a> Lowering<'a> {
         let (tables, is_pooled) = (self.tables, mode == Mode::Pooled);
         let mut degree = if is_pooled { self.degree() } else { self.holds(false) };
         if !self.takes_any() {
-            self.may_call_own_routines();
-            let search = call(Operation::HasBinding, [self.number(|id| id)]);
-            degree = degree.and(self.blamed(Subject::Transition, search));
+            degree = degree.and(self.has_binding());
         }
         let seat = |rule: &Rule| if let Seat::Bit(seat) | Seat::Leaf(seat) = rule.seat { seat } else { 0 };
         match self.feature(|rule| (matches!(rule.seat, Seat::Bit(_)), matches!(rule.seat, Seat::Leaf(_)))) {
@@ -321,20 +319,34 @@ impl<'a> Lowering<'a> {
     fn fill_station(&mut self, degree: Node) -> Node {
         let (station, mut steps) = (self.figure(Rule::number), Vec::new());
         let mut has_work = binary(Binary::Less, self.busy(), degree);
-        let token = if self.takes_any() {
+        let tables = self.tables;
+        let own = |rule: &Rule| tables.stations[rule.number() as usize];
+        let stack = self.feature(|rule| own(rule).serves_all).then(|| self.figure(|rule| rule.held + 1));
+        let token = if let Some(stack) = &stack {
+            let top = load(Type::Int, Memory::Status, stack.clone());
+            has_work = top.clone().differs(int(0));
+            top
+        } else if self.takes_any() {
             call(Operation::NextFree, [station.clone()])
         } else {
-            self.may_call_own_routines();
-            has_work = has_work.and(self.blamed(Subject::Transition, call(Operation::FindFree, [station.clone()])));
+            has_work = has_work.and(self.choose_free_token());
             load(Type::Int, Memory::Binding, int(0))
         };
         let tokens = vec![token; self.feature(|rule| rule.slots.len) as usize];
         let mut inputs = self.bind_tokens(tokens, &mut steps);
+        if let Some(stack) = &stack {
+            let link = inputs.tokens[0].clone().plus(self.figure(|rule| own(rule).offset));
+            steps.push(store(Memory::Status, stack.clone(), load(Type::Int, Memory::Records, link)));
+        }
         let delay = self.drawn_delay(&inputs, &mut steps);
+        let token = inputs.tokens.pop();
         let activity = self.bind(
             "activity",
-            call(Operation::Occupy, [station, inputs.tokens.pop().unwrap_or(int(0))]),
+            call(Operation::Occupy, [station.clone(), token.clone().unwrap_or(int(0))]),
             &mut steps,
+        );
+        steps.extend(
+            token.filter(|_| stack.is_none()).map(|token| call(Operation::Reserve, [station, token, activity.clone()])),
         );
         steps.push(self.schedule(activity, delay));
         repeat(has_work, sequence(steps))

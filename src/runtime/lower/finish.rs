@@ -76,6 +76,11 @@ impl Lowering<'_> {
         for transition in net.tables.stations.iter().map(|station| station.transition as usize) {
             label(
                 Memory::Status,
+                net.tables.rules[transition].held as usize + 1,
+                format!("{} arrivals", net.transition_name(transition)),
+            );
+            label(
+                Memory::Status,
                 net.tables.rules[transition].held as usize,
                 format!("{} busy", net.transition_name(transition)),
             );

@@ -1,18 +1,35 @@
 //! A firing (rule 2): its tokens, what is measured of it, its effects, and whom it concerns.
 
-use super::class::Role;
+use super::class::{Members, Role};
 use super::effects::{Effects, add_tokens, change_count};
 use super::specialise::Inputs;
-use super::{Lowering, Subject, control};
+use super::{Lowering, Pass, Subject, control};
 use crate::runtime::blueprint::Order;
 use crate::runtime::engine::layout::control::FINISHING_TOKENS;
 use crate::runtime::net::{Listener, Mode, Rule, Tables, Worklist};
 use crate::runtime::program::{Memory, Node, Operation, Type};
-use crate::runtime::program::{branch, call, int, load, nothing, repeat, sequence, set};
+use crate::runtime::program::{branch, call, int, load, nothing, repeat, sequence, set, switch};
 use crate::runtime::word::{NONE, Place};
 
 /// A firing with more listeners than this leaves them to the kernel's list, so that a program grows linearly.
 const MAX_LISTENERS: usize = 48;
+
+/// The cells that firings choose among get a switch if they lie this close together.
+const MAX_CELLS: u32 = 128;
+
+/// Whom [`Operation::Notify`] would list for a signal, in that order. Nothing if it would do more than that.
+fn direct_listeners(tables: &Tables, signal: u32) -> Option<Vec<Listener>> {
+    let (signal, mut found) =
+        (Some(tables.signals[signal as usize]).filter(|signal| signal.crowd == NONE)?, Vec::new());
+    for &listener in signal.listeners.of(&tables.listeners) {
+        match listener {
+            Listener::Term(_) => return None,
+            Listener::Signal(next) => found.extend(direct_listeners(tables, next)?),
+            _ => found.push(listener),
+        }
+    }
+    Some(found).filter(|found| found.len() <= MAX_LISTENERS)
+}
 
 /// The coloured place from which a transition takes tokens that it does not name, if it takes just one.
 fn picked(tables: &Tables, rule: &Rule) -> Option<Place> {
@@ -46,15 +63,13 @@ impl Lowering<'_> {
             Mode::Several => vec![load(Type::Int, Memory::Status, control(FINISHING_TOKENS)); slots],
             _ if self.takes_any() => self.any_tokens(),
             _ => {
-                self.may_call_own_routines();
-                let search = call(Operation::Bind, [self.number(|id| id)]);
-                steps.push(self.blamed(Subject::Transition, search));
+                steps.extend([self.choose_binding(), nothing()]);
                 (0..slots).map(|slot| load(Type::Int, Memory::Binding, int(slot))).collect()
             }
         };
         let inputs = self.bind_tokens(tokens, &mut steps);
-        let change = self.change_marking(mode, &inputs, picks);
-        let mut fire = sequence([self.blamed(Subject::Binding, change), self.notify()]);
+        let (change, chosen) = self.change_marking(mode, &inputs, picks);
+        let mut fire = sequence([self.blamed(Subject::Binding, change), self.notify(chosen)]);
         if is_overtaken {
             self.may_call_own_routines();
             let test =
@@ -66,7 +81,8 @@ impl Lowering<'_> {
         Some(sequence(steps))
     }
 
-    fn change_marking(&mut self, mode: Mode, inputs: &Inputs, picks: bool) -> Node {
+    /// Gives the change, and [`Effects::notify`].
+    fn change_marking(&mut self, mode: Mode, inputs: &Inputs, picks: bool) -> (Node, Option<Node>) {
         let (tables, marking) = (self.tables, &self.net.initial.marking);
         let rule = |id: u32| &tables.rules[id as usize];
         let (mut steps, mut taken) = (vec![self.impulse_rewards(inputs)], Vec::new());
@@ -85,8 +101,8 @@ impl Lowering<'_> {
             taken.push((self.number(|id| place(id).word()), self.bind("picked", token, &mut steps), None));
         }
         let (routine, dynamic) = self.feature(|rule| (rule.effects, rule.dynamic_writes));
-        let Effects { evaluate, commit } = match routine {
-            NONE => Effects { evaluate: nothing(), commit: nothing() },
+        let Effects { evaluate, commit, notify } = match routine {
+            NONE => Effects { evaluate: nothing(), commit: nothing(), notify: Some(nothing()) },
             _ => {
                 let routine = self.own_routine(routine, inputs);
                 self.effects(routine, dynamic)
@@ -97,7 +113,7 @@ impl Lowering<'_> {
             steps.push(self.remove(&place, token, own));
         }
         if picks {
-            self.take_by_arcs(dynamic, &mut steps);
+            self.take_by_arcs(&mut steps);
         }
         for position in 0..self.feature(|rule| rule.shifts.len) as usize {
             let shift = |id| rule(id).shifts.of(&tables.shifts)[position];
@@ -106,11 +122,11 @@ impl Lowering<'_> {
         }
         steps.push(commit);
         steps.extend((mode == Mode::Several).then(|| call(Operation::Vacate, [self.figure(Rule::number)])));
-        sequence(steps)
+        (sequence(steps), notify)
     }
 
     /// The black tokens that a transition takes, if its shifts have only those that it adds.
-    fn take_by_arcs(&mut self, dynamic: bool, steps: &mut Vec<Node>) {
+    fn take_by_arcs(&mut self, steps: &mut Vec<Node>) {
         let tables = self.tables;
         let arcs = |id: u32| {
             let arcs = tables.extras(&tables.rules[id as usize]).into_iter().flat_map(|extras| &extras.arcs);
@@ -120,46 +136,75 @@ impl Lowering<'_> {
             let arc = |id| arcs(id).nth(position).unwrap_or((Place { cell: NONE, bag: NONE }, 0));
             let cell = self.number(|id| arc(id).0.cell);
             if !self.decide(|id| arc(id).0.is_coloured()) {
-                steps.push(change_count(cell.clone(), self.amount(|id| -arc(id).1)));
+                steps.push(change_count(cell, self.amount(|id| -arc(id).1)));
             }
-            steps.extend(dynamic.then(|| call(Operation::Touch, [cell])));
         }
     }
 
-    fn notify(&mut self) -> Node {
+    fn notify(&mut self, chosen: Option<Node>) -> Node {
         let tables = self.tables;
         let affected = |id: u32| tables.rules[id as usize].affects.of(&tables.listeners);
         let drain = Node::Invoke(Type::Unit, self.drain.unwrap_or_default(), Vec::new());
         let Some(len) = self.decide(|id| Some(affected(id).len()).filter(|&len| len <= MAX_LISTENERS)) else {
-            return sequence([call(Operation::NotifyAffected, [self.number(|id| id)]), drain]);
+            return sequence(
+                [call(Operation::NotifyAffected, [self.number(|id| id)]), drain].into_iter().chain(chosen),
+            );
         };
-        let (mut passed, mut direct, mut needs_drain) =
-            (Vec::new(), Vec::new(), self.feature(|rule| rule.dynamic_writes));
-        let touched = needs_drain.then(|| call(Operation::NotifyTouched, []));
+        let (mut passed, mut direct, mut needs_drain) = (Vec::new(), Vec::new(), chosen.is_none());
         for position in 0..len {
             self.decide(|id| std::mem::discriminant(&affected(id)[position]));
-            let number = |id| affected(id)[position].number();
-            match affected(self.members()[0])[position] {
-                Listener::Term(_) => passed.push(call(Operation::Outdate, [self.number(number)])),
-                Listener::Signal(_) => {
-                    needs_drain = true;
-                    passed.push(call(Operation::Notify, [self.number(number)]));
-                }
-                Listener::Gate(_) => direct.push(call(Operation::UpdateGate, [self.number(number)])),
-                Listener::Transition(_) => direct.push(self.invoke(Role::Update, number)),
-                Listener::Meter(_) => {
-                    let at_once: Vec<bool> =
-                        self.members().iter().map(|&id| self.is_read_at_once(number(id))).collect();
-                    direct.push(match self.decide_by_position(|position| at_once[position]) {
-                        true => self.invoke(Role::Reward, number),
-                        false => {
-                            self.defer(Worklist::Rewards, |id| (number(id), tables.meter_bits[number(id) as usize]))
-                        }
-                    });
+            let kind = affected(self.members()[0])[position];
+            let notify = self.notify_one(kind, |id| affected(id)[position].number());
+            needs_drain |= matches!(kind, Listener::Signal(_));
+            if kind < Listener::Gate(0) { &mut passed } else { &mut direct }.push(notify);
+        }
+        passed.extend(chosen.is_none().then(|| call(Operation::NotifyTouched, [])));
+        sequence(passed.into_iter().chain(direct).chain(needs_drain.then_some(drain)).chain(chosen))
+    }
+
+    /// `number` gives the listener of this kind for each member.
+    fn notify_one(&mut self, kind: Listener, number: impl Fn(u32) -> u32) -> Node {
+        let tables = self.tables;
+        match kind {
+            Listener::Term(_) => call(Operation::Outdate, [self.number(number)]),
+            Listener::Signal(_) => call(Operation::Notify, [self.number(number)]),
+            Listener::Gate(_) => call(Operation::UpdateGate, [self.number(number)]),
+            Listener::Transition(_) => self.invoke(Role::Update, number),
+            Listener::Meter(_) => {
+                let at_once: Vec<bool> = self.members().iter().map(|&id| self.is_read_at_once(number(id))).collect();
+                match self.decide_by_position(|position| at_once[position]) {
+                    true => self.invoke(Role::Reward, number),
+                    false => self.defer(Worklist::Rewards, |id| (number(id), tables.meter_bits[number(id) as usize])),
                 }
             }
         }
-        sequence(passed.into_iter().chain(touched).chain(direct).chain(needs_drain.then_some(drain)))
+    }
+
+    /// Notifies the listeners of a cell that a firing has chosen, last of all, if a short switch can do that.
+    pub fn notify_chosen(&self, cell: Node) -> Option<Node> {
+        self.on_change.map(|procedure| Node::Invoke(Type::Unit, procedure, vec![cell]))
+    }
+
+    pub fn add_on_change(&mut self) {
+        let (tables, cells) = (self.tables, &self.net.writes.wide);
+        let (Some(&first), Some(&last)) = (cells.iter().min(), cells.iter().max()) else { return };
+        if last - first > MAX_CELLS || !self.options.has(Pass::Replicas) {
+            return;
+        }
+        let Some(listeners) = (first..=last)
+            .map(|cell| if cells.contains(&cell) { direct_listeners(tables, cell) } else { Some(Vec::new()) })
+            .collect::<Option<Vec<_>>>()
+        else {
+            return;
+        };
+        self.members = Members::nobody();
+        self.on_change = Some(self.add("on_change", |lowering| {
+            lowering.procedure.parameters = 1;
+            let cell = lowering.procedure.add_local("cell", Type::Int);
+            let mut notify = |listener: &Listener| lowering.notify_one(*listener, |_| listener.number());
+            let arms = listeners.iter().map(|own| sequence(own.iter().map(&mut notify)));
+            switch(cell.minus(int(first)), arms.chain([nothing()]).collect())
+        }));
     }
 
     pub fn add_drain(&mut self) {

@@ -136,7 +136,10 @@ impl Lowering<'_> {
     /// Moves the time on to the next firing. The transition is -1, and stays so if there is none by the horizon.
     fn next_timed(&mut self, transition: &Node) -> Node {
         let (due, horizon) = (real_control(POOL_DUE), real_control(HORIZON));
-        let take = |until| set(transition, call(Operation::TakeNext, [until]));
+        let is_intricate = self.may_have(self.tables.ties || self.tables.rules.iter().any(|rule| rule.age_memory));
+        let take = |until| {
+            set(transition, call(if is_intricate { Operation::TakeNext } else { Operation::TakeFirst }, [until]))
+        };
         if !self.has_pool() {
             return take(horizon);
         }

@@ -3,6 +3,7 @@
 //! Without any pass, the program is a loop around the kernel's general operations. Each pass replaces some of them, for
 //! the transitions that allow it, by what they come to for those transitions. No pass changes the path that a seed gives.
 
+mod binding;
 mod class;
 mod delay;
 mod effects;
@@ -10,6 +11,7 @@ mod enabling;
 mod finish;
 mod firing;
 mod main_loop;
+mod ranges;
 mod rewards;
 mod specialise;
 
@@ -25,6 +27,8 @@ use std::collections::BTreeSet;
 pub enum Pass {
     /// Tests the token counts and the guard of a transition in line, and does only what its kind needs.
     Enabling,
+    /// Looks through small places for a binding in line.
+    Bindings,
     /// Moves the tokens of a firing in line, and calls those whom it concerns directly.
     Firings,
     /// Keeps the effects of a firing in locals, with no list of pending changes.
@@ -44,9 +48,9 @@ pub enum Pass {
 }
 
 impl Pass {
-    pub const ALL: [Pass; 9] = {
+    pub const ALL: [Pass; 10] = {
         use Pass::*;
-        [Enabling, Firings, Effects, Delays, Rewards, Selection, Constants, Replicas, Inlining]
+        [Enabling, Bindings, Firings, Effects, Delays, Rewards, Selection, Constants, Replicas, Inlining]
     };
 }
 
@@ -103,10 +107,12 @@ pub fn lower(net: &Net, routines: &Program, options: Options) -> Lowered {
         imported: FxHashMap::default(),
         called: BTreeSet::new(),
         drain: None,
+        on_change: None,
     };
     // Each role calls only those before it.
     [Role::Start, Role::Rate, Role::Reward, Role::Update].into_iter().for_each(|role| lowering.lower_role(role));
     lowering.add_drain();
+    lowering.add_on_change();
     lowering.lower_role(Role::Fire);
     let run = lowering.add("run", Lowering::main_loop);
     lowering.finish(run)
@@ -128,6 +134,8 @@ struct Lowering<'a> {
     called: BTreeSet<u32>,
     /// The procedure that updates those whom the kernel has been left to notify.
     drain: Option<ProcedureId>,
+    /// The procedure that updates those who listen to a cell that a firing has chosen.
+    on_change: Option<ProcedureId>,
 }
 
 /// Whom a fault is blamed on.

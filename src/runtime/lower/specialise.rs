@@ -111,7 +111,9 @@ impl Lowering<'_> {
             let site = int(initial.aggregates.site(aggregate));
             let terms =
                 scopes.map(|scope| self.inline(term, vec![int(frame), int(scope.indices)], copy.inputs, copy.growth));
-            return terms.reduce(|sum, term| call(Operation::Add, [sum, term, site.clone()])).unwrap_or(int(0));
+            let terms: Vec<Node> = terms.collect();
+            let add = |sum, term| self.fold(call(Operation::Add, [sum, term, site.clone()]), copy.inputs);
+            return terms.into_iter().reduce(add).unwrap_or(int(0));
         }
         self.inline(id, arguments, copy.inputs, copy.growth)
     }
@@ -138,6 +140,7 @@ impl Lowering<'_> {
                     pairs.and_then(|(families, indices)| families.into_iter().zip(indices).map(member).collect());
                 members.map(|members| self.column(Type::Int, members, false))
             }
+            Node::Call(operation, arguments) => self.unchecked(*operation, arguments),
             Node::Sequence(steps) => self.choice_among_constants(steps),
             _ => None,
         };

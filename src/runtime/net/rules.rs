@@ -391,13 +391,14 @@ impl<'a> Builder<'a> {
                 && slots.iter().all(|slot| slot.takes && (slot.guard == NONE || template.reads.is_empty()));
             let station = tables.stations.len() as u32;
             (rule.held, rule.seat) = (tables.held_words as u32, Seat::Station(station));
-            tables.held_words += 1;
+            tables.held_words += 2;
             let offset = listed.map_or(0, |slot| self.net.initial.marking.add_station(slots[slot].place.bag, station));
             tables.stations.push(Station {
                 transition: *id,
                 listed: listed.map(|slot| slot as u32),
                 offset,
                 independent,
+                serves_all: false,
             });
         }
         if !ordinary {

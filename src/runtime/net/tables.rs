@@ -283,6 +283,9 @@ pub struct Station {
     pub offset: u32,
     /// An activity stays enabled as long as its tokens are there and the transition as a whole is.
     pub independent: bool,
+    /// Each token gets a server as soon as it has arrived, in any order. Until then it is on a stack, whose top is in
+    /// the word after the number of busy servers, and whose links are in the records.
+    pub serves_all: bool,
 }
 
 /// The position of the exponential transitions in [`Tables::pools`].

@@ -57,6 +57,10 @@ impl Builder<'_> {
             let is_safe = self.is_safe_from_others(id, &rule, &takers);
             let overtaken = rule.slots.of(&self.net.tables.slots).iter().any(|slot| slot.overtaken);
             let starts_at_once = !has_immediates || is_safe && self.starts_alike(id, &rule);
+            if is_safe && !overtaken && starts_at_once && self.starts_all(&rule) {
+                let station = &mut self.net.tables.stations[rule.number() as usize];
+                station.serves_all = station.independent;
+            }
             self.net.tables.rules[id as usize] =
                 Rule { starts_at_once, uninterruptible: is_safe && !overtaken, ..rule };
         }
@@ -100,13 +104,16 @@ impl Builder<'_> {
         let tables = &self.net.tables;
         let is_stateless = rule.delay == Delay::Constant
             || matches!(self.net.template(id).delay, blueprint::Delay::Varying { reads_state: false, .. });
-        // The order in which activities begin counts only if they can tie (rule 8).
-        let starts_all = tables.timing(rule).servers == i64::MAX && rule.bounds.len == 1 && rule.slots.len == 1;
-        let is_settled = |slot: &super::Slot| {
-            self.net.initial.marking.bags[slot.place.bag as usize].order == Order::Fifo
-                || starts_all && slot.takes && !rule.has_atoms && rule.bounds.of(&tables.bounds)[0].taken == 1
-        };
-        is_stateless && rule.slots.of(&tables.slots).iter().all(is_settled)
+        let is_queued =
+            |slot: &super::Slot| self.net.initial.marking.bags[slot.place.bag as usize].order == Order::Fifo;
+        is_stateless && (self.starts_all(rule) || rule.slots.of(&tables.slots).iter().all(is_queued))
+    }
+
+    /// Whether it has a server for each token of its one place. The order in which they begin counts only in ties (rule 8).
+    fn starts_all(&self, rule: &Rule) -> bool {
+        let tables = &self.net.tables;
+        let takes_one = matches!(rule.bounds.of(&tables.bounds), [bound] if (bound.least, bound.taken) == (1, 1));
+        tables.timing(rule).servers == i64::MAX && takes_one && rule.slots.len == 1 && !rule.has_atoms
     }
 
     fn add_worklists(&mut self) {

@@ -93,6 +93,7 @@ macro_rules! each_operation {
                 Unlink unlink(list: Word, free_list: Word, token: Word) -> ();
                 DropIn drop_in(bag: Word, token: Word) -> ();
                 PickOut pick_out(bag: Word, free_list: Word, token: Word) -> ();
+                TokenAt token_at(bag: Word, position: Word) -> Word;
                 AnyToken any_token(bag: Word) -> Word;
             }
             simulator {
@@ -125,6 +126,7 @@ macro_rules! each_operation {
                 LeavesRate leaves_rate() -> f64;
                 ResamplePool resample_pool() -> ();
                 TakeNext take_next(until: f64) -> Checked<Word>;
+                TakeFirst take_first(until: f64) -> Word;
                 TakeDueNow take_due_now() -> Checked<Word>;
                 Schedule schedule(activity: Word, delay: f64) -> ();
                 ScheduleExactly schedule_exactly(activity: Word, delay: f64) -> ();
@@ -132,8 +134,10 @@ macro_rules! each_operation {
                 Suspend suspend(activity: Word) -> ();
                 Resume resume(activity: Word) -> ();
                 FindFree find_free(station: Word) -> Checked<Word>;
+                FreeToken free_token(station: Word, position: Word) -> Word;
                 NextFree next_free(station: Word) -> Word;
                 Occupy occupy(station: Word, token: Word) -> Checked<Word>;
+                Reserve reserve(station: Word, token: Word, activity: Word) -> ();
                 Vacate vacate(station: Word) -> ();
                 OfferToken offer_token(station: Word, token: Word) -> ();
                 WithdrawToken withdraw_token(station: Word, token: Word) -> ();

@@ -1,7 +1,7 @@
 //! What a routine is given to work with.
 
 use super::pending::Pending;
-use super::{Aggregates, Call, Chance, Code, Heap, Marking, NO_TOKEN, Scope, Token};
+use super::{Aggregates, Call, Chance, Code, Heap, Marking, NO_TOKEN, Scope, Token, VALUE};
 use crate::runtime::blueprint::{Layout, Order, SiteId};
 
 use crate::runtime::dist::Rng;
@@ -87,7 +87,7 @@ impl Context {
             heap.words[start + position * width..][..width].copy_from_slice(self.marking.value(token, width));
         };
         if in_order && bag.order == Order::Unordered {
-            let (mut tokens, layout) = (bag.loose.clone(), self.token_layout(place.bag));
+            let (mut tokens, layout) = (bag.loose.to_vec(), self.token_layout(place.bag));
             tokens.sort_by(|&a, &b| {
                 self.heap.compare(layout, self.marking.value(a, width), self.marking.value(b, width))
             });
@@ -104,11 +104,14 @@ impl Context {
     }
 
     /// Lets a token that has been made enter its place.
-    #[inline]
+    #[inline(always)]
     pub fn insert(&mut self, code: &dyn Code, place: Place, token: Token) -> Result<(), Fault> {
         let mut key = 0;
-        if let Order::By { key: routine, real } = self.marking.bags[place.bag as usize].order {
-            key = self.call_on_token(code, Call { routine, scope: self.bags[place.bag as usize].2 }, token)?;
+        if let Order::By { key: routine, real, field } = self.marking.bags[place.bag as usize].order {
+            key = match field {
+                Some(offset) => self.marking.records[token as usize + VALUE + offset as usize],
+                None => self.call_on_token(code, Call { routine, scope: self.bags[place.bag as usize].2 }, token)?,
+            };
             if real {
                 // The integer with the same order as the real, as in `f64::total_cmp`.
                 key = (to_real(key) + 0.0).to_bits() as Word;
@@ -120,13 +123,13 @@ impl Context {
         Ok(())
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn remove(&mut self, code: &dyn Code, place: Place, token: Token) {
         self.count_in_aggregates(code, place, token, -1);
         self.marking.remove(place, token);
     }
 
-    #[inline]
+    #[inline(always)]
     fn count_in_aggregates(&mut self, code: &dyn Code, place: Place, token: Token, sign: i64) {
         for position in 0.. {
             let upkeep = self.marking.bags[place.bag as usize].upkeep.as_ref();

@@ -181,7 +181,7 @@ impl Heap {
         Run::from_word(self.words[family as usize + MEMBERS])
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn member(&self, family: Word, key: &[Word], site: SiteId) -> Result<Word, Fault> {
         let header = &self.words[family as usize..][..=FIRST];
         let members = Run::from_word(header[MEMBERS]);

@@ -1,6 +1,6 @@
 //! Hash indices on the tokens of a place, so that a guard on equal fields need not scan it.
 
-use super::marking::{FEW_TOKENS, LINKS, Marking, NO_TOKEN, Token};
+use super::marking::{AGE, FEW_TOKENS, LINKS, Marking, NO_TOKEN, Token, VALUE};
 use super::reusable;
 use crate::runtime::word::{Place, Word};
 use rustc_hash::FxHashMap;
@@ -31,8 +31,9 @@ reusable! {
         /// The oldest and the newest token with each key.
         buckets: FxHashMap<Word, (Token, Token)>,
         joins: Vec<u32>,
-        /// An index of whole values is seldom consulted, so it is kept only once its bag has been large.
-        is_kept: bool,
+        bag: u32,
+/// It is kept only while its bag is large, or one that it is joined with.
+is_kept: bool,
     }
 }
 
@@ -51,10 +52,18 @@ impl Marking {
         self.index_with(bag, &key).unwrap_or_else(|| {
             let index = self.indices.len() as u32;
             let size = &mut self.bags[bag as usize].size;
-            let (offset, is_kept) = (*size as usize, key != IndexKey::Whole);
-            self.indices.push(Index { key, offset, buckets: FxHashMap::default(), joins: Vec::new(), is_kept });
+            let offset = *size as usize;
+            self.indices.push(Index {
+                key,
+                offset,
+                buckets: FxHashMap::default(),
+                joins: Vec::new(),
+                bag,
+                is_kept: false,
+            });
             *size += LINKS as u32;
             self.upkeep(bag).indices.push(index);
+            self.bags[bag as usize].index_from = FEW_TOKENS + 1;
             index
         })
     }
@@ -102,8 +111,10 @@ impl Marking {
         })
     }
 
-    pub fn shared_keys(&self, join: u32) -> usize {
-        self.joins[join as usize].shared.len()
+    /// Nothing while the join is not kept.
+    pub fn shared_keys(&self, join: u32) -> Option<usize> {
+        let join = &self.joins[join as usize];
+        self.is_kept(join.sides[0]).then_some(join.shared.len())
     }
 
     /// The tokens on the left of a join that have a partner on the right.
@@ -141,12 +152,72 @@ impl Marking {
             if self.indices[id].is_kept {
                 self.add_to_index(place.bag, id, token);
             } else if self.count(place) > FEW_TOKENS {
-                self.indices[id].is_kept = true;
-                let mut tokens: Vec<Token> = self.tokens(place.bag).collect();
-                tokens.sort_by_key(|&token| self.rank(place.bag, token).1.abs());
-                tokens.into_iter().for_each(|token| self.add_to_index(place.bag, id, token));
+                self.keep_index(id);
             }
         }
+    }
+
+    #[cold]
+    fn keep_index(&mut self, id: usize) {
+        if std::mem::replace(&mut self.indices[id].is_kept, true) {
+            return;
+        }
+        let bag = self.indices[id].bag;
+        self.bags[bag as usize].index_from = 0;
+        let mut tokens: Vec<Token> = self.tokens(bag).collect();
+        tokens.sort_by_key(|&token| self.records[token as usize + AGE]);
+        tokens.into_iter().for_each(|token| self.add_to_index(bag, id, token));
+        for join in self.indices[id].joins.clone() {
+            self.joins[join as usize].sides.into_iter().for_each(|side| self.keep_index(side as usize));
+        }
+    }
+
+    /// For a bag that has become small again. An index stays if it is joined with that of a large bag.
+    #[cold]
+    pub(super) fn drop_indices(&mut self, bag: u32) {
+        let (mut bags, mut position) = (vec![bag], 0);
+        while let Some(&bag) = bags.get(position) {
+            if self.tokens(bag).nth(FEW_TOKENS as usize / 2).is_some() || bags.len() > FEW_TOKENS as usize {
+                return;
+            }
+            let own = (0..).map_while(|position| self.nth_index(bag, position));
+            for side in own.flat_map(|id| &self.indices[id].joins).flat_map(|&join| self.joins[join as usize].sides) {
+                let other = self.indices[side as usize].bag;
+                bags.extend((!bags.contains(&other)).then_some(other));
+            }
+            position += 1;
+        }
+        for bag in bags {
+            self.bags[bag as usize].index_from = FEW_TOKENS + 1;
+            for id in self.upkeep(bag).indices.clone() {
+                let index = &mut self.indices[id as usize];
+                index.is_kept = false;
+                index.buckets.clear();
+                for &join in &index.joins {
+                    self.joins[join as usize].shared.clear();
+                    self.joins[join as usize].positions.clear();
+                }
+            }
+        }
+    }
+
+    #[inline(always)]
+    pub fn is_kept(&self, index: u32) -> bool {
+        self.indices[index as usize].is_kept
+    }
+
+    /// Whether a bag has a token with the value of this one.
+    #[inline]
+    pub fn has_equal(&self, bag: u32, token: Token) -> bool {
+        let own = &self.bags[bag as usize];
+        if own.index_from == 0 || own.width == 0 {
+            return self.equals(bag, token).next().is_some();
+        }
+        // The last word tells most tokens apart, as it is often a time or a number.
+        let last = |token: Token| self.records[token as usize + VALUE + own.width as usize - 1];
+        let wanted = last(token);
+        let is_equal = |other: Token| last(other) == wanted && self.are_equal(bag, token, other);
+        if own.loose.is_empty() { self.tokens(bag).any(is_equal) } else { own.loose.iter().copied().any(is_equal) }
     }
 
     fn add_to_index(&mut self, bag: u32, id: usize, token: Token) {

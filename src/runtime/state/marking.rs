@@ -4,6 +4,7 @@ use super::index::{Index, Join};
 use super::reusable;
 use crate::runtime::blueprint::{Order, SiteId};
 use crate::runtime::fault::Fault;
+use crate::runtime::trusted::Trusted;
 use crate::runtime::word::{Place, Word};
 use std::collections::BTreeMap;
 use std::hint::select_unpredictable;
@@ -23,16 +24,16 @@ pub const VALUE: usize = 3;
 const MAX_WORDS: usize = 1 << 26;
 
 /// Up to this many tokens, going through a bag is quicker than keeping a map of it.
-pub(super) const FEW_TOKENS: i64 = 48;
+pub const FEW_TOKENS: i64 = 48;
 
 reusable! {
     #[derive(Debug)]
     pub struct Marking {
         /// The number of tokens in each place, and the words of each variable.
         pub cells: Vec<Word>,
-        pub bags: Vec<Bag>,
+        pub bags: Trusted<Bag>,
         /// The heads of the bags' lists and of the free lists, and then the tokens.
-        pub records: Vec<Word>,
+        pub records: Trusted<Word>,
         made: Word,
         pub(super) indices: Vec<Index>,
         pub(super) joins: Vec<Join>,
@@ -42,7 +43,7 @@ reusable! {
 reusable! {
     /// The tokens of a coloured place: a linked list if they are ordered, an array to draw from if not.
     #[derive(Debug)]
-    #[repr(align(64))]
+
     pub struct Bag {
         pub order: Order,
         pub width: u32,
@@ -52,7 +53,9 @@ reusable! {
         pub free_list: u32,
         /// The address of a pair of links: to the first token, and to the last or else to the pair itself.
         pub list: u32,
-        pub loose: Vec<Token>,
+/// The number of tokens from which its indices need attention. It is zero once one of them is kept.
+pub(super) index_from: i64,
+        pub loose: Trusted<Token>,
         pub upkeep: Option<Box<Upkeep>>,
     }
 }
@@ -71,7 +74,7 @@ pub struct Upkeep {
 impl Default for Marking {
     fn default() -> Self {
         let (cells, bags, indices, joins) = Default::default();
-        Marking { cells, bags, records: vec![0], made: 0, indices, joins }
+        Marking { cells, bags, records: vec![0].into(), made: 0, indices, joins }
     }
 }
 
@@ -80,7 +83,16 @@ impl Marking {
         let (keyed, list) = (matches!(order, Order::By { .. }), self.records.len() as u32);
         self.records.extend([NO_TOKEN as Word, list as Word]);
         let (size, upkeep) = (VALUE as u32 + width + keyed as u32, keyed.then(Box::default));
-        self.bags.push(Bag { order, width, size, free_list: 0, list, loose: Vec::new(), upkeep });
+        self.bags.push(Bag {
+            order,
+            width,
+            size,
+            free_list: 0,
+            list,
+            index_from: i64::MAX,
+            loose: Trusted::default(),
+            upkeep,
+        });
         self.bags.len() as u32 - 1
     }
 
@@ -98,7 +110,7 @@ impl Marking {
     /// Called once, after the last index is added and before the first token is made.
     pub fn settle_sizes(&mut self) {
         let mut free_lists = BTreeMap::new();
-        for bag in &mut self.bags {
+        for bag in self.bags.iter_mut() {
             bag.free_list = *free_lists.entry(bag.size).or_insert_with(|| {
                 self.records.push(NO_TOKEN as Word);
                 self.records.len() as u32 - 1
@@ -113,12 +125,12 @@ impl Marking {
 
     #[inline(always)]
     pub fn value(&self, token: Token, width: usize) -> &[Word] {
-        &self.records[token as usize + VALUE..][..width]
+        &self.records[token as usize + VALUE..token as usize + VALUE + width]
     }
 
     #[inline(always)]
     pub fn value_mut(&mut self, token: Token, width: usize) -> &mut [Word] {
-        &mut self.records[token as usize + VALUE..][..width]
+        &mut self.records[token as usize + VALUE..token as usize + VALUE + width]
     }
 
     #[inline(always)]
@@ -173,7 +185,7 @@ impl Marking {
 
     #[inline(always)]
     pub fn make_from(&mut self, free_list: u32, size: u32, site: SiteId) -> Result<Token, Fault> {
-        let records = &mut self.records[..];
+        let records = &mut self.records;
         let token = records[free_list as usize] as Token;
         if token == NO_TOKEN {
             return self.grow(size as usize, site);
@@ -197,7 +209,7 @@ impl Marking {
     }
 
     /// `key` counts only in a bag that is ordered by one.
-    #[inline]
+    #[inline(always)]
     pub fn insert(&mut self, place: Place, token: Token, key: Word) {
         self.cells[place.cell as usize] += 1;
         let Bag { order, list, .. } = self.bags[place.bag as usize];
@@ -207,16 +219,19 @@ impl Marking {
             Order::Lifo => self.link_after(list, list, token),
             Order::By { .. } => self.insert_by_key(place, token, key),
         }
-        if self.bags[place.bag as usize].is_indexed() {
+        if self.count(place) >= self.bags[place.bag as usize].index_from {
             self.index_token(place, token);
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn remove(&mut self, place: Place, token: Token) {
         self.cells[place.cell as usize] -= 1;
-        if self.bags[place.bag as usize].is_indexed() {
+        if self.bags[place.bag as usize].index_from == 0 {
             self.unindex_token(place.bag, token);
+            if self.count(place) == FEW_TOKENS / 3 {
+                self.drop_indices(place.bag);
+            }
         }
         let bag = &mut self.bags[place.bag as usize];
         bag.forget_key(&self.records, token);
@@ -231,24 +246,24 @@ impl Marking {
     #[inline(always)]
     pub fn push_back(&mut self, list: u32, token: Token) {
         self.made += 1;
-        let records = &mut self.records[..];
+        let records = &mut self.records;
         let last = std::mem::replace(&mut records[list as usize + 1], token as Word);
-        records[token as usize..][..=AGE].copy_from_slice(&[NO_TOKEN as Word, last, self.made]);
+        records[token as usize..token as usize + VALUE].copy_from_slice(&[NO_TOKEN as Word, last, self.made]);
         records[last as usize] = token as Word;
     }
 
     #[inline(always)]
     fn link_after(&mut self, list: u32, before: Token, token: Token) {
         self.made += 1;
-        let records = &mut self.records[..];
+        let records = &mut self.records;
         let after = std::mem::replace(&mut records[before as usize], token as Word);
-        records[token as usize..][..=AGE].copy_from_slice(&[after, before as Word, self.made]);
+        records[token as usize..token as usize + VALUE].copy_from_slice(&[after, before as Word, self.made]);
         records[select_unpredictable(after == 0, list as usize, after as usize) + 1] = token as Word;
     }
 
     #[inline(always)]
     pub fn unlink(&mut self, list: u32, free_list: u32, token: Token) {
-        let records = &mut self.records[..];
+        let records = &mut self.records;
         let (before, after) = (records[token as usize + 1], records[token as usize]);
         records[before as usize] = after;
         records[select_unpredictable(after == 0, list as usize, after as usize) + 1] = before;
@@ -258,23 +273,25 @@ impl Marking {
     #[inline(always)]
     pub fn drop_in(&mut self, bag: u32, token: Token) {
         self.made += 1;
-        let (loose, record) = (&mut self.bags[bag as usize].loose, &mut self.records[token as usize..][..=AGE]);
+        let (loose, record) =
+            (&mut self.bags[bag as usize].loose, &mut self.records[token as usize..token as usize + VALUE]);
         (record[0], record[AGE]) = (loose.len() as Word, self.made);
         loose.push(token);
     }
 
     #[inline(always)]
     pub fn pick_out(&mut self, bag: u32, free_list: u32, token: Token) {
-        let (loose, records) = (&mut self.bags[bag as usize].loose, &mut self.records[..]);
+        let (loose, records) = (&mut self.bags[bag as usize].loose, &mut self.records);
         let position = records[token as usize];
-        records[loose[loose.len() - 1] as usize] = position;
-        loose.swap_remove(position as usize);
+        let last = loose[loose.len() - 1];
+        (records[last as usize], loose[position as usize]) = (position, last);
+        loose.pop();
         release(records, free_list, token);
     }
 
     /// After the tokens whose key is no larger.
     fn insert_by_key(&mut self, place: Place, token: Token, key: Word) {
-        let (bag, records) = (&mut self.bags[place.bag as usize], &mut self.records[..]);
+        let (bag, records) = (&mut self.bags[place.bag as usize], &mut self.records);
         let (list, offset, count) = (bag.list, VALUE + bag.width as usize, self.cells[place.cell as usize]);
         records[token as usize + offset] = key;
         let map = &mut bag.upkeep.get_or_insert_default().last_with_key;
@@ -299,21 +316,16 @@ impl Marking {
 }
 
 #[inline(always)]
-fn release(records: &mut [Word], free_list: u32, token: Token) {
+fn release(records: &mut Trusted<Word>, free_list: u32, token: Token) {
     records[token as usize + AGE] = 0;
     records[token as usize] = std::mem::replace(&mut records[free_list as usize], token as Word);
 }
 
 impl Bag {
-    #[inline(always)]
-    fn is_indexed(&self) -> bool {
-        self.upkeep.as_ref().is_some_and(|upkeep| !upkeep.indices.is_empty())
-    }
-
     /// Whether a token enters by [`Marking::push_back`] or [`Marking::drop_in`] alone, and leaves as simply.
     pub fn is_plain(&self) -> bool {
         let has_aggregates = self.upkeep.as_ref().is_some_and(|upkeep| !upkeep.aggregates.is_empty());
-        matches!(self.order, Order::Fifo | Order::Unordered) && !self.is_indexed() && !has_aggregates
+        matches!(self.order, Order::Fifo | Order::Unordered) && self.index_from == i64::MAX && !has_aggregates
     }
 
     #[inline(always)]

@@ -17,7 +17,7 @@ pub use code::{Call, Code, Scope};
 pub use context::Context;
 pub use heap::Heap;
 pub use index::{IndexKey, key_of_words};
-pub use marking::{AGE, Bag, Marking, NO_TOKEN, Token, VALUE};
+pub use marking::{AGE, Bag, FEW_TOKENS, Marking, NO_TOKEN, Token, VALUE};
 pub use pending::Change;
 
 /// Declares a struct whose `clone_from` reuses the buffers of its fields, which the derived one does not.

@@ -251,6 +251,12 @@ impl Context {
         self.marking.pick_out(bag as u32, free_list as u32, token as Token);
     }
 
+    /// Of a bag without order.
+    #[inline(always)]
+    pub fn token_at(&mut self, bag: Word, position: Word) -> Word {
+        self.marking.bags[bag as usize].loose[position as usize] as Word
+    }
+
     /// A token of a bag without order, drawn uniformly.
     #[inline(always)]
     pub fn any_token(&mut self, bag: Word) -> Word {

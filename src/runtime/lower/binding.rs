@@ -1,0 +1,140 @@
+//! Looks for tokens that satisfy the guards (rules 1 and 3) by plain loops, while the places are small.
+//!
+//! The kernel's search is left with large places, which have indices, and with choices that need a draw.
+
+use super::enabling::count;
+use super::specialise::Inputs;
+use super::{Lowering, Pass, Subject};
+use crate::runtime::blueprint::Order;
+use crate::runtime::net::{Rule, Slot};
+use crate::runtime::program::{Memory, Node, Operation, Type};
+use crate::runtime::program::{all, branch, call, int, load, repeat, sequence, set, store, when};
+use crate::runtime::state::FEW_TOKENS;
+use crate::runtime::word::NONE;
+
+/// The loops nest no deeper than this.
+const MAX_SLOTS: usize = 2;
+
+/// Loops that count the bindings.
+struct Scan {
+    /// Whether the places are small enough.
+    applies: Node,
+    loops: Node,
+    /// Their number, which is at most one if all places are ordered, since the first is then the choice.
+    found: Node,
+}
+
+impl<'a> Lowering<'a> {
+    fn slot(&self, position: usize) -> impl Fn(u32) -> Slot + use<'a> {
+        let tables = self.tables;
+        move |id| tables.rules[id as usize].slots.of(&tables.slots)[position]
+    }
+
+    /// The guard of a slot, if it cannot fail, so that it does not matter for which tokens it is read.
+    fn harmless_guard(&mut self, position: usize, tokens: &[Node]) -> Option<Node> {
+        let slot = self.slot(position);
+        match self.decide(|id| slot(id).guard) {
+            NONE => Some(int(1)),
+            guard => {
+                Some(self.own_routine(guard, &Inputs { tokens: tokens.to_vec(), fired: None })).filter(is_harmless)
+            }
+        }
+    }
+
+    /// With `chooses`, it leaves a binding in the context.
+    fn scan(&mut self, chooses: bool) -> Option<Scan> {
+        let (slots, bags) = (self.feature(|rule| rule.slots.len) as usize, &self.net.initial.marking.bags);
+        if slots > MAX_SLOTS || !self.options.has(Pass::Bindings) {
+            return None;
+        }
+        let tokens: Vec<Node> = (0..slots).map(|_| self.procedure.add_local("candidate", Type::Int)).collect();
+        let is_ordered = |lowering: &mut Self, position| {
+            let slot = lowering.slot(position);
+            lowering.decide(|id| bags[slot(id).place.bag as usize].order != Order::Unordered)
+        };
+        let stops = !chooses || (0..slots).all(|position| is_ordered(self, position));
+        let (found, mut applies) = (self.procedure.add_local("found", Type::Int), Vec::new());
+        let keep = tokens
+            .iter()
+            .enumerate()
+            .filter(|_| chooses)
+            .map(|(slot, token)| store(Memory::Binding, int(slot), token.clone()));
+        let mut loops = sequence(keep.chain([set(&found, found.clone().at(1))]));
+        for (position, token) in tokens.iter().enumerate().rev() {
+            let (slot, first) = (self.slot(position), self.slot(0));
+            let mut fits = self.harmless_guard(position, &tokens)?;
+            if position > 0 && self.decide(|id| slot(id).place == first(id).place) {
+                fits = token.clone().differs(tokens[0].clone()).and(fits);
+            }
+            let (number, goes_on) =
+                (count(self.number(|id| slot(id).place.cell)), if stops { found.clone().not() } else { int(1) });
+            applies.push(number.clone().at_most(int(FEW_TOKENS)));
+            let (cursor, first, more, here, next) = if is_ordered(self, position) {
+                let follow = |link: Node| load(Type::Int, Memory::Records, link);
+                let list = self.number(|id| bags[slot(id).place.bag as usize].list);
+                (token.clone(), follow(list), token.clone().differs(int(0)), sequence([]), follow(token.clone()))
+            } else {
+                let at = self.procedure.add_local("position", Type::Int);
+                let here = set(token, call(Operation::TokenAt, [self.number(|id| slot(id).place.bag), at.clone()]));
+                (at.clone(), int(0), at.clone().below(number), here, at.at(1))
+            };
+            loops = sequence([
+                set(&cursor, first),
+                repeat(all([more, goes_on]), sequence([here, when(fits, loops), set(&cursor, next)])),
+            ]);
+        }
+        Some(Scan { applies: all(applies), loops: sequence([set(&found, int(0)), loops]), found })
+    }
+
+    fn search(&mut self, operation: Operation, argument: Node) -> Node {
+        self.may_call_own_routines();
+        self.blamed(Subject::Transition, call(operation, [argument]))
+    }
+
+    /// For a transition whose degree is above zero.
+    pub fn has_binding(&mut self) -> Node {
+        let (scan, id) = (self.scan(false), self.number(|id| id));
+        let search = self.search(Operation::HasBinding, id);
+        match scan {
+            Some(Scan { applies, loops, found }) => branch(applies, sequence([loops, found]), search),
+            None => search,
+        }
+    }
+
+    /// Leaves a binding in the context, and tells whether there was one.
+    pub fn choose_binding(&mut self) -> Node {
+        let (scan, id) = (self.scan(true), self.number(|id| id));
+        let search = self.search(Operation::Bind, id);
+        let Some(Scan { applies, loops, found }) = scan else { return search };
+        let scanned = branch(applies, loops, set(&found, int(2)));
+        sequence([scanned, branch(found.clone().above(int(1)), search, found)])
+    }
+
+    /// The same among the free tokens of a station.
+    pub fn choose_free_token(&mut self) -> Node {
+        let (station, slot, bags) = (self.figure(Rule::number), self.slot(0), &self.net.initial.marking.bags);
+        let search = self.search(Operation::FindFree, station.clone());
+        let is_listed =
+            self.decide(|id| slot(id).key == NONE && bags[slot(id).place.bag as usize].order != Order::Unordered);
+        let [token, position] = ["candidate", "position"].map(|name| self.procedure.add_local(name, Type::Int));
+        let fits = self.harmless_guard(0, std::slice::from_ref(&token));
+        let Some(fits) = fits.filter(|_| is_listed && self.options.has(Pass::Bindings)) else { return search };
+        let next = set(&token, call(Operation::FreeToken, [station, position.clone()]));
+        sequence([
+            set(&position, int(0)),
+            repeat(
+                sequence([next, token.clone().differs(int(0)).and(fits.not())]),
+                set(&position, position.clone().at(1)),
+            ),
+            when(token.clone(), store(Memory::Binding, int(0), token.clone())),
+            token.differs(int(0)),
+        ])
+    }
+}
+
+fn is_harmless(guard: &Node) -> bool {
+    !guard.any(&|node| match node {
+        Node::Call(operation, _) => operation.can_fail(),
+        _ => matches!(node, Node::Invoke(..)),
+    })
+}
