@@ -38,6 +38,8 @@ mod jit;
 mod lint;
 mod lsp;
 mod model;
+#[cfg(test)]
+mod pass_tests;
 mod play;
 mod runtime;
 mod solve;

@@ -78,7 +78,7 @@ pub fn run(args: &Args) -> Outcome {
 /// The path of the simulator in the cache.
 pub fn compile(project: &Project, quiet: bool) -> Result<PathBuf, Failure> {
     let cache = Cache::of_user();
-    if !quiet && !cache.is_warm() && Cache::has_cargo() {
+    if !quiet && !cache.is_warm() && cache.has_cargo() {
         tell("compiling the runtime; this takes a minute or so, once\n");
     }
     cache.build(project).map_err(|failure| Failure::Evaluation(failure.to_string()))

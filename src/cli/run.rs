@@ -7,7 +7,9 @@ use super::{Failure, Outcome};
 use crate::codegen::Project;
 use crate::runtime::command::{self, ReportFile, RunArgs};
 
+use crate::runtime::net::Settings;
 use crate::runtime::report::Cover;
+use crate::solve::{self, Subject};
 use crate::study::EngineChoice;
 use clap::Parser;
 use std::ffi::OsString;
@@ -40,8 +42,18 @@ pub fn run(args: &Args) -> Outcome {
         return launch(&simulator, &args.file, report);
     }
     let engine = args.engine.in_process(&model.interpreter).map_err(Failure::Evaluation)?;
-    let results = command::evaluate(&model.net, &*engine, &args.run);
+    let results = command::evaluate(&model.net, &*engine, &args.run, &|reward| can_solve(args, reward));
     Ok(results.map_or_else(|exit| exit, |results| command::publish(&results, common.format, report.as_ref())).into())
+}
+
+/// Whether the solver gives a reward within a moment. The simulation goes on meanwhile.
+fn can_solve(args: &Args, reward: &str) -> bool {
+    let settings = Settings { rewards: vec![reward.to_string()], ..args.run.common.settings() };
+    let options = solve::Options { max_time: Some(0.5), max_states: 500_000, ..Default::default() };
+    load_with_sources(&args.file, &settings, Subject::LOWERING, true).is_ok_and(|(model, _)| {
+        solve::solve(Subject::of(&model), &options, &|_| !command::interrupted())
+            .is_ok_and(|results| !results.fell_short)
+    })
 }
 
 /// Hands over to a built simulator, with the flags of this command line.

@@ -49,7 +49,7 @@ impl StudyArgs {
         let (method, quiet) = (self.method().map_err(Failure::Usage)?, self.common.quiet);
         let lowering = if self.solve { Subject::LOWERING } else { Default::default() };
         let (model, sources) = load_with_sources(&self.file, &self.common.settings(), lowering, quiet)?;
-        if self.engine == EngineChoice::Compile && !Cache::has_cargo() {
+        if self.engine == EngineChoice::Compile && !Cache::of_user().has_cargo() {
             compile(&Project::new(&model.ir, &model.interpreter, &self.common.reward, &model.net), quiet)?;
         }
         let build = |project: &Project| {

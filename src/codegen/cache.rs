@@ -1,25 +1,31 @@
 //! Builds simulators with Cargo, in a folder that all of a user's models share.
 
-use super::project::{BINARY, Project};
+use super::project::{BINARY, LOCK_FILE, Project};
+use super::toolchain::Toolchain;
 use crate::runtime::files::write_whole;
 use std::fs::{self, File};
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::path::{Path, PathBuf};
-use std::process::{Command, Output, Stdio};
+
 use std::time::SystemTime;
 use std::{env, io};
 
 /// The simulators that are kept, most recently used first.
 const KEPT: usize = 64;
 
+/// The folders of other runtimes that are kept, so that a few versions of `sdes` can be used side by side.
+const OTHER_RUNTIMES: usize = 2;
+
 pub struct Cache {
-    /// One for each version of the runtime.
+    /// One for each version of the runtime and each platform.
     folder: PathBuf,
 }
 
 #[derive(Debug)]
 pub enum BuildFailure {
     NoCargo,
+    /// With what Cargo printed when it was asked for its version.
+    BrokenToolchain(String),
     Io(PathBuf, io::Error),
     /// With what Cargo printed.
     Cargo(String),
@@ -30,9 +36,12 @@ impl std::fmt::Display for BuildFailure {
         match self {
             BuildFailure::NoCargo => write!(
                 f,
-                "compiling a model needs Cargo, which was not found; install Rust {} or later from https://rustup.rs, or use `--engine interpret`",
+                "compiling a model needs Cargo, which was not found; install Rust {} or later from https://rustup.rs, or use `--engine jit`",
                 env!("CARGO_PKG_RUST_VERSION")
             ),
+            BuildFailure::BrokenToolchain(output) => {
+                write!(f, "Cargo does not start (`--engine jit` needs no toolchain):\n{}", output.trim_end())
+            }
             BuildFailure::Io(folder, error) => {
                 write!(
                     f,
@@ -40,11 +49,9 @@ impl std::fmt::Display for BuildFailure {
                     folder.display()
                 )
             }
-            BuildFailure::Cargo(output) => write!(
-                f,
-                "Cargo could not build the simulator (`--engine interpret` needs no build):\n{}",
-                output.trim_end()
-            ),
+            BuildFailure::Cargo(output) => {
+                write!(f, "Cargo could not build the simulator (`--engine jit` needs no build):\n{}", output.trim_end())
+            }
         }
     }
 }
@@ -56,19 +63,13 @@ impl Cache {
             named("XDG_CACHE_HOME").or_else(|| named("LOCALAPPDATA")).or_else(|| Some(env::home_dir()?.join(".cache")))
         };
         let root = named("SDES_CACHE_DIR").unwrap_or_else(|| of_user().unwrap_or_default().join("sdes"));
-        let folder = root.join(digest(Project::shared_files().collect::<Vec<_>>()));
+        let folder = root.join(digest((
+            Project::shared_files().collect::<Vec<_>>(),
+            LOCK_FILE,
+            env::consts::ARCH,
+            env::consts::OS,
+        )));
         Cache { folder: std::path::absolute(&folder).unwrap_or(folder) }
-    }
-
-    fn simulator(&self, project: &Project) -> PathBuf {
-        self.folder.join("simulators").join(digest(project.own_files())).with_extension(env::consts::EXE_EXTENSION)
-    }
-
-    fn find(&self, project: &Project) -> Option<PathBuf> {
-        let simulator = self.simulator(project);
-        // Only the order of pruning depends on this.
-        let _ = File::open(&simulator).ok()?.set_modified(SystemTime::now());
-        Some(simulator)
     }
 
     /// Whether a model has been built here, so that the next needs only its own code compiled.
@@ -76,55 +77,107 @@ impl Cache {
         self.folder.join("simulators").is_dir()
     }
 
-    pub fn has_cargo() -> bool {
-        cargo().arg("--version").output().is_ok_and(|output| output.status.success())
+    pub fn has_cargo(&self) -> bool {
+        self.toolchain().is_ok()
+    }
+
+    fn toolchain(&self) -> Result<Toolchain, BuildFailure> {
+        fs::create_dir_all(&self.folder).map_err(|error| BuildFailure::Io(self.folder.clone(), error))?;
+        Toolchain::find(&self.folder).map_err(|_| BuildFailure::NoCargo)?.map_err(BuildFailure::BrokenToolchain)
+    }
+
+    /// A simulator whose name starts like this, and ends in the digest of its own bytes.
+    fn find(&self, start: &str) -> Option<PathBuf> {
+        let simulators = fs::read_dir(self.folder.join("simulators")).ok()?.flatten();
+        let mut named =
+            simulators.filter(|entry| entry.file_name().to_string_lossy().starts_with(start)).map(|entry| entry.path());
+        let is_whole = |path: &PathBuf| {
+            let stem = path.file_stem().unwrap_or_default().to_string_lossy();
+            fs::read(path).is_ok_and(|bytes| stem.ends_with(&digest(bytes)))
+        };
+        let simulator = named.find(is_whole)?;
+        // Only the order of pruning depends on this.
+        for used in [&simulator, &self.folder.join("lock")] {
+            let _ = File::open(used).and_then(|file| file.set_modified(SystemTime::now()));
+        }
+        Some(simulator)
     }
 
     /// Returns the path of the executable. Builds take turns, since they share one project folder.
     pub fn build(&self, project: &Project) -> Result<PathBuf, BuildFailure> {
-        if let Some(simulator) = self.find(project) {
+        let portable = format!("{}-any-", digest(project.own_files()));
+        let toolchain = match self.toolchain() {
+            Ok(toolchain) => toolchain,
+            // A node of a cluster can run what another has built.
+            Err(failure) => return self.find(&portable).ok_or(failure),
+        };
+        let start =
+            if toolchain.is_portable() { portable } else { portable.replace("any", "own") } + &digest(&toolchain);
+        if let Some(simulator) = self.find(&start) {
             return Ok(simulator);
-        }
-        if !Cache::has_cargo() {
-            return Err(BuildFailure::NoCargo);
         }
         let failed = |error| BuildFailure::Io(self.folder.clone(), error);
-        fs::create_dir_all(&self.folder).map_err(failed)?;
         let lock = File::create(self.folder.join("lock")).map_err(failed)?;
         lock.lock().map_err(failed)?;
-        if let Some(simulator) = self.find(project) {
+        if let Some(simulator) = self.find(&start) {
             return Ok(simulator);
         }
+
         let folder = self.folder.join("project");
-        project.write(&folder).map_err(failed)?;
-        let built = folder.join("target").join("release").join(BINARY).with_extension(env::consts::EXE_EXTENSION);
-        // Cargo goes by time stamps, which on some file systems are too coarse to tell one model from the next.
-        let stale = fs::read_dir(folder.join("target/release/.fingerprint")).into_iter().flatten().flatten();
-        for entry in stale.filter(|entry| entry.file_name().to_string_lossy().starts_with(BINARY)) {
-            fs::remove_dir_all(entry.path()).map_err(failed)?;
-        }
-        let output = compile(&folder).map_err(failed)?;
+        let release = folder.join("target").join(&toolchain.host).join("release");
+        let built = release.join(BINARY).with_extension(env::consts::EXE_EXTENSION);
+        project.write(&folder).and_then(|()| forget_last_model(&release, &built)).map_err(failed)?;
+        let output = toolchain.build(&folder).map_err(failed)?;
         if !output.status.success() {
             return Err(BuildFailure::Cargo(String::from_utf8_lossy(&output.stderr).into_owned()));
         }
-        let simulator = self.simulator(project);
-        fs::create_dir_all(self.folder.join("simulators"))
-            .and_then(|()| install(&built, &simulator))
-            .map_err(failed)?;
+        let (simulators, bytes) = (self.folder.join("simulators"), fs::read(&built).map_err(failed)?);
+        let simulator =
+            simulators.join(format!("{start}-{}", digest(bytes))).with_extension(env::consts::EXE_EXTENSION);
+        fs::create_dir_all(&simulators).and_then(|()| install(&built, &simulator)).map_err(failed)?;
         // A cache that cannot be pruned is only larger.
-        let _ = self.prune();
+        let _ = (self.prune_simulators(), self.prune_runtimes());
         Ok(simulator)
     }
 
-    fn prune(&self) -> io::Result<()> {
-        let entries = fs::read_dir(self.folder.join("simulators"))?;
-        let mut simulators: Vec<_> = entries
-            .flatten()
-            .filter_map(|entry| Some((entry.metadata().ok()?.modified().ok()?, entry.path())))
-            .collect();
-        simulators.sort_unstable();
-        simulators.iter().rev().skip(KEPT).try_for_each(|(_, path)| fs::remove_file(path))
+    fn prune_simulators(&self) -> io::Result<()> {
+        let simulators = fs::read_dir(self.folder.join("simulators"))?.flatten().map(|entry| entry.path());
+        all_but_the_latest(KEPT, simulators).try_for_each(fs::remove_file)
     }
+
+    /// Goes only by folders that a build has made, and leaves those in which one is running.
+    fn prune_runtimes(&self) -> io::Result<()> {
+        let folders = fs::read_dir(self.folder.parent().unwrap_or(&self.folder))?.flatten();
+        let is_digest = |name: &str| name.len() == 32 && name.bytes().all(|byte| byte.is_ascii_hexdigit());
+        let others =
+            folders.filter(|entry| entry.file_name().to_str().is_some_and(is_digest)).map(|entry| entry.path());
+        let locks = others
+            .filter(|folder| *folder != self.folder && folder.join("project").is_dir())
+            .map(|folder| folder.join("lock"));
+        for lock in all_but_the_latest(OTHER_RUNTIMES, locks) {
+            let held = File::options().append(true).open(&lock)?;
+            if let (Ok(()), Some(folder)) = (held.try_lock(), lock.parent()) {
+                fs::remove_dir_all(folder)?;
+            }
+        }
+        Ok(())
+    }
+}
+
+fn all_but_the_latest(kept: usize, files: impl Iterator<Item = PathBuf>) -> impl Iterator<Item = PathBuf> {
+    let mut dated: Vec<_> = files.filter_map(|path| Some((fs::metadata(&path).ok()?.modified().ok()?, path))).collect();
+    dated.sort_unstable();
+    dated.into_iter().rev().skip(kept).map(|(_, path)| path)
+}
+
+/// Cargo goes by time stamps, which on some file systems are too coarse to tell one model from the next. And if a build
+/// puts its binary elsewhere, that of the last model must not be taken for it.
+fn forget_last_model(release: &Path, built: &Path) -> io::Result<()> {
+    let fingerprints = fs::read_dir(release.join(".fingerprint")).into_iter().flatten().flatten();
+    for entry in fingerprints.filter(|entry| entry.file_name().to_string_lossy().starts_with(BINARY)) {
+        fs::remove_dir_all(entry.path())?;
+    }
+    if built.exists() { fs::remove_file(built) } else { Ok(()) }
 }
 
 /// Copies an executable.
@@ -134,29 +187,6 @@ pub fn install(from: &Path, to: &Path) -> io::Result<()> {
         io::copy(&mut source, target)?;
         if target.metadata()?.is_file() { target.set_permissions(source.metadata()?.permissions()) } else { Ok(()) }
     })
-}
-
-fn cargo() -> Command {
-    let mut cargo = Command::new("cargo");
-    cargo.stdin(Stdio::null()).env_remove("CARGO_BUILD_TARGET").env("CARGO_INCREMENTAL", "0");
-    cargo
-}
-
-/// Goes to the network only if a crate is missing.
-fn compile(folder: &Path) -> io::Result<Output> {
-    let build = |flags: &[&str]| {
-        cargo()
-            .args(["build", "--release", "--quiet", "--target-dir", "target"])
-            .args(flags)
-            .current_dir(folder)
-            .output()
-    };
-    let offline = build(&["--offline"])?;
-    if !offline.status.success() && String::from_utf8_lossy(&offline.stderr).contains("offline") {
-        build(&[])
-    } else {
-        Ok(offline)
-    }
 }
 
 /// 128 bits, since two models with one digest would be given each other's simulator.

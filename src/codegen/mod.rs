@@ -7,6 +7,7 @@ mod print;
 mod project;
 #[cfg(any())] // Compiled only in generated projects; named here for the formatter.
 mod support;
+mod toolchain;
 
 pub use cache::{Cache, install};
 pub use project::Project;

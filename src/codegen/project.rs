@@ -9,6 +9,8 @@ use std::path::Path;
 
 const RUNTIME: &[(&str, &str)] = include!(concat!(env!("OUT_DIR"), "/runtime.rs"));
 
+pub const LOCK_FILE: &str = include_str!("../../Cargo.lock");
+
 pub const BINARY: &str = "simulator";
 
 const MANIFEST: &str = r#"[package]
@@ -81,7 +83,7 @@ impl Project {
     pub fn write(&self, folder: &Path) -> io::Result<()> {
         // The lock file of `sdes` names the versions that it was tested with. Cargo prunes it to what the runtime needs.
         if !folder.join("Cargo.lock").exists() {
-            replace(&folder.join("Cargo.lock"), include_str!("../../Cargo.lock"))?;
+            replace(&folder.join("Cargo.lock"), LOCK_FILE)?;
         }
         Project::shared_files().try_for_each(|(path, text)| replace(&folder.join(path), text))?;
         self.own_files().into_iter().try_for_each(|(path, text)| replace(&folder.join(path), text))

@@ -1,6 +1,6 @@
 //! Lowers effects, and derives from them what a capacity check must know before the firing (rule 1).
 
-use super::footprint::{Environment, Survey};
+use super::footprint::{Environment, FootprintFinder};
 use super::lower::{Lowering, Setting};
 use super::uses::free_locals;
 use super::walk::{blocks, each_expr_in, each_in_domain, node};
@@ -36,12 +36,18 @@ impl Lowering<'_> {
             lowered.effects = Some(self.routine(setting, "effects", Body::Effects(performed)));
         }
         let (environment, unknown, writes, places, unforeseeable) = Default::default();
-        let mut foresight =
-            Foresight { survey: Survey::new(self, setting), environment, unknown, writes, places, unforeseeable };
+        let mut foresight = Foresight {
+            finder: FootprintFinder::new(self, setting),
+            environment,
+            unknown,
+            writes,
+            places,
+            unforeseeable,
+        };
         let room = foresight.slice(&varying, true);
         foresight.read(&room);
-        let Foresight { survey, writes, places, unforeseeable, .. } = foresight;
-        (lowered.room_reads, lowered.writes) = (survey.found, writes);
+        let Foresight { finder, writes, places, unforeseeable, .. } = foresight;
+        (lowered.room_reads, lowered.writes) = (finder.found, writes);
         lowered.unforeseeable = unforeseeable.into_iter().map(|(place, span)| (place, self.site(span))).collect();
         if !room.is_empty() {
             lowered.room = Some((self.routine(setting, "room", Body::Room(room)), places));
@@ -62,7 +68,7 @@ impl Lowering<'_> {
 }
 
 struct Foresight<'s, 'a> {
-    survey: Survey<'s, 'a>,
+    finder: FootprintFinder<'s, 'a>,
     environment: Environment,
     /// The locals that cannot be known before the firing.
     unknown: BTreeSet<LocalId>,
@@ -73,7 +79,7 @@ struct Foresight<'s, 'a> {
 
 impl Foresight<'_, '_> {
     fn is_foreseeable(&self, expr: &Expr) -> bool {
-        let uses = self.survey.lowering.uses(expr);
+        let uses = self.finder.lowering.uses(expr);
         !uses.now && !uses.samples && free_locals(expr).is_disjoint(&self.unknown)
     }
 
@@ -95,9 +101,9 @@ impl Foresight<'_, '_> {
     fn slice_one(&mut self, effect: &Effect, mut foreseeable: bool) -> Option<Effect> {
         let sliced = match effect {
             Effect::Out { place, count, .. } => {
-                let places = self.survey.places(place, &mut self.environment);
+                let places = self.finder.places(place, &mut self.environment);
                 self.writes.extend(places.iter().cloned());
-                if !self.survey.lowering.may_have_capacity(place) {
+                if !self.finder.lowering.may_have_capacity(place) {
                     return None;
                 }
                 if !foreseeable || !count.iter().chain([place]).all(|part| self.is_foreseeable(part)) {
@@ -112,11 +118,11 @@ impl Foresight<'_, '_> {
                 });
             }
             Effect::Set { target, .. } => {
-                self.writes.extend(self.survey.words(target, &mut self.environment));
+                self.writes.extend(self.finder.words(target, &mut self.environment));
                 return None;
             }
             Effect::Let(local, value) => {
-                self.survey.bind(*local, value, &mut self.environment);
+                self.finder.bind(*local, value, &mut self.environment);
                 self.unknown.extend((!self.is_foreseeable(value)).then_some(*local));
                 return Some(effect.clone());
             }
@@ -132,7 +138,7 @@ impl Foresight<'_, '_> {
                 )
             }
             Effect::For(domain, body) => {
-                self.survey.bind_domain(domain, &mut self.environment);
+                self.finder.bind_domain(domain, &mut self.environment);
                 each_in_domain(domain, &mut |part| foreseeable &= self.is_foreseeable(part));
                 Effect::For(domain.clone(), self.slice(body, foreseeable))
             }
@@ -145,12 +151,12 @@ impl Foresight<'_, '_> {
         fn read_domains(foresight: &mut Foresight, effects: &[Effect]) {
             for effect in effects {
                 if let Effect::For(domain, _) = effect {
-                    foresight.survey.read_domain(domain, &mut foresight.environment);
+                    foresight.finder.read_domain(domain, &mut foresight.environment);
                 }
                 blocks(effect).into_iter().for_each(|block| read_domains(foresight, block));
             }
         }
         read_domains(self, room);
-        each_expr_in(room, &mut |expr| self.survey.read(expr, &mut self.environment));
+        each_expr_in(room, &mut |expr| self.finder.read(expr, &mut self.environment));
     }
 }

@@ -7,9 +7,9 @@ use super::{Conversion, Domain, Expr, ExprKind, Fold, Input, LocalId, Source, Ty
 use crate::runtime::blueprint::{Footprint, Path, Root, Step};
 use rustc_hash::FxHashMap;
 
-/// The function calls that one survey looks into, and the size of a constant that it carries into one.
-const MOST_CALLS: usize = 2000;
-const MOST_NODES: usize = 200;
+/// The function calls that one finder looks into, and the size of a constant that it carries into one.
+const MAX_CALLS: usize = 2000;
+const MAX_NODES: usize = 200;
 
 /// Nothing if the paths cannot be told.
 type Paths = Option<Vec<Path>>;
@@ -30,7 +30,7 @@ pub struct Environment {
     locals: FxHashMap<LocalId, Known>,
 }
 
-pub struct Survey<'s, 'a> {
+pub struct FootprintFinder<'s, 'a> {
     pub lowering: &'s mut Lowering<'a>,
     setting: &'s Setting,
     pub found: Vec<Footprint>,
@@ -40,17 +40,17 @@ pub struct Survey<'s, 'a> {
 impl Lowering<'_> {
     /// For prepared expressions.
     pub fn reads<'e>(&mut self, setting: &Setting, exprs: impl IntoIterator<Item = &'e Expr>) -> Vec<Footprint> {
-        let mut survey = Survey::new(self, setting);
+        let mut finder = FootprintFinder::new(self, setting);
         for expr in exprs {
-            survey.read(expr, &mut Environment::default());
+            finder.read(expr, &mut Environment::default());
         }
-        survey.found
+        finder.found
     }
 }
 
-impl<'s, 'a> Survey<'s, 'a> {
+impl<'s, 'a> FootprintFinder<'s, 'a> {
     pub fn new(lowering: &'s mut Lowering<'a>, setting: &'s Setting) -> Self {
-        Survey { lowering, setting, found: Vec::new(), calls: 0 }
+        FootprintFinder { lowering, setting, found: Vec::new(), calls: 0 }
     }
 
     pub fn read(&mut self, expr: &Expr, environment: &mut Environment) {
@@ -175,7 +175,7 @@ impl<'s, 'a> Survey<'s, 'a> {
     fn enter(&mut self, call: &Expr, environment: &mut Environment) -> Option<(Expr, Environment)> {
         let ExprKind::Call(function, instance, arguments) = &call.kind else { return None };
         self.calls += 1;
-        if self.calls > MOST_CALLS {
+        if self.calls > MAX_CALLS {
             return None;
         }
         let function = self.lowering.program.functions[*function].clone();
@@ -269,7 +269,7 @@ impl<'s, 'a> Survey<'s, 'a> {
     fn constant(&self, expr: &Expr, environment: &Environment) -> Option<Expr> {
         let (mut closed, mut nodes) = (expr.clone(), 0);
         close(&mut closed, environment, &mut Vec::new(), &mut nodes);
-        Some(closed).filter(|closed| nodes <= MOST_NODES && self.lowering.is_constant(self.setting, closed))
+        Some(closed).filter(|closed| nodes <= MAX_NODES && self.lowering.is_constant(self.setting, closed))
     }
 }
 

@@ -2,7 +2,7 @@
 //!
 //! The routines made here run only under `--rare`, and only steer: a poor distance costs time but biases nothing.
 
-use super::footprint::{Environment, Survey};
+use super::footprint::{Environment, FootprintFinder};
 use super::lower::{Lowering, Setting};
 use super::reward::substitute;
 use super::uses::free_locals;
@@ -12,9 +12,9 @@ use crate::diagnostic::Span;
 use crate::runtime::blueprint::{Causes, Footprint, Goal, GoalId};
 
 /// Beyond this many, transitions get no goals, so that a large flat net compiles no slower for them.
-const MOST_GOALS: usize = 200;
+const MAX_GOALS: usize = 200;
 /// The calls that are looked into for one comparison or fold.
-const MOST_CALLS: usize = 16;
+const MAX_CALLS: usize = 16;
 
 impl Lowering<'_> {
     /// The goal that all of these values be true or other than zero.
@@ -26,7 +26,7 @@ impl Lowering<'_> {
     /// What must hold for a transition to fire, and to make each of its conditional changes.
     pub fn causes(&mut self, setting: &Setting, transition: &Transition) -> Causes {
         let mut causes = Causes::default();
-        if self.blueprint.goals.len() < MOST_GOALS {
+        if self.blueprint.goals.len() < MAX_GOALS {
             causes.enabled = self.goal(setting, &transition.guards);
             let all =
                 super::walk::conjunction(transition.guards.iter().cloned()).filter(|_| transition.delay.is_none());
@@ -55,18 +55,18 @@ impl Lowering<'_> {
                 }
                 Effect::Out { place: target, .. } | Effect::Set { target, .. } if !path.is_empty() => {
                     let target = self.prepared(setting, target);
-                    let (mut survey, unknown) = (Survey::new(self, setting), &mut Environment::default());
+                    let (mut finder, unknown) = (FootprintFinder::new(self, setting), &mut Environment::default());
                     let is_output = matches!(effect, Effect::Out { .. });
                     writes.extend(if is_output {
-                        survey.places(&target, unknown)
+                        finder.places(&target, unknown)
                     } else {
-                        survey.words(&target, unknown)
+                        finder.words(&target, unknown)
                     });
                 }
                 _ => blocks(effect).into_iter().for_each(|block| self.branches(setting, block, path, found)),
             }
         }
-        if !writes.is_empty() && self.blueprint.goals.len() < MOST_GOALS {
+        if !writes.is_empty() && self.blueprint.goals.len() < MAX_GOALS {
             found.extend(self.add_goal(setting, path).map(|goal| (goal, writes)));
         }
     }
@@ -94,7 +94,7 @@ impl Lowering<'_> {
                 if arguments.is_empty()
                     && self.program.functions[*function].page == setting.page
                     && matches!(instance.kind, ExprKind::This | ExprKind::Prime)
-                    && self.blueprint.goals.len() < MOST_GOALS
+                    && self.blueprint.goals.len() < MAX_GOALS
                     && is_plain_logic(&self.program.functions[*function].body) =>
             {
                 self.split(setting, &self.program.functions[*function].body.clone(), holds)
@@ -110,7 +110,7 @@ impl Lowering<'_> {
                 let tracked = std::mem::take(&mut self.tracked);
                 let reads = self.reads(setting, [&prepared]);
                 self.tracked = tracked;
-                let gap = self.gap(setting, condition, holds, &mut { MOST_CALLS });
+                let gap = self.gap(setting, condition, holds, &mut { MAX_CALLS });
                 Some(Goal::Gap(self.value(setting, "distance", gap), reads))
             }
         }

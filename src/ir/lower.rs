@@ -242,7 +242,7 @@ impl<'a> Lowering<'a> {
 
     pub fn routine(&mut self, setting: &Setting, role: &'static str, body: Body) -> code::Routine {
         let (mut free, mut tidies) = (BTreeSet::new(), false);
-        let mut survey = |expr: &Expr| {
+        let mut finder = |expr: &Expr| {
             free.extend(free_locals(expr));
             let uses = self.uses(expr);
             tidies |= uses.heap;
@@ -250,9 +250,9 @@ impl<'a> Lowering<'a> {
             self.add_sites(expr);
         };
         match &body {
-            Body::Value(expr) => survey(expr),
+            Body::Value(expr) => finder(expr),
             Body::Effects(effects) | Body::Room(effects) => {
-                each_expr_in(effects, &mut survey);
+                each_expr_in(effects, &mut finder);
                 tidies |= self.add_effect_sites(effects);
             }
         }

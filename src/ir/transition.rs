@@ -1,6 +1,6 @@
 //! Lowers a transition's arcs, timing and conflict rules.
 
-use super::footprint::{Environment, Survey};
+use super::footprint::{Environment, FootprintFinder};
 use super::lower::{Lowering, Setting, layout};
 use super::operand::literal;
 use super::uses::free_locals;
@@ -133,7 +133,7 @@ impl Lowering<'_> {
         let (place, count) = (self.prepared(setting, place), self.prepared(setting, count));
         reads.extend(self.reads(setting, [&place, &count]));
         if !self.is_constant(setting, &place) {
-            reads.extend(Survey::new(self, setting).places(&place, &mut Environment::default()));
+            reads.extend(FootprintFinder::new(self, setting).places(&place, &mut Environment::default()));
         }
         let (site, place, count) =
             (self.site(place.span), self.amount(setting, "place", &place), self.amount(setting, "count", &count));

@@ -172,7 +172,7 @@ impl<'a> Spread<'a> {
                     Listener::Transition(transition) => reached.push(transition),
                     Listener::Gate(gate) => reached
                         .extend(&self.gated[&(tables.gates[gate as usize].pool, tables.gates[gate as usize].leaf)]),
-                    Listener::Term(_) | Listener::Meter(_) => {}
+                    Listener::Term(_) | Listener::RateReward(_) => {}
                 }
             }
         }

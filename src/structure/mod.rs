@@ -79,7 +79,7 @@ pub fn analyse(net: &Net, outline: &Outline) -> Result<Structure, String> {
     let fits = net.places.len() + net.transitions.len() <= MOST_ELEMENTS;
     let skeleton = fits.then(|| Skeleton::new(net, outline).ok()).flatten();
     let skeleton = skeleton.filter(|skeleton| skeleton.size() <= MOST_ELEMENTS).ok_or(too_large)?;
-    let mut survey = Survey { net, skeleton: &skeleton, found: Structure::default() };
+    let mut survey = Analysis { net, skeleton: &skeleton, found: Structure::default() };
     survey.found.params = net.params.clone();
     let invariants = survey.place_invariants();
     survey.transition_invariants();
@@ -90,13 +90,13 @@ pub fn analyse(net: &Net, outline: &Outline) -> Result<Structure, String> {
     Ok(survey.found)
 }
 
-struct Survey<'a> {
+struct Analysis<'a> {
     net: &'a Net,
     skeleton: &'a Skeleton,
     found: Structure,
 }
 
-impl Survey<'_> {
+impl Analysis<'_> {
     fn note(&mut self, note: impl Into<String>) {
         self.found.notes.push(note.into());
     }

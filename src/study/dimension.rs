@@ -7,7 +7,7 @@ use crate::runtime::output::significant;
 use crate::runtime::word::to_real;
 use serde_json::Value;
 
-const MOST_VALUES: usize = 1_000_000;
+const MAX_VALUES: usize = 1_000_000;
 
 #[derive(Clone, Debug)]
 pub struct Dimension {
@@ -130,8 +130,8 @@ impl Reader<'_> {
                 Some((low, rest)) => values.extend(self.range(low, rest)?),
                 None => values.push(self.value(part)?),
             }
-            if values.len() > MOST_VALUES {
-                return Err(format!("that is more than {MOST_VALUES} values"));
+            if values.len() > MAX_VALUES {
+                return Err(format!("that is more than {MAX_VALUES} values"));
             }
         }
         if values.is_empty() { Err("no value is given".into()) } else { Ok(values) }
@@ -189,8 +189,8 @@ impl Reader<'_> {
         if step == 0.0 || count < 1.0 {
             return Err(format!("steps of {step} from {} to {} give no value", range.low, range.high));
         }
-        if count > MOST_VALUES as f64 {
-            return Err(format!("that is more than {MOST_VALUES} values"));
+        if count > MAX_VALUES as f64 {
+            return Err(format!("that is more than {MAX_VALUES} values"));
         }
         // Rounding makes the third step of 0.1 the 0.3 that was meant.
         let value = |position: usize| match range.low + position as f64 * step {

@@ -14,7 +14,7 @@ use std::time::Instant;
 pub const ROUGH: f64 = 5.0;
 const COARSEST: f64 = 0.3;
 
-pub struct Judge<'a> {
+pub struct DesignScorer<'a> {
     pub evaluator: &'a Evaluator<'a>,
     /// The same model without aggregates, for its bounds.
     pub plain: &'a Models,
@@ -46,7 +46,7 @@ pub struct Verdict {
     pub error: Option<String>,
 }
 
-impl Judge<'_> {
+impl DesignScorer<'_> {
     /// Refuses a goal that no design could be judged by.
     pub fn check(&self) -> Result<(), String> {
         let (_, net) = self.evaluator.models.net(&Vec::new(), &self.goal.rewards())?;

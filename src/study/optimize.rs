@@ -4,7 +4,7 @@
 use super::anneal::{Heat, Landscape, Point, Score, Walk};
 use super::dimension::number;
 use super::evaluator::{available_threads, in_order};
-use super::judge::{Effort, Judge, ROUGH, Verdict};
+use super::judge::{DesignScorer, Effort, ROUGH, Verdict};
 use super::sweep::{design_at, point_at};
 use super::{Design, Dimension, Evaluator, Finalist, Goal, Models, Optimum, Phase, Refusal, Trial, describe};
 use crate::runtime::command::interrupted;
@@ -19,7 +19,7 @@ use std::time::Instant;
 const SMALL_SPACE: usize = 256;
 const EVALUATIONS_PER_DIMENSION: usize = 80;
 const ROUNDS: usize = 6;
-const MOST_FINALISTS: usize = 8;
+const MAX_FINALISTS: usize = 8;
 /// Rough intervals are widened by this before they rule a design out, since so many are compared.
 const CAUTION: f64 = 1.5;
 /// Between the seeds of the search, the final and the winner's results.
@@ -43,7 +43,7 @@ pub struct Search<'a> {
 /// `observer` is told of each evaluation.
 pub fn optimize(search: &Search, observer: &mut dyn FnMut(&Trial)) -> Result<Optimum, Refusal> {
     let Search { evaluator, plain, goal, max_time, dimensions, .. } = *search;
-    let judge = Judge { evaluator, plain, goal, max_time, started: Instant::now() };
+    let judge = DesignScorer { evaluator, plain, goal, max_time, started: Instant::now() };
     judge.check().map_err(|error| Refusal::Usage(goal.reword(&error)))?;
     let size: f64 = dimensions.iter().map(|own| own.values.len() as f64).product();
     let budget = search.budget.unwrap_or(EVALUATIONS_PER_DIMENSION * dimensions.len().max(2));
@@ -65,7 +65,7 @@ pub fn optimize(search: &Search, observer: &mut dyn FnMut(&Trial)) -> Result<Opt
 /// The cache of evaluations.
 struct Ledger<'a, 'o> {
     search: &'a Search<'a>,
-    judge: Judge<'a>,
+    judge: DesignScorer<'a>,
     /// Of the scores that the walk is given.
     phase: Phase,
     verdicts: BTreeMap<(Phase, Point), Verdict>,
@@ -172,7 +172,7 @@ impl Ledger<'_, '_> {
     }
 
     fn assess_all(&mut self, phase: Phase, points: Vec<Point>) {
-        let (search, judge, effort) = (self.search, Judge { ..self.judge }, self.effort(phase));
+        let (search, judge, effort) = (self.search, DesignScorer { ..self.judge }, self.effort(phase));
         let job = |position: usize, threads: usize| {
             (
                 position,
@@ -256,7 +256,7 @@ impl Ledger<'_, '_> {
         let usable = if self.stopped || self.best(Phase::Precise).is_none() { 3 } else { 1 };
         let mut finalists = found.into_iter().take(usable).find(|found| !found.is_empty()).unwrap_or_default();
         let count = finalists.len();
-        finalists.truncate(MOST_FINALISTS);
+        finalists.truncate(MAX_FINALISTS);
         if count > 1 && !self.stopped && self.judge.evaluator.method.seed().is_some() {
             self.assess_all(Phase::Final, finalists.iter().map(|(point, _)| point.clone()).collect());
             if !self.stopped {
@@ -310,7 +310,7 @@ impl Ledger<'_, '_> {
             varied: design.iter().map(|(name, _)| name.clone()).collect(),
             winner: Finalist { params: design, objective },
             runners_up: finalists.iter().map(runner_up).collect(),
-            untested_rivals: contenders.saturating_sub(MOST_FINALISTS),
+            untested_rivals: contenders.saturating_sub(MAX_FINALISTS),
             best,
             seed: self.search.seed,
             seconds: self.judge.started.elapsed().as_secs_f64(),

@@ -7,7 +7,7 @@ use crate::runtime::estimate::Shard;
 use crate::runtime::net::{Axis, Net};
 use crate::runtime::output::{Format, Results};
 
-const MOST_POINTS: usize = 10_000_000;
+const MAX_POINTS: usize = 10_000_000;
 
 pub struct Sweep<'a> {
     pub evaluator: &'a Evaluator<'a>,
@@ -34,8 +34,8 @@ impl<'a> Sweep<'a> {
         shard: Option<Shard>,
     ) -> Result<Self, String> {
         let points = dimensions.iter().fold(1usize, |points, own| points.saturating_mul(own.values.len()));
-        if points > MOST_POINTS {
-            return Err(format!("that is more than {MOST_POINTS} combinations; `sdes optimize` searches so many"));
+        if points > MAX_POINTS {
+            return Err(format!("that is more than {MAX_POINTS} combinations; `sdes optimize` searches so many"));
         }
         Ok(Sweep { evaluator, dimensions, rewards, points, shard })
     }

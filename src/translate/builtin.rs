@@ -4,7 +4,7 @@ use super::Translator;
 use super::scalar::members;
 use super::storage::list_len;
 use crate::ir::{Builtin, Expr, Type};
-use crate::runtime::program::{Binary, Node, Operation, binary, call, int, real, when};
+use crate::runtime::program::{Node, Operation, call, int, real, when};
 
 impl Translator<'_> {
     pub fn builtin(&mut self, builtin: Builtin, arguments: &[Expr], site: Node) -> Node {
@@ -14,9 +14,6 @@ impl Translator<'_> {
         }
         let mut words: Vec<Node> = arguments.iter().map(|argument| self.block(|t| t.word(argument))).collect();
         let operation = match builtin {
-            Builtin::Abs if *first == Type::Real => return call(Operation::Magnitude, words),
-            Builtin::Min => return binary(Binary::Min, words.remove(0), words.remove(0)),
-            Builtin::Max => return binary(Binary::Max, words.remove(0), words.remove(0)),
             Builtin::Len if matches!(first, Type::List(_)) => return list_len(&words[0]),
             Builtin::Len => return list_len(&members(words.remove(0))),
             Builtin::Dist(family) => {
@@ -24,18 +21,7 @@ impl Translator<'_> {
                 words.insert(0, int(family as u8));
                 Operation::NewDist
             }
-            Builtin::Abs => Operation::Abs,
-            Builtin::Floor => Operation::Floor,
-            Builtin::Ceil => Operation::Ceil,
-            Builtin::Round => Operation::Round,
-            Builtin::Sqrt => Operation::Sqrt,
-            Builtin::Exp => Operation::Exp,
-            Builtin::Ln => Operation::Ln,
-            Builtin::Log10 => Operation::Log10,
-            Builtin::Pow => Operation::Pow,
-            Builtin::Sin => Operation::Sin,
-            Builtin::Cos => Operation::Cos,
-            Builtin::Div => Operation::Quotient,
+
             Builtin::Linspace => Operation::Linspace,
             Builtin::Sample => Operation::Sample,
             Builtin::RandomInt => Operation::RandomInt,
@@ -43,6 +29,7 @@ impl Translator<'_> {
             Builtin::Truncate => Operation::Truncate,
             Builtin::Shift => Operation::Shift,
             Builtin::Scale => Operation::Scale,
+            _ => return builtin.node(words, site),
         };
         words.push(site);
         call(operation, words)

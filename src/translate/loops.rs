@@ -1,9 +1,9 @@
 //! Loops over domains: folds, and the expressions that make lists.
 
-use super::scalar::{add, count};
+use super::scalar::count;
 use super::storage::{Value, list_len, list_start, machine_type};
 use super::{FRAME, Translator};
-use crate::ir::{Domain, Expr, Fold, LocalId, Source, Type, depends_on_order};
+use crate::ir::{BinaryOp, Domain, Expr, Fold, LocalId, Source, Type, depends_on_order};
 use crate::runtime::program::{self, Memory, Node, Operation, Procedure, Unary};
 use crate::runtime::program::{call, int, load, nothing, repeat, sequence, set, unary, when};
 use crate::runtime::state::VALUE;
@@ -96,7 +96,9 @@ impl Translator<'_> {
             }
             Fold::Sum => {
                 let walk = Walk::whole(depends_on_order(fold, body), site.clone());
-                self.each(domain, &walk, &mut |t| set(&result, add(result.clone(), t.word(body), site.clone())));
+                self.each(domain, &walk, &mut |t| {
+                    set(&result, BinaryOp::Add.node(result.clone(), t.word(body), site.clone()))
+                });
             }
             _ => self.best(fold, domain, body, &Value::Words(vec![result.clone()]), site),
         }

@@ -3,8 +3,8 @@
 use super::storage::{Value, is_scalar, list_len, list_start};
 use super::{FRAME, Translator};
 use crate::ir::{BinaryOp, Conversion, Expr, ExprKind, LocalId, Type, inner, pattern};
-use crate::runtime::program::{self, Binary, Memory, Node, Operation, Unary};
-use crate::runtime::program::{binary, branch, call, int, load, real, set, switch, unary, when};
+use crate::runtime::program::{self, Memory, Node, Operation, Unary};
+use crate::runtime::program::{branch, call, int, load, real, set, switch, unary, when};
 
 /// A longer chain of operators is cut into statements, so that no back end has to recurse deeply.
 const LONGEST_CHAIN: usize = 16;
@@ -172,7 +172,11 @@ impl Translator<'_> {
             if done % LONGEST_CHAIN == LONGEST_CHAIN - 1 {
                 result = self.bind("so_far", result);
             }
-            result = operate(op, left, [result, self.block(|translator| translator.word(right))], site);
+            let right = self.block(|translator| translator.word(right));
+            result = match (op, &left.kind) {
+                (BinaryOp::Subtract, ExprKind::Now) => call(Operation::Elapsed, [result, right, site]),
+                _ => op.node(result, right, site),
+            };
         }
         result
     }
@@ -185,32 +189,4 @@ pub fn count(place: Node) -> Node {
 /// The list of a family's members.
 pub fn members(family: Node) -> Node {
     load(program::Type::Int, Memory::Wiring, family)
-}
-
-pub fn add(a: Node, b: Node, site: Node) -> Node {
-    match b.ty() {
-        program::Type::Int => call(Operation::Add, [a, b, site]),
-        _ => call(Operation::Number, [a.plus(b), site]),
-    }
-}
-
-fn operate(op: BinaryOp, left: &Expr, [a, b]: [Node; 2], site: Node) -> Node {
-    match (op, left.ty == Type::Int) {
-        (BinaryOp::And, _) => a.and(b),
-        (BinaryOp::Or, _) => a.or(b),
-        (BinaryOp::Add, _) => add(a, b, site),
-        (BinaryOp::Subtract, true) => call(Operation::Subtract, [a, b, site]),
-        (BinaryOp::Multiply, true) => call(Operation::Multiply, [a, b, site]),
-        (BinaryOp::Remainder, _) => call(Operation::Remainder, [a, b, site]),
-        (BinaryOp::Subtract, _) if matches!(left.kind, ExprKind::Now) => call(Operation::Elapsed, [a, b, site]),
-        (BinaryOp::Subtract, _) => call(Operation::Number, [a.minus(b), site]),
-        (BinaryOp::Multiply, _) => call(Operation::Number, [a.times(b), site]),
-        (BinaryOp::Divide, _) => call(Operation::Divide, [a, b, site]),
-        (BinaryOp::Less, _) => binary(Binary::Less, a, b),
-        (BinaryOp::LessOrEqual, _) => binary(Binary::LessOrEqual, a, b),
-        (BinaryOp::Greater, _) => binary(Binary::Greater, a, b),
-        (BinaryOp::GreaterOrEqual, _) => binary(Binary::GreaterOrEqual, a, b),
-        (BinaryOp::Equal, _) => binary(Binary::Equal, a, b),
-        (BinaryOp::NotEqual, _) => binary(Binary::NotEqual, a, b),
-    }
 }

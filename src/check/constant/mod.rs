@@ -9,11 +9,13 @@ use std::rc::Rc;
 use rustc_hash::FxHashMap;
 
 use crate::check::checker::{Checker, MAX_STACK};
+use crate::check::typed::Number;
 use crate::check::typed::{
     BinaryOp, Builtin, Conversion, Domain, Expr, ExprKind, Fold, ItemId, LocalId, PageId, Source, Type,
 };
 use crate::diagnostic::Span;
 use crate::runtime::dist::Dist;
+use crate::runtime::fault::Fault;
 use value::Value;
 
 pub struct Evaluator<'c, 'a> {
@@ -150,7 +152,7 @@ impl Evaluator<'_, '_> {
             }
             ExprKind::Negate(operand) => match self.value(operand)? {
                 Value::Real(number) => Value::Real(-number),
-                value => integer(as_int(&value)?.checked_neg(), span)?,
+                value => arithmetic(BinaryOp::Subtract, &Value::Int(0), &value, span)?,
             },
             ExprKind::Not(operand) => Value::Int(1 - self.int(operand)?),
             ExprKind::Convert(Conversion::IntToReal, operand) => Value::Real(self.int(operand)? as f64),
@@ -295,7 +297,7 @@ impl Evaluator<'_, '_> {
     #[inline(never)]
     fn builtin(&mut self, builtin: Builtin, arguments: &[Expr], span: Span) -> Outcome<Value> {
         let dist = match (builtin, arguments) {
-            (Builtin::Len, [array]) => return integer(self.length(array)?.try_into().ok(), span),
+            (Builtin::Len, [array]) => return Ok(Value::Int(self.length(array)?.try_into().unwrap_or(i64::MAX))),
             (Builtin::Sample | Builtin::RandomInt, _) => return Err(Failure::Unknown(span)),
             (Builtin::Linspace, [from, to, count]) => {
                 let (from, to, count) = (self.real(from)?, self.real(to)?, self.count(count)?);
@@ -385,12 +387,22 @@ fn as_real(value: &Value) -> Outcome<f64> {
     if let Value::Real(number) = *value { Ok(number) } else { Err(Failure::Excused) }
 }
 
-fn integer(number: Option<i64>, span: Span) -> Outcome<Value> {
-    number.map(Value::Int).ok_or(Failure::Invalid(span, "this overflows an `int`"))
+fn number(value: &Value) -> Outcome<Number> {
+    match *value {
+        Value::Int(number) => Ok(Number::Int(number)),
+        Value::Real(number) => Ok(Number::Real(number)),
+        _ => Err(Failure::Excused),
+    }
 }
 
-fn real(number: f64, span: Span) -> Outcome<Value> {
-    if number.is_nan() { Err(Failure::Invalid(span, "this is not a number")) } else { Ok(Value::Real(number)) }
+fn calculated(result: Result<Number, Fault>, span: Span) -> Outcome<Value> {
+    match result.map_err(|fault| fault.0.message) {
+        Ok(Number::Int(number)) => Ok(Value::Int(number)),
+        Ok(Number::Real(number)) => Ok(Value::Real(number)),
+        Err(message) if message.contains("by zero") => Err(Failure::Invalid(span, "this divides by zero")),
+        Err(message) if message.contains("overflow") => Err(Failure::Invalid(span, "this overflows an `int`")),
+        Err(_) => Err(Failure::Invalid(span, "this is not a number")),
+    }
 }
 
 fn order(left: &Value, right: &Value) -> Outcome<Ordering> {
@@ -402,41 +414,12 @@ fn order(left: &Value, right: &Value) -> Outcome<Ordering> {
 
 #[inline(never)]
 fn arithmetic(operator: BinaryOp, left: &Value, right: &Value, span: Span) -> Outcome<Value> {
-    match (operator, left, right) {
-        (BinaryOp::Divide | BinaryOp::Remainder, _, Value::Int(0) | Value::Real(0.0)) => {
-            Err(Failure::Invalid(span, "this divides by zero"))
-        }
-        (BinaryOp::Add, Value::Int(a), &Value::Int(b)) => integer(a.checked_add(b), span),
-        (BinaryOp::Subtract, Value::Int(a), &Value::Int(b)) => integer(a.checked_sub(b), span),
-        (BinaryOp::Multiply, Value::Int(a), &Value::Int(b)) => integer(a.checked_mul(b), span),
-        (BinaryOp::Remainder, Value::Int(a), &Value::Int(b)) => integer(a.checked_rem_euclid(b), span),
-        (BinaryOp::Add, Value::Real(a), Value::Real(b)) => real(a + b, span),
-        (BinaryOp::Subtract, Value::Real(a), Value::Real(b)) => real(a - b, span),
-        (BinaryOp::Multiply, Value::Real(a), Value::Real(b)) => real(a * b, span),
-        (BinaryOp::Divide, Value::Real(a), Value::Real(b)) => real(a / b, span),
-        _ => Err(Failure::Excused),
-    }
+    calculated(operator.of(number(left)?, number(right)?), span)
 }
 
 fn numeric(builtin: Builtin, arguments: &[Value], span: Span) -> Outcome<Value> {
-    let whole = |x: f64| integer((i64::MIN as f64..-(i64::MIN as f64)).contains(&x).then_some(x as i64), span);
-    match (builtin, arguments) {
-        (Builtin::Min, [a, b]) => Ok(if order(a, b)?.is_le() { a } else { b }.clone()),
-        (Builtin::Max, [a, b]) => Ok(if order(a, b)?.is_ge() { a } else { b }.clone()),
-        (Builtin::Abs, [Value::Int(x)]) => integer(x.checked_abs(), span),
-        (Builtin::Div, [_, Value::Int(0)]) => Err(Failure::Invalid(span, "this divides by zero")),
-        (Builtin::Div, &[Value::Int(a), Value::Int(b)]) => integer(a.checked_div_euclid(b), span),
-        (Builtin::Pow, &[Value::Real(base), Value::Real(exponent)]) => real(base.powf(exponent), span),
-        (Builtin::Floor, [Value::Real(x)]) => whole(x.floor()),
-        (Builtin::Ceil, [Value::Real(x)]) => whole(x.ceil()),
-        (Builtin::Round, [Value::Real(x)]) => whole(x.round()),
-        (Builtin::Abs, [Value::Real(x)]) => real(x.abs(), span),
-        (Builtin::Sqrt, [Value::Real(x)]) => real(x.sqrt(), span),
-        (Builtin::Exp, [Value::Real(x)]) => real(x.exp(), span),
-        (Builtin::Ln, [Value::Real(x)]) => real(x.ln(), span),
-        (Builtin::Log10, [Value::Real(x)]) => real(x.log10(), span),
-        (Builtin::Sin, [Value::Real(x)]) => real(x.sin(), span),
-        (Builtin::Cos, [Value::Real(x)]) => real(x.cos(), span),
-        _ => Err(Failure::Excused),
+    if !builtin.is_arithmetic() {
+        return Err(Failure::Excused);
     }
+    calculated(builtin.of(&arguments.iter().map(number).collect::<Outcome<Vec<_>>>()?), span)
 }

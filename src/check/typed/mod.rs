@@ -3,8 +3,10 @@
 //! Pages stay templates and parameters stay symbolic, so one tree serves every replica count. Generic pages are
 //! specialised: there is one [`Page`] for each distinct set of type arguments and array lengths.
 
+mod arithmetic;
 mod expr;
 
+pub use arithmetic::Number;
 pub use expr::*;
 
 use crate::diagnostic::Span;

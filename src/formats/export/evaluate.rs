@@ -301,24 +301,12 @@ fn builtin(function: Builtin, arguments: &[Value]) -> Result<Value> {
         }
         (Sample, _) => return Err("it draws from a distribution".to_string()),
         (Len, [Value::Items(items)]) => Word(items.len() as i64),
-        (Abs, [Word(a)]) => Word(a.saturating_abs()),
-        (Min, [Word(a), Word(b)]) => Word(*a.min(b)),
-        (Max, [Word(a), Word(b)]) => Word(*a.max(b)),
-        (Div, [Word(a), Word(b)]) => Word(a.checked_div_euclid(*b).ok_or("it divides by zero")?),
+        _ if function.is_arithmetic()
+            && let Some(numbers) = arguments.iter().map(Value::number).collect::<Option<Vec<_>>>() =>
+        {
+            function.of(&numbers).map_err(|fault| fault.0.message)?.into()
+        }
         (Div, [a, b @ Word(1..)]) => Value::call("Floor", &[a.clone().binary(BinaryOp::Divide, b.clone())?]),
-        (Floor, [Real(a)]) => Word(a.floor() as i64),
-        (Ceil, [Real(a)]) => Word(a.ceil() as i64),
-        (Round, [Real(a)]) => Word(a.round() as i64),
-        (Min, [Real(a), Real(b)]) => Real(a.min(*b)),
-        (Max, [Real(a), Real(b)]) => Real(a.max(*b)),
-        (Pow, [Real(a), Real(b)]) => Real(a.powf(*b)),
-        (Abs, [Real(a)]) => Real(a.abs()),
-        (Sqrt, [Real(a)]) => Real(a.sqrt()),
-        (Exp, [Real(a)]) => Real(a.exp()),
-        (Ln, [Real(a)]) => Real(a.ln()),
-        (Log10, [Real(a)]) => Real(a.log10()),
-        (Sin, [Real(a)]) => Real(a.sin()),
-        (Cos, [Real(a)]) => Real(a.cos()),
         // GreatSPN has these under the same names.
         (Abs | Min | Max | Floor | Ceil | Sqrt | Exp | Pow | Sin | Cos, _) => {
             Value::call(&format!("{function:?}"), arguments)

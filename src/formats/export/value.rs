@@ -2,6 +2,7 @@
 
 use super::Result;
 use crate::ir::BinaryOp;
+use crate::ir::Number;
 use crate::runtime::dist::Dist;
 use std::fmt;
 
@@ -102,18 +103,11 @@ impl Value {
             (And, Tests(a), Tests(b)) => Tests([a, b].concat()),
             (Add, Word(0) | Real(0.0), other) | (Add | Subtract, other, Word(0) | Real(0.0)) => other,
             (Multiply, Word(1) | Real(1.0), other) | (Multiply, other, Word(1) | Real(1.0)) => other,
-            (Add, Word(a), Word(b)) => Word(a.checked_add(b).ok_or_else(failed)?),
-            (Subtract, Word(a), Word(b)) => Word(a.checked_sub(b).ok_or_else(failed)?),
-            (Multiply, Word(a), Word(b)) => Word(a.checked_mul(b).ok_or_else(failed)?),
-            (Remainder, Word(a), Word(b)) => Word(a.checked_rem_euclid(b).ok_or_else(failed)?),
-            (Add, Real(a), Real(b)) => Real(a + b),
-            (Subtract, Real(a), Real(b)) => Real(a - b),
-            (Multiply, Real(a), Real(b)) => Real(a * b),
             (Divide, _, Real(0.0)) => return Err(failed()),
-            (Divide, Real(a), Real(b)) => Real(a / b),
+            (_, a, b) if let (Some(a), Some(b)) = (a.number(), b.number()) => {
+                operator.of(a, b).map_err(|_| failed())?.into()
+            }
             (Equal | NotEqual, a, b) if !a.varies() && !b.varies() => Word(i64::from((a == b) == (operator == Equal))),
-            (_, Word(a), Word(b)) => Word(i64::from(holds(operator, a, b))),
-            (_, Real(a), Real(b)) => Word(i64::from(holds(operator, a, b))),
             (_, Value::Items(_), _) => return Err(VARIES.to_string()),
             (Less | LessOrEqual | Greater | GreaterOrEqual | Equal, Tokens(place, name), Word(count)) => {
                 let test =
@@ -148,15 +142,6 @@ impl Value {
 
 pub const VARIES: &str = "it uses the marking to select or make a value, which an unfolded net cannot do";
 
-fn holds<T: PartialOrd>(operator: BinaryOp, a: T, b: T) -> bool {
-    match operator {
-        BinaryOp::Less => a < b,
-        BinaryOp::LessOrEqual => a <= b,
-        BinaryOp::Greater => a > b,
-        _ => a >= b,
-    }
-}
-
 impl fmt::Display for Value {
     fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
         match self {
@@ -174,6 +159,25 @@ impl fmt::Display for Value {
             }
             Value::Formula(text) => formatter.write_str(text),
             Value::Items(_) | Value::Dist(_) | Value::Exponential(_) => formatter.write_str("?"),
+        }
+    }
+}
+
+impl Value {
+    pub fn number(&self) -> Option<Number> {
+        match *self {
+            Value::Word(word) => Some(Number::Int(word)),
+            Value::Real(real) => Some(Number::Real(real)),
+            _ => None,
+        }
+    }
+}
+
+impl From<Number> for Value {
+    fn from(number: Number) -> Value {
+        match number {
+            Number::Int(word) => Value::Word(word),
+            Number::Real(real) => Value::Real(real),
         }
     }
 }

@@ -1,5 +1,6 @@
 //! `sdes run` from its flags to its exit code, and the `main` of a built simulator.
 
+mod advice;
 mod args;
 mod compiled;
 mod interrupt;
@@ -70,7 +71,8 @@ pub fn main(blueprint: &str, routines: &str, compiled: Compiled) -> ExitCode {
         let damaged = |error| fail(Exit::Failed, &format!("the model in this simulator is damaged: {error}"));
         let engine = Generated { compiled, interpreter: Interpreter::new(from_json(routines).map_err(damaged)?) };
         let net = build(Arc::new(from_json(blueprint).map_err(damaged)?), &engine, &args.common)?;
-        let (results, cover) = (evaluate(&net, &engine, &args)?, handed.or_else(|| net.blueprint.cover.clone()));
+        let (results, cover) =
+            (evaluate(&net, &engine, &args, &|_| false)?, handed.or_else(|| net.blueprint.cover.clone()));
         if for_study {
             let answer = (render(&results, Format::Json), &results.warnings, results.fell_short);
             return Ok(write_out(&serde_json::json!(answer).to_string()));
@@ -107,15 +109,27 @@ fn from_json<T: serde::de::DeserializeOwned>(text: &str) -> serde_json::Result<T
 }
 
 /// Simulates with a progress bar and heeds Ctrl-C, writes the trace, and prints any error but not the results.
-pub fn evaluate(net: &Net, code: &dyn Engine, args: &RunArgs) -> Result<Results, Exit> {
+///
+/// `can_solve` tells whether the solver is quick for a reward that holds the run up.
+pub fn evaluate(
+    net: &Net,
+    code: &dyn Engine,
+    args: &RunArgs,
+    can_solve: &dyn Fn(&str) -> bool,
+) -> Result<Results, Exit> {
     let options = args.simulation.options();
     if let Some(Err(message)) = args.trace.as_ref().map(|path| trace::check(path, net)) {
         return Err(fail(Exit::WrongUsage, &message));
     }
     catch_interrupts();
     let mut bar = Bar::new(!args.common.quiet, &options);
+    let mut may_advise = !args.common.quiet;
     let portion = args.shard.map_or(Portion::Whole, |shard| Portion::Shard(shard, Vec::new()));
     let simulation = simulate_portion(net, code, &options, portion, &mut |progress| {
+        if may_advise && let Some(advice) = advice::advice(net, &options, progress, can_solve) {
+            may_advise = false;
+            bar.make_way(|| remark("note", "36", &advice));
+        }
         bar.show(progress);
         if interrupted() { Control::Stop } else { Control::Continue }
     });

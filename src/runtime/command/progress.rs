@@ -38,6 +38,13 @@ impl Bar {
         bar.set_message(message);
     }
 
+    pub fn make_way(&self, print: impl FnOnce()) {
+        match &self.bar {
+            Some(bar) => bar.suspend(print),
+            None => print(),
+        }
+    }
+
     fn message(&self, progress: &Progress) -> String {
         let percent = |share: f64| format!("±{}%", significant(100.0 * share, 2));
         let effort = format!("{:.0} s, {:.0} million firings", progress.seconds, progress.events as f64 / 1e6);

@@ -46,7 +46,7 @@ impl PartialEq for Truncated {
 }
 
 /// Mixtures of mixtures can double in size with each line of a model.
-const MOST_LEAVES: usize = 100_000;
+const MAX_LEAVES: usize = 100_000;
 
 impl Dist {
     /// Takes each distribution with a probability in proportion to its weight.
@@ -57,8 +57,8 @@ impl Dist {
         parts.retain(|(weight, _)| *weight > 0.0);
         let total: f64 = parts.iter().map(|(weight, _)| weight).sum();
         match &parts[..] {
-            _ if parts.iter().map(|(_, part)| part.leaves()).sum::<usize>() > MOST_LEAVES => {
-                return Err(format!("written out, this mixture has more than {MOST_LEAVES} parts"));
+            _ if parts.iter().map(|(_, part)| part.leaves()).sum::<usize>() > MAX_LEAVES => {
+                return Err(format!("written out, this mixture has more than {MAX_LEAVES} parts"));
             }
             [] => return Err("every weight of `choose` is zero".into()),
             _ if total.is_infinite() => return Err("the weights of `choose` are too large to add up".into()),

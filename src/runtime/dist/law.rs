@@ -33,7 +33,7 @@ impl Dist {
 
     /// Each value with its probability, unless there is a density or there are too many. A negligible tail is left out.
     pub fn atoms(&self) -> Option<Vec<(f64, f64)>> {
-        const MOST_STEPS: f64 = 1e6;
+        const MAX_STEPS: f64 = 1e6;
         match *self {
             Dist::Fixed(value) => Some(vec![(value, 1.0)]),
             Dist::Empirical(ref values) => {
@@ -44,7 +44,7 @@ impl Dist {
                 let decay = (-p).ln_1p();
                 let (steps, kept) = (last.min((-50.0 / decay).ceil().max(1.0)), -(last * decay).exp_m1());
                 let atom = |failures: u32| (step * (failures + 1) as f64, p * (failures as f64 * decay).exp() / kept);
-                (steps <= MOST_STEPS).then(|| (0..steps as u32).map(atom).collect())
+                (steps <= MAX_STEPS).then(|| (0..steps as u32).map(atom).collect())
             }
             Dist::Affine(ref affine) => {
                 Some(affine.base.atoms()?.into_iter().map(|(x, p)| (affine.shift + affine.scale * x, p)).collect())

@@ -168,12 +168,12 @@ impl Hump {
     /// The integral of the hump times `factor`, on panels that start narrow at the mode and widen.
     fn integral(&self, from: f64, to: f64, factor: impl Fn(f64) -> f64) -> f64 {
         const NEGLIGIBLE_FALL: f64 = 60.0;
-        const MOST_PANELS: usize = 200;
+        const MAX_PANELS: usize = 200;
         let (from, to) = (from.max(self.ends[0]), to.min(self.ends[1]));
         let mut sum = 0.0;
         for (direction, width) in DIRECTIONS.into_iter().zip(self.widths) {
             let mut near = self.mode;
-            for panel in 0..MOST_PANELS {
+            for panel in 0..MAX_PANELS {
                 let far = near + direction * width * (1.5f64.powi(panel as i32) / 1024.0).min(0.5);
                 let (a, b) = (near.min(far).max(from), near.max(far).min(to));
                 if a < b {

@@ -9,7 +9,7 @@ use crate::runtime::state::{NO_TOKEN, Token, key_of_words};
 use crate::runtime::word::{NONE, Place, Run};
 
 /// The tokens that one search may look at: some seconds' worth.
-const MOST_TRIES: u64 = 200_000_000;
+const MAX_TRIES: u64 = 200_000_000;
 /// Drawing a token and keeping it if it fits is uniform over those that fit. After this many misses, or if
 /// there are few, all are looked at.
 const BLIND_DRAWS: usize = 3;
@@ -101,7 +101,7 @@ impl Machine<'_> {
             && slots.iter().all(|slot| slot.guard == NONE && (slot.takes || reservations.is_none()));
         self.candidates.clear();
         if !any_tokens {
-            self.tries_left = MOST_TRIES;
+            self.tries_left = MAX_TRIES;
             return self.descend(&Search { transition, rule, slots, reservations }, 0, choose);
         }
         if !self.accepts(rule)? {

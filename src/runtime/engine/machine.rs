@@ -9,7 +9,7 @@ use crate::runtime::state::{Change, Context, Script, Token};
 use crate::runtime::word::{NONE, Place, Run, Word, to_real};
 
 /// The most ways in which the `choose` expressions before an output to a place with a capacity may turn out.
-const MOST_OUTCOMES: usize = 100_000;
+const MAX_OUTCOMES: usize = 100_000;
 
 /// A marking, and the untimed rules on it: enabling, binding and firing. The simulator adds time.
 #[derive(Clone)]
@@ -155,7 +155,7 @@ impl<'a> Machine<'a> {
     }
 
     fn has_room_in_every_outcome(&mut self, rule: &Rule, extras: &Extras) -> Result<bool, Fault> {
-        for _ in 0..MOST_OUTCOMES {
+        for _ in 0..MAX_OUTCOMES {
             self.context.pending.clear();
             self.code.call(extras.room.unwrap_or(NONE), &mut self.context, rule.scope)?;
             if !self.has_room(extras) {

@@ -76,7 +76,7 @@ impl<'a> Simulator<'a> {
         let (tables, listeners) = (&self.machine.net.tables, &mut self.progress.listeners);
         listeners.extend((0..tables.gates.len() as u32).map(Listener::Gate));
         listeners.extend((0..tables.rules.len() as u32).map(Listener::Transition));
-        listeners.extend((0..tables.meters.len() as u32).map(Listener::Meter));
+        listeners.extend((0..tables.meters.len() as u32).map(Listener::RateReward));
     }
 
     /// Deals with the listeners in turn up to the next transition, and gives that; or else -1.
@@ -87,7 +87,7 @@ impl<'a> Simulator<'a> {
             match listener {
                 Listener::Transition(transition) => return transition as Word,
                 Listener::Gate(gate) => self.update_gate(gate as Word),
-                Listener::Meter(meter) => self.defer(Worklist::Rewards as Word, meter as Word),
+                Listener::RateReward(meter) => self.defer(Worklist::Rewards as Word, meter as Word),
                 Listener::Term(_) | Listener::Signal(_) => {}
             }
         }

@@ -6,7 +6,7 @@ use crate::runtime::net::{CLOCK, Leaf};
 use rustc_hash::FxHashMap;
 
 /// In a larger net, the replicas of a transition count as one.
-const MOST_TOLD_APART: usize = 1000;
+const MAX_TOLD_APART: usize = 1000;
 
 impl Simulator<'_> {
     /// Of the enabled transitions, the one that takes longest to fire, and about how long it takes.
@@ -15,7 +15,7 @@ impl Simulator<'_> {
         let pool = &net.tables.pools[CLOCK];
         let mut kinds: FxHashMap<(u32, u32), (usize, f64)> = FxHashMap::default();
         let mut note = |transition: u32, rate: f64| {
-            let replicated = net.transitions.len() > MOST_TOLD_APART;
+            let replicated = net.transitions.len() > MAX_TOLD_APART;
             let kind = if replicated { net.declaration(transition) } else { (transition, 0) };
             if rate > 0.0 {
                 kinds.entry(kind).or_insert((transition as usize, 0.0)).1 += rate;

@@ -6,7 +6,7 @@ use super::layout::{control, rate_reward};
 use super::{Machine, Simulator};
 use crate::runtime::arithmetic::{self, finite};
 use crate::runtime::fault::{Checked, Fault};
-use crate::runtime::net::{CounterId, Formula, GaugeId, MeasureId, Observer};
+use crate::runtime::net::{CounterId, Formula, GaugeId, ImpulseReward, MeasureId};
 use crate::runtime::word::{NONE, Word, from_real, to_real};
 
 type Reals = [f64; rate_reward::NAMES.len()];
@@ -85,7 +85,7 @@ impl Simulator<'_> {
     }
 
     /// Reads the state before the firing.
-    pub(super) fn observe(&mut self, transition: u32, observer: &Observer) -> Checked<()> {
+    pub(super) fn observe(&mut self, transition: u32, observer: &ImpulseReward) -> Checked<()> {
         self.machine.context.fired = self.rule(transition).scope.indices;
         let machine = &mut self.machine;
         let mut evaluate = || match (observer.when, observer.value) {

@@ -8,7 +8,7 @@ use std::collections::BTreeSet;
 
 /// The firings at one instant that are always allowed. A large net or marking is allowed more, up to the second figure.
 pub const PATIENCE: u64 = 10_000_000;
-const MOST_PATIENCE: u64 = 200_000_000;
+const MAX_PATIENCE: u64 = 200_000_000;
 /// The firings over which the transitions of the loop are collected.
 const LOOK: Word = 100_000;
 const NAMES_SHOWN: usize = 8;
@@ -34,8 +34,8 @@ impl Simulator<'_> {
         let Some((_, end)) =
             self.zeno.extended.filter(|&(deadline, _)| deadline == self.progress.control[control::DEADLINE])
         else {
-            let tokens = self.total_tokens().min(MOST_PATIENCE as i64) as u64;
-            let more = (100 * self.machine.net.transitions.len() as u64 + 2 * tokens).min(MOST_PATIENCE);
+            let tokens = self.total_tokens().min(MAX_PATIENCE as i64) as u64;
+            let more = (100 * self.machine.net.transitions.len() as u64 + 2 * tokens).min(MAX_PATIENCE);
             self.progress.control[control::DEADLINE] = firings + more as Word;
             self.zeno.extended =
                 Some((self.progress.control[control::DEADLINE], self.progress.control[control::DEADLINE] + LOOK));
@@ -62,7 +62,7 @@ impl Simulator<'_> {
     /// `before` is the time and the number of firings at the start of an `advance`.
     pub(super) fn check_that_time_passes(&mut self, before: (f64, u64)) -> Result<(), Fault> {
         self.zeno.stalled = if self.now() > before.0 { 0 } else { self.zeno.stalled + (self.firings() - before.1) };
-        if self.zeno.stalled <= MOST_PATIENCE + 2 * PATIENCE {
+        if self.zeno.stalled <= MAX_PATIENCE + 2 * PATIENCE {
             return Ok(());
         }
         let mut fault =

@@ -12,9 +12,9 @@ const THOROUGH: f64 = 0.2;
 const CURSORY: f64 = 0.02;
 const THOROUGH_IF_SPLIT: f64 = 3.0;
 /// That of about 25 events.
-const MOST_SKEWNESS: f64 = 0.2;
+const MAX_SKEWNESS: f64 = 0.2;
 /// The measures of one reward whose slack is tried, since each try evaluates the whole formula.
-const MOST_TRIED: usize = 32;
+const MAX_TRIED: usize = 32;
 
 /// By what factors a study should grow. One or less means not at all.
 #[derive(Clone, Copy, Debug, Default)]
@@ -80,7 +80,8 @@ pub fn assess(
         let flaw = involved.iter().find_map(|&study| studies[study].flaw(id, stopped));
         let needs = vec![Need::default(); studies.len()];
         let quantiles = &quantiles;
-        Judge { net, options, studies, quantiles, calculator, id, reward, measures, involved, needs }.judge(flaw)
+        RewardAssessor { net, options, studies, quantiles, calculator, id, reward, measures, involved, needs }
+            .judge(flaw)
     };
     net.rewards.reported.iter().enumerate().map(assess).collect()
 }
@@ -113,7 +114,7 @@ pub fn point_count(reward: &Reward) -> usize {
 }
 
 /// Assesses one reward.
-struct Judge<'j, 'a, 's> {
+struct RewardAssessor<'j, 'a, 's> {
     net: &'j Net,
     options: &'j Options,
     studies: &'j [Box<dyn Study + 's>],
@@ -145,7 +146,7 @@ fn locate<'j>(studies: &'j [Box<dyn Study + '_>], measure: MeasureId, point: usi
     slots.enumerate().find_map(|(study, slot)| Some((study, slot?))).expect("every measure has a study")
 }
 
-impl Judge<'_, '_, '_> {
+impl RewardAssessor<'_, '_, '_> {
     fn judge(mut self, flaw: Option<Flaw>) -> Assessment {
         let values: Vec<_> = (0..point_count(self.reward)).map(|point| self.value(point, None)).collect();
         let largest = values.iter().flatten().fold(0.0, |largest: f64, value| largest.max(value.abs()));
@@ -238,7 +239,7 @@ impl Judge<'_, '_, '_> {
         // An end of a curve or histogram is bound to rest on few events.
         if largest.is_none() && unseen {
             self.persevere(if self.drew() && most.is_finite() { THOROUGH } else { CURSORY });
-        } else if largest.is_none() && random.skewness().abs() > MOST_SKEWNESS {
+        } else if largest.is_none() && random.skewness().abs() > MAX_SKEWNESS {
             let split = self.involved.iter().any(|&study| studies[study].sample().split);
             self.persevere(if split { THOROUGH_IF_SPLIT } else { THOROUGH });
             // A few split paths make up the estimate, so a run that is stopped now has not earned its interval.
@@ -267,7 +268,7 @@ impl Judge<'_, '_, '_> {
     fn slack(&mut self, point: usize, value: f64, target: f64) -> Reach {
         let studies = self.studies;
         let located = self.measures.iter().map(|&id| (id, locate(studies, id, point)));
-        let doubted: Vec<_> = located.filter(|(_, (_, slot))| slot.slack != [0.0; 2]).take(MOST_TRIED).collect();
+        let doubted: Vec<_> = located.filter(|(_, (_, slot))| slot.slack != [0.0; 2]).take(MAX_TRIED).collect();
         let mut total = [0.0; 2];
         for (id, (study, slot)) in doubted {
             let mut reach = [0.0; 2];
@@ -308,7 +309,7 @@ impl Judge<'_, '_, '_> {
         for position in 0..self.measures.len() {
             let (id, (_, slot)) = (self.measures[position], locate(studies, self.measures[position], point));
             let end = match slot.doubt {
-                _ if position >= MOST_TRIED => None,
+                _ if position >= MAX_TRIED => None,
                 Doubt::Unseen { bound } if slot.value == 0.0 => bound,
                 Doubt::Unseen { .. } => Some(slot.value - slot.slack[0]),
                 _ => continue,

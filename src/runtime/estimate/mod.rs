@@ -4,11 +4,11 @@
 //! round the rewards are assessed, and each study is told how much more they need of it.
 
 mod assess;
-mod crew;
 mod long_run;
 mod options;
 mod portion;
 mod rare;
+mod runner;
 mod sample;
 mod sketch;
 mod spread;
@@ -17,18 +17,18 @@ mod transient;
 mod verdict;
 mod worker;
 
-pub use crew::STACK_BYTES;
 pub use options::{Control, Options, Progress};
 pub use portion::{Kept, Portion, Shard};
+pub use runner::STACK_BYTES;
 pub use worker::stream;
 
 use super::engine::Engine;
 use super::net::{Fault, MeasureId, MeasureKind, Net};
 use super::output::{Checkpoint, Results, Runs, Splitting};
 use assess::{Assessment, Need};
-use crew::{Crew, Halt};
 use long_run::LongRun;
 use rare::Advice;
+use runner::{Halt, Runner};
 use sample::{Calculator, Sample, first_reward};
 use transient::Transient;
 
@@ -59,7 +59,7 @@ pub struct FirstReplication {
 /// A set of independent replications that serves some of the measures.
 trait Study {
     /// Runs one more round, if one is needed and would help. Tells whether it did.
-    fn extend(&mut self, need: Need, crew: &mut Crew, calculator: &mut Calculator) -> Result<bool, Halt>;
+    fn extend(&mut self, need: Need, runner: &mut Runner, calculator: &mut Calculator) -> Result<bool, Halt>;
     fn sample(&self) -> &Sample;
     /// What this study has found that more replications will not cure. `stopped` means that none will follow.
     fn flaw(&self, reward: usize, stopped: bool) -> Option<Flaw>;
@@ -118,16 +118,20 @@ pub fn simulate_portion(
     portion: Portion,
     observer: &mut dyn FnMut(&Progress) -> Control,
 ) -> Simulation {
-    let (mut studies, mut crew) = (Vec::new(), Crew::new(net, code, options, observer));
-    crew.portion = portion;
-    let results = check(net, options, &crew.portion).map_err(Failure::Usage).and_then(|()| {
+    let (mut studies, mut runner) = (Vec::new(), Runner::new(net, code, options, observer));
+    runner.portion = portion;
+    let results = check(net, options, &runner.portion).map_err(Failure::Usage).and_then(|()| {
         let mut warnings = Vec::new();
-        studies = plan(&mut crew, &mut warnings)?;
-        let mut results = conduct(&mut studies, &mut crew, &mut Calculator::new(net, code))?;
+        studies = plan(&mut runner, &mut warnings)?;
+        let mut results = conduct(&mut studies, &mut runner, &mut Calculator::new(net, code))?;
         results.warnings.extend(warnings);
         Ok(results)
     });
-    Simulation { results, first: studies.first().map(|study| study.first()).unwrap_or_default(), portion: crew.portion }
+    Simulation {
+        results,
+        first: studies.first().map(|study| study.first()).unwrap_or_default(),
+        portion: runner.portion,
+    }
 }
 
 fn check(net: &Net, options: &Options, portion: &Portion) -> Result<(), String> {
@@ -147,15 +151,15 @@ fn check(net: &Net, options: &Options, portion: &Portion) -> Result<(), String> 
 }
 
 /// Each measure that is split has a study to itself. The others share one for the long run and one for the rest.
-fn plan<'a>(crew: &mut Crew<'a>, warnings: &mut Vec<String>) -> Result<Vec<Box<dyn Study + 'a>>, Failure> {
-    let (net, options) = (crew.net, crew.options);
+fn plan<'a>(runner: &mut Runner<'a>, warnings: &mut Vec<String>) -> Result<Vec<Box<dyn Study + 'a>>, Failure> {
+    let (net, options) = (runner.net, runner.options);
     let mut studies: Vec<Box<dyn Study>> = Vec::new();
     let (mut long_run, mut transient): (Vec<MeasureId>, Vec<MeasureId>) = Default::default();
     for (id, measure) in net.rewards.measures.iter().enumerate() {
-        let advice = match options.rare.then(|| rare::advise(id, crew)) {
+        let advice = match options.rare.then(|| rare::advise(id, runner)) {
             Some(Ok(advice)) => advice,
             Some(Err(Halt::Fault(fault))) => return Err(Failure::Fault(fault)),
-            // The crew stays stopped, and so the studies report that they have nothing.
+            // The runner stays stopped, and so the studies report that they have nothing.
             Some(Err(Halt::OutOfTime | Halt::Stopped)) | None => Advice::Plain,
         };
         let warning =
@@ -188,10 +192,10 @@ fn is_long_run(kind: &MeasureKind) -> bool {
 
 fn conduct(
     studies: &mut [Box<dyn Study + '_>],
-    crew: &mut Crew,
+    runner: &mut Runner,
     calculator: &mut Calculator,
 ) -> Result<Results, Failure> {
-    let (net, options) = (crew.net, crew.options);
+    let (net, options) = (runner.net, runner.options);
     let mut results = Results {
         method: "simulation".into(),
         seed: Some(options.seed),
@@ -202,7 +206,7 @@ fn conduct(
     let mut needs = vec![Need::default(); studies.len()];
     let (assessments, stop) = loop {
         let worked = (studies.iter_mut().zip(&needs))
-            .try_fold(false, |worked, (study, &need)| Ok(study.extend(need, crew, calculator)? | worked));
+            .try_fold(false, |worked, (study, &need)| Ok(study.extend(need, runner, calculator)? | worked));
         let stop = match worked {
             Err(Halt::Fault(fault)) => return Err(Failure::Fault(fault)),
             Err(halt) => Some(halt),
@@ -210,9 +214,9 @@ fn conduct(
             Ok(_) => {
                 let assessments = assess::assess(net, options, studies, calculator, false);
                 needs = assess::combine(&assessments, studies.len());
-                crew.progress.widest = assess::widest(net, &assessments);
+                runner.progress.widest = assess::widest(net, &assessments);
                 let estimates = assessments.iter().map(Assessment::last_estimate).collect();
-                results.checkpoints.push(Checkpoint { events: crew.firings, estimates });
+                results.checkpoints.push(Checkpoint { events: runner.firings, estimates });
                 continue;
             }
         };
@@ -221,8 +225,8 @@ fn conduct(
     verdict::pronounce(net, options, assessments, stop.as_ref(), &mut results).map_err(Failure::Fault)?;
     studies.iter().for_each(|study| study.report(net, &mut results));
     results.splitting.extend(studies.iter().filter_map(|study| study.splitting()));
-    results.events = Some(crew.firings);
-    results.seconds = crew.seconds();
+    results.events = Some(runner.firings);
+    results.seconds = runner.seconds();
     Ok(results)
 }
 

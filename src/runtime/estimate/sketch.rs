@@ -118,7 +118,7 @@ impl SketchTally {
     }
 
     pub fn absorb(&mut self, group: usize, segment: usize, sketch: &Sketch) {
-        const MOST_ENTRIES: usize = 200_000;
+        const MAX_ENTRIES: usize = 200_000;
         let position = group * self.pooled.len() + segment;
         self.groups.resize_with(self.groups.len().max(position + 1), Vec::new);
         // Sorted, so that sums do not depend on the order of a hash table.
@@ -130,7 +130,7 @@ impl SketchTally {
         }
         self.entries += entries.len();
         self.groups[position].extend(entries);
-        if self.entries > MOST_ENTRIES {
+        if self.entries > MAX_ENTRIES {
             self.grid = grid(&self.cells(0..self.pooled.len()));
             self.groups.iter_mut().for_each(|entries| coarsen(&self.grid, &std::mem::take(entries), entries));
         }

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use super::crew::Round;
+use super::runner::Round;
 use super::sample::Slot;
 use super::sketch::{Sketch, SketchTally};
 

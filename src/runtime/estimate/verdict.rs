@@ -1,7 +1,7 @@
 //! The status of each reward, and the warning that says what to do about it.
 
 use super::assess::{Assessment, Standing};
-use super::crew::Halt;
+use super::runner::Halt;
 use super::{Flaw, Options};
 use crate::runtime::net::{Axis, Fault, Net, Reward};
 use crate::runtime::output::{Estimate, Outcome, Results, RewardResult, Status, significant};

@@ -6,7 +6,7 @@ use std::sync::mpsc;
 
 use rand::SeedableRng;
 
-use super::crew::{Halt, Round, Walker};
+use super::runner::{Halt, Replication, Round};
 use super::tally::Block;
 use crate::runtime::dist::Rng;
 use crate::runtime::engine::{Simulator, Stop};
@@ -30,11 +30,11 @@ pub struct Worker<'a, 'round> {
     pub seed: u64,
     /// The sums of the replication under way, which join the block once it is complete.
     pub sums: Vec<f64>,
-    pub pace: Pace<'round>,
+    pub reporter: ProgressReporter<'round>,
 }
 
 /// Advances simulators, reports their progress, and notices when the round is cancelled.
-pub struct Pace<'round> {
+pub struct ProgressReporter<'round> {
     signals: &'round Signals,
     /// Those of the current block.
     firings: u64,
@@ -45,20 +45,21 @@ pub struct Pace<'round> {
 
 impl<'a, 'round> Worker<'a, 'round> {
     pub fn new(simulator: Simulator<'a>, seed: u64, signals: &'round Signals) -> Self {
-        let pace = Pace { signals, firings: 0, unreported_firings: 0, unreported_replications: 0.0, steps: 0 };
-        Worker { simulator, spares: Vec::new(), seed, sums: Vec::new(), pace }
+        let reporter =
+            ProgressReporter { signals, firings: 0, unreported_firings: 0, unreported_replications: 0.0, steps: 0 };
+        Worker { simulator, spares: Vec::new(), seed, sums: Vec::new(), reporter }
     }
 
-    pub fn work(&mut self, round: &Round, walker: &dyn Walker, sender: &mpsc::Sender<Delivery>) {
+    pub fn work(&mut self, round: &Round, replication: &dyn Replication, sender: &mpsc::Sender<Delivery>) {
         loop {
-            let position = self.pace.signals.next_block.fetch_add(1, Relaxed);
-            if self.pace.report().is_err() || position >= round.own_blocks() {
+            let position = self.reporter.signals.next_block.fetch_add(1, Relaxed);
+            if self.reporter.report().is_err() || position >= round.own_blocks() {
                 return;
             }
-            let mut block = walker.empty_block();
-            let mut walks = round.block(position).map(|index| walker.walk(self, index, &mut block));
+            let mut block = replication.empty_block();
+            let mut walks = round.block(position).map(|index| replication.walk(self, index, &mut block));
             let outcome = walks.find(|walk| !matches!(walk, Ok(ControlFlow::Continue(()))));
-            block.firings = std::mem::take(&mut self.pace.firings);
+            block.firings = std::mem::take(&mut self.reporter.firings);
             if sender.send((position, block, outcome.transpose().map(drop))).is_err() {
                 return;
             }
@@ -76,11 +77,11 @@ impl<'a, 'round> Worker<'a, 'round> {
     /// Advances towards a time, by a stride at most.
     #[inline]
     pub fn step(&mut self, until: f64) -> Result<Stop, Halt> {
-        self.pace.step(&mut self.simulator, until, STRIDE)
+        self.reporter.step(&mut self.simulator, until, STRIDE)
     }
 }
 
-impl Pace<'_> {
+impl ProgressReporter<'_> {
     #[inline]
     pub fn step(&mut self, simulator: &mut Simulator, until: f64, firings: u64) -> Result<Stop, Halt> {
         if self.unreported_firings + self.steps >= STRIDE {

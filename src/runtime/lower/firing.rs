@@ -170,7 +170,7 @@ impl Lowering<'_> {
             Listener::Signal(_) => call(Operation::Notify, [self.number(number)]),
             Listener::Gate(_) => call(Operation::UpdateGate, [self.number(number)]),
             Listener::Transition(_) => self.invoke(Role::Update, number),
-            Listener::Meter(_) => {
+            Listener::RateReward(_) => {
                 let at_once: Vec<bool> = self.members().iter().map(|&id| self.is_read_at_once(number(id))).collect();
                 match self.decide_by_position(|position| at_once[position]) {
                     true => self.invoke(Role::Reward, number),

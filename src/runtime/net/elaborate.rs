@@ -1,7 +1,7 @@
 //! Creates the instances, places, variables and transitions that a blueprint declares.
 
 use super::footprint::Topics;
-use super::{Blueprint, BuildError, Instance, Listener, Net, Observer, Origin, PlaceDeclaration, Settings};
+use super::{Blueprint, BuildError, ImpulseReward, Instance, Listener, Net, Origin, PlaceDeclaration, Settings};
 use crate::runtime::arithmetic;
 use crate::runtime::blueprint::{self, Indices, Item, ItemKind, Layout, Operand, SiteId, Terms};
 use crate::runtime::code::{Code, Scope};
@@ -12,7 +12,7 @@ use std::sync::Arc;
 
 /// The loop steps that elaboration may take for each element that it may create.
 const STEPS_PER_ELEMENT: i64 = 100;
-const MOST_CELLS: usize = 1 << 25;
+const MAX_CELLS: usize = 1 << 25;
 
 /// A net under construction. Each stage of [`Net::build`] adds its methods in a file of its own.
 pub(super) struct Builder<'a> {
@@ -27,7 +27,7 @@ pub(super) struct Builder<'a> {
     pub topics: Topics,
     /// Who listens to which signal.
     pub edges: Vec<(u32, Listener)>,
-    pub observers: Vec<(u32, Observer)>,
+    pub observers: Vec<(u32, ImpulseReward)>,
     /// The cells that an arc with a varying place may take from.
     pub exposed: Vec<u32>,
 }
@@ -124,10 +124,8 @@ impl<'a> Builder<'a> {
             ItemKind::Var(initial) => {
                 let value = self.words(initial, scope, self.blueprint.width(&item.layout))?;
                 let cells = &mut self.net.initial.marking.cells;
-                if cells.len() + value.len() > MOST_CELLS {
-                    return Err(
-                        Fault::limit(item.site, format!("variables may hold {MOST_CELLS} values in all")).into()
-                    );
+                if cells.len() + value.len() > MAX_CELLS {
+                    return Err(Fault::limit(item.site, format!("variables may hold {MAX_CELLS} values in all")).into());
                 }
                 let cell = Run::append(cells, value).start;
                 self.slot(origin)[0] = cell as Word;

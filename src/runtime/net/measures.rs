@@ -2,7 +2,7 @@
 
 use super::elaborate::Builder;
 use super::{Axis, BuildError, Counter, Formula, Gauge, GaugeId, Listener, Measure, MeasureId, MeasureKind};
-use super::{Observer, Occasion, Origin, Reward, Window, closest};
+use super::{ImpulseReward, Occasion, Origin, Reward, Window, closest};
 use crate::runtime::blueprint::{self, Combination, Firings, ItemKind, Observed, Operand};
 use crate::runtime::code::{Call, Scope};
 use crate::runtime::fault::Fault;
@@ -271,8 +271,8 @@ impl<'a> Builder<'a> {
 
     fn reals(&mut self, list: &Operand, scope: Scope) -> Result<Vec<f64>, Fault> {
         let list = Run::from_word(self.word(list, scope)?);
-        if list.len > MOST_POINTS {
-            let message = format!("a curve or histogram may have {MOST_POINTS} points, but this one has {}", list.len);
+        if list.len > MAX_POINTS {
+            let message = format!("a curve or histogram may have {MAX_POINTS} points, but this one has {}", list.len);
             return Err(Fault::limit(None, message));
         }
         Ok(self.heap().reals(list))
@@ -301,7 +301,7 @@ impl<'a> Builder<'a> {
         let calls = scopes.iter().map(|&scope| Call { routine: observed.value, scope });
         let meters = Run::append(&mut self.net.tables.meters, calls);
         for (meter, &scope) in meters.range().zip(scopes) {
-            self.listen(&observed.reads, scope, &[Listener::Meter(meter as u32)]);
+            self.listen(&observed.reads, scope, &[Listener::RateReward(meter as u32)]);
         }
         self.net.rewards.gauges.push(Gauge { meters });
         self.net.rewards.gauges.len() - 1
@@ -316,7 +316,7 @@ impl<'a> Builder<'a> {
         });
         for &scope in scopes {
             let (value, when) = (firings.value.unwrap_or(NONE), firings.when.unwrap_or(NONE));
-            let observer = Observer { scope, value, when, counter: counter as u32, keeps_samples };
+            let observer = ImpulseReward { scope, value, when, counter: counter as u32, keeps_samples };
             let transitions = Run::from_word(self.word(&firings.transitions, scope)?);
             self.observers.extend(transitions.of(&self.net.initial.heap.words).iter().map(|&id| (id as u32, observer)));
         }
@@ -325,7 +325,7 @@ impl<'a> Builder<'a> {
 }
 
 /// Each point takes some kilobytes in a simulation.
-const MOST_POINTS: u32 = 200_000;
+const MAX_POINTS: u32 = 200_000;
 
 fn checked_time(time: f64) -> Result<f64, Fault> {
     if time >= 0.0 && time.is_finite() {

@@ -9,7 +9,7 @@ use std::collections::BTreeMap;
 
 /// The fewest transitions of equal weight that form a group.
 const GROUP: usize = 8;
-const MOST_BITS: usize = 32;
+const MAX_BITS: usize = 32;
 
 /// The pool, the bits of the weight, and the shared bounds with their ceilings.
 type Likeness = (u32, u64, Vec<(u32, u32, i64)>);
@@ -134,7 +134,7 @@ impl Tables {
             let rule = &mut self.rules[id as usize];
             let pool = &mut self.pools[rule.pool as usize];
             rule.seat = match weight {
-                Some(rate) if rule.mode == Mode::Pooled && pool.bits.len() < MOST_BITS => {
+                Some(rate) if rule.mode == Mode::Pooled && pool.bits.len() < MAX_BITS => {
                     rates.push(rate);
                     Seat::Bit(Run::append(&mut pool.bits, [id]).start)
                 }

@@ -15,7 +15,7 @@ pub struct Tables {
     pub slots: Vec<Slot>,
 
     pub listeners: Vec<Listener>,
-    pub observers: Vec<Observer>,
+    pub observers: Vec<ImpulseReward>,
     /// The functions of the state that gauges add up.
     pub meters: Vec<Call>,
     /// Two activities can be due at one instant.
@@ -211,7 +211,7 @@ pub enum Listener {
     Gate(u32),
     Transition(u32),
 
-    Meter(u32),
+    RateReward(u32),
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -223,7 +223,7 @@ pub struct Signal {
 
 /// A per-firing measure on one transition.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Observer {
+pub struct ImpulseReward {
     pub scope: Scope,
     pub value: Routine,
     pub when: Routine,
@@ -377,7 +377,7 @@ impl Listener {
         | Listener::Signal(number)
         | Listener::Gate(number)
         | Listener::Transition(number)
-        | Listener::Meter(number)) = self;
+        | Listener::RateReward(number)) = self;
         number
     }
 }

@@ -8,9 +8,9 @@ use crate::runtime::word::{Run, Word, from_real, to_real};
 use std::sync::Arc;
 
 /// 256 MB.
-const MOST_WORDS: usize = 1 << 25;
+const MAX_WORDS: usize = 1 << 25;
 /// The loop steps that one evaluation may take: some seconds' worth.
-const MOST_STEPS: i64 = 500_000_000;
+const MAX_STEPS: i64 = 500_000_000;
 
 /// The words of a family's header. The list of its members comes first.
 const MEMBERS: usize = 0;
@@ -37,7 +37,7 @@ impl Heap {
     pub fn new(blueprint: Arc<Blueprint>, steps: i64) -> Self {
         let strings = Arc::new(blueprint.strings.clone());
         let (words, dists, open) = Default::default();
-        Heap { blueprint, strings, words, dists, open, constants: None, steps_left: steps.min(MOST_STEPS) }
+        Heap { blueprint, strings, words, dists, open, constants: None, steps_left: steps.min(MAX_STEPS) }
     }
 
     /// What is there now stays; what comes later lasts until the next [`Heap::tidy`].
@@ -55,7 +55,7 @@ impl Heap {
                 self.dists.truncate(dists);
             }
             self.open.clear();
-            self.steps_left = MOST_STEPS;
+            self.steps_left = MAX_STEPS;
         }
     }
 
@@ -72,7 +72,7 @@ impl Heap {
     /// Zeroed words.
     pub fn allocate(&mut self, len: usize, site: SiteId) -> Result<usize, Fault> {
         let start = self.words.len();
-        if len > MOST_WORDS.saturating_sub(start) {
+        if len > MAX_WORDS.saturating_sub(start) {
             return Err(too_large(site));
         }
         self.words.resize(start + len, 0);
@@ -87,7 +87,7 @@ impl Heap {
     /// Adds a word to the innermost unfinished list.
     #[inline]
     pub fn append(&mut self, word: Word, site: SiteId) -> Result<(), Fault> {
-        if self.open.len() >= MOST_WORDS {
+        if self.open.len() >= MAX_WORDS {
             return Err(too_large(site));
         }
         self.open.push(word);
@@ -136,7 +136,7 @@ impl Heap {
 
     #[inline]
     pub fn add_dist(&mut self, dist: Result<Dist, String>, site: SiteId) -> Result<Word, Fault> {
-        if self.dists.len() >= MOST_WORDS / 4 {
+        if self.dists.len() >= MAX_WORDS / 4 {
             return Err(too_large(site));
         }
         self.dists.push(dist.map_err(|message| Fault::new(site, message))?);
@@ -224,5 +224,5 @@ fn too_long(steps: i64, site: SiteId) -> Fault {
 
 #[cold]
 fn too_large(site: SiteId) -> Fault {
-    Fault::limit(site, format!("too much data: a model's constants may hold {MOST_WORDS} values in all"))
+    Fault::limit(site, format!("too much data: a model's constants may hold {MAX_WORDS} values in all"))
 }

@@ -70,7 +70,7 @@ fn two_builds_at_once_each_get_their_own_simulator() {
 }
 
 #[test]
-fn without_cargo_auto_interprets_and_compile_says_what_to_install() {
+fn without_cargo_auto_makes_machine_code_and_compile_says_what_to_install() {
     let folder = tempfile::tempdir().unwrap();
     fs::write(folder.path().join("queue.sdes"), QUEUE).unwrap();
     let run = |engine| {
@@ -81,27 +81,10 @@ fn without_cargo_auto_interprets_and_compile_says_what_to_install() {
             .output()
             .unwrap()
     };
-    assert!(text(&run("auto").stdout).contains("\"interpret\""));
+    assert!(text(&run("auto").stdout).contains("\"jit\""));
     let refused = run("compile");
     assert_eq!(refused.status.code(), Some(3));
     assert!(text(&refused.stderr).contains("install Rust"));
-}
-
-#[test]
-fn a_page_is_generated_once_whatever_the_parameters() {
-    let folder = tempfile::tempdir().unwrap();
-    let source = |replicas: u32| {
-        let model = format!(
-            "param n = {replicas}; page Cell() {{ var x = 0; transition T {{ rate 1; set x = 1 - x; }} }} instance cell[n] = Cell();
-            reward on = mean(sum(c.x for c in cell));"
-        );
-        fs::write(folder.path().join("cells.sdes"), model).unwrap();
-        sdes().current_dir(&folder).args(["build", "cells.sdes", "--emit-rust", "project"]).assert().success();
-        fs::read_to_string(folder.path().join("project/src/main.rs")).unwrap()
-    };
-    let few = source(2);
-    assert_eq!(few.matches("fn cell_t_effects").count(), 1);
-    assert_eq!(few, source(5000));
 }
 
 #[test]

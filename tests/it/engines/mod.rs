@@ -1,11 +1,12 @@
-//! The two engines: that they agree with each other and with the rules, and how simulators are built and cached.
+//! The engines: that they agree with each other and with the rules, and how simulators are built and cached.
 
 mod brute_force;
 mod building;
+mod cache;
+mod generated;
+mod queues;
 mod random_model;
 mod random_net;
-mod sprint;
-mod tables;
 
 use assert_cmd::Command;
 use std::path::Path;
@@ -34,6 +35,15 @@ fn outcome(model: &Path, engine: &str, threads: &str, flags: &[&str]) -> (Option
     (output.status.code(), results, String::from_utf8(output.stderr).unwrap())
 }
 
+/// Asserts that all engines agree, on one thread and on two, and returns what they say.
+fn agreed(model: &Path, flags: &[&str]) -> (Option<i32>, serde_json::Value, String) {
+    let (interpreted, text) = (outcome(model, "interpret", "1", flags), std::fs::read_to_string(model).unwrap());
+    for engine in ["jit", "compile"] {
+        assert_eq!(interpreted, outcome(model, engine, "2", flags), "{engine} {flags:?}\n{text}");
+    }
+    interpreted
+}
+
 /// The seeds of a property test. `SDES_SEEDS=100..400` runs others.
 fn seeds(usual: u64) -> std::ops::Range<u64> {
     let Ok(range) = std::env::var("SDES_SEEDS") else { return 0..usual };
@@ -42,16 +52,15 @@ fn seeds(usual: u64) -> std::ops::Range<u64> {
 }
 
 #[test]
-fn random_models_give_identical_results_in_both_engines() {
+fn random_models_give_identical_results_in_all_engines() {
     let folder = tempfile::tempdir().unwrap();
     let (mut finished, mut tried) = (0, 0);
     for seed in seeds(10) {
         let (path, text) = (folder.path().join("random.sdes"), random_model::generate(seed));
         std::fs::write(&path, &text).unwrap();
         let flags = ["--replications", "4", "--horizon", "60", "--warmup", "5"];
-        let interpreted = outcome(&path, "interpret", "1", &flags);
+        let interpreted = agreed(&path, &flags);
         assert!(matches!(interpreted.0, Some(0 | 3 | 4)), "seed {seed}: {}\n{text}", interpreted.2);
-        assert_eq!(interpreted, outcome(&path, "compile", "2", &flags), "seed {seed}:\n{text}");
         tried += 1;
         finished += (interpreted.1["events"].as_u64() > Some(100)) as u32;
     }
@@ -59,7 +68,7 @@ fn random_models_give_identical_results_in_both_engines() {
 }
 
 #[test]
-fn a_run_time_error_reads_the_same_in_both_engines() {
+fn a_run_time_error_reads_the_same_in_all_engines() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("faults.sdes");
     let model = "param fault = 0;
@@ -87,20 +96,18 @@ fn a_run_time_error_reads_the_same_in_both_engines() {
     ];
     for (fault, words) in (1..).zip(expected) {
         let flags = ["--set", &format!("fault={fault}")];
-        let interpreted = outcome(&path, "interpret", "1", &flags);
+        let interpreted = agreed(&path, &flags);
         assert_eq!(interpreted.0, Some(3));
         assert!(words.iter().all(|word| interpreted.2.contains(word)), "{}", interpreted.2);
-        assert_eq!(interpreted, outcome(&path, "compile", "2", &flags));
     }
 }
 
 #[test]
-fn a_net_too_large_for_the_caches_gives_identical_results_in_both_engines() {
+fn a_net_of_many_replicas_gives_identical_results_in_all_engines() {
     let model = crate::figures::project_file("tests/models/many_activities.sdes");
     let flags = ["--replications", "2", "--warmup", "2", "--horizon", "5"];
-    let interpreted = outcome(&model, "interpret", "1", &flags);
+    let interpreted = agreed(&model, &flags);
     assert!(interpreted.1["events"].as_u64() > Some(50_000), "{}", interpreted.2);
-    assert_eq!(interpreted, outcome(&model, "compile", "2", &flags));
 }
 
 #[test]
@@ -117,8 +124,45 @@ fn forms_that_need_parentheses_in_rust_compile() {
             + int(match kind { Small => false, _ => (job with (step: 5)).step == 5 })
             + int(match kind { Small => false, _ => sum(i * #P for i in LIST) == 3 }), at: 1);";
     std::fs::write(&path, model).unwrap();
-    for engine in ["interpret", "compile"] {
+    for engine in ["interpret", "jit", "compile"] {
         let (_, results, messages) = outcome(&path, engine, "1", &["--replications", "2"]);
         assert_eq!(results["rewards"][0]["value"], 10.0, "{messages}");
+    }
+}
+
+#[test]
+fn the_exact_models_and_the_examples_give_identical_results_in_all_engines() {
+    let models = ["tests/models", "examples"].into_iter().flat_map(crate::figures::models);
+    // Building a simulator takes seconds, so each run compiles one model in four. `SDES_SEEDS=0..4` compiles them all.
+    for (model, position) in models.zip(0..) {
+        let flags = ["--replications", "2", "--warmup", "1", "--horizon", "40"];
+        let interpreted = outcome(&model, "interpret", "1", &flags);
+        assert!(matches!(interpreted.0, Some(0 | 4)), "{}: {}", model.display(), interpreted.2);
+        for engine in ["jit", "compile"].into_iter().take(1 + usize::from(seeds(1).contains(&(position % 4)))) {
+            assert_eq!(interpreted, outcome(&model, engine, "2", &flags), "{engine}: {}", model.display());
+        }
+    }
+}
+
+#[test]
+fn auto_changes_to_machine_code_without_changing_a_digit() {
+    let model = crate::figures::project_file("examples/workshop.sdes");
+    let run = |engine| {
+        let flags = ["--replications", "2", "--horizon", "100000", "--format", "csv", "--engine", engine];
+        sdes().arg("run").arg(&model).args(flags).output().unwrap().stdout
+    };
+    assert!(!run("auto").is_empty() && run("auto") == run("interpret"));
+}
+
+#[test]
+fn a_long_run_says_early_what_would_be_quicker() {
+    let folder = tempfile::tempdir().unwrap();
+    let model = "place Queue capacity 20; transition Come { rate 0.5; out Queue; } transition Go { in Queue; rate 1; }
+        reward length = mean(#Queue); reward full = prob(#Queue == 20);";
+    std::fs::write(folder.path().join("queue.sdes"), model).unwrap();
+    let flags = ["run", "queue.sdes", "--precision", "0.002", "--max-time", "8", "--threads", "1"];
+    let messages = String::from_utf8(sdes().current_dir(&folder).args(flags).output().unwrap().stderr).unwrap();
+    for words in ["`full` holds this run up", "sdes solve --reward full", "`--rare`", "`--reward length`"] {
+        assert!(messages.contains(words), "{messages}");
     }
 }

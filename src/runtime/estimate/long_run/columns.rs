@@ -18,7 +18,7 @@ pub const PATHS: usize = 1;
 pub const DEAD: usize = 2;
 /// The tokens in each of the first few places at the end of the segment.
 pub const PLACES: usize = 3;
-const MOST_PLACES: usize = 128;
+const MAX_PLACES: usize = 128;
 /// How many firings make one trial, when allowing for something that a long run has not seen.
 const FIRINGS_PER_TRIAL: f64 = 1000.0;
 
@@ -57,7 +57,7 @@ pub struct Origin {
 
 impl<'a> Columns<'a> {
     pub fn new(net: &'a Net, options: &Options, measures: &[MeasureId], scheme: Option<Scheme>) -> Self {
-        let places = net.places.len().min(MOST_PLACES);
+        let places = net.places.len().min(MAX_PLACES);
         let counters = net.rewards.counters.iter().enumerate();
         let mut foreign: Vec<_> = counters.map(|(id, counter)| counter.keeps_samples.then_some(id)).collect();
         let (mut count, mut sketches, mut entries, mut sampled) = (PLACES + places, 0, Vec::new(), Vec::new());

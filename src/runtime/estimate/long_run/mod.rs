@@ -7,14 +7,14 @@
 mod batches;
 mod columns;
 mod drift;
-mod omen;
 mod path;
+mod slow_change;
 mod stage;
 mod steps;
 
 use super::assess::Need;
-use super::crew::{Crew, Halt, Round, size};
 use super::rare::Scheme;
+use super::runner::{Halt, Round, Runner, size};
 use super::sample::{Calculator, Doubt, Sample, effort, measures_in};
 use super::tally::Tally;
 use super::{FirstReplication, Flaw, Habit, Options, Study, next_count};
@@ -22,8 +22,8 @@ use crate::runtime::net::{Fault, MeasureId, Net};
 use crate::runtime::output::{Results, Runs, Splitting};
 use columns::Columns;
 use drift::{Growth, Probe, SEGMENTS};
-use omen::Cause;
 use path::Limits;
+use slow_change::Cause;
 use stage::{Design, Findings, Stage};
 use steps::{Step, opening};
 
@@ -31,7 +31,7 @@ use steps::{Step, opening};
 const UNSTABLE_FIRINGS: f64 = 5e6;
 /// The same, when the run cannot go on.
 const SUSPECT_FIRINGS: f64 = 1e4;
-const MOST_TOKENS: usize = 1_000_000;
+const MAX_TOKENS: usize = 1_000_000;
 
 pub struct LongRun<'a> {
     net: &'a Net,
@@ -87,7 +87,7 @@ impl<'a> LongRun<'a> {
         let initial: usize = initial.map(|declared| self.net.initial.marking.count(declared.place) as usize).sum();
         let limits = Limits {
             firings: (16.0 * expected).max(4.0 * self.proof_of_growth(UNSTABLE_FIRINGS)) as u64,
-            coloured_tokens: MOST_TOKENS + 2 * initial + 4 * size(self.net) as usize,
+            coloured_tokens: MAX_TOKENS + 2 * initial + 4 * size(self.net) as usize,
             census_interval: size(self.net).max(1 << 14),
         };
         let may_cut = options.warmup.is_none() || options.horizon.is_none();
@@ -105,11 +105,11 @@ impl<'a> LongRun<'a> {
     }
 
     /// Begins a stage, with shorter replications if they outgrow their limits.
-    fn restart(&mut self, mut length: f64, round: &Round, crew: &mut Crew) -> Result<(), Halt> {
+    fn restart(&mut self, mut length: f64, round: &Round, runner: &mut Runner) -> Result<(), Halt> {
         loop {
             let design = self.design(length.min(self.ceiling), round.replications.end == 1);
             let mut stage = Stage::new(design, &self.columns);
-            let outcome = stage.run(round, &self.columns, crew);
+            let outcome = stage.run(round, &self.columns, runner);
             if let Some(time) = stage.outgrown {
                 length = self.lower_ceiling(time)?;
                 continue;
@@ -132,25 +132,25 @@ impl<'a> LongRun<'a> {
         Err(Halt::Fault(Fault::limit(None, message)))
     }
 
-    fn take(&mut self, step: Step, crew: &mut Crew) -> Result<(), Halt> {
+    fn take(&mut self, step: Step, runner: &mut Runner) -> Result<(), Halt> {
         let shape = self.columns.shape(SEGMENTS);
         match (step, &mut self.stage) {
             (Step::Restart(length, replications), stage) => {
                 self.shortened |= stage.as_ref().is_some_and(|stage| length < stage.design.length);
                 let further = if self.options.horizon.is_some() { 0.0 } else { replications as f64 };
-                self.restart(length, &shape.round(0..replications, 0.0, further), crew)
+                self.restart(length, &shape.round(0..replications, 0.0, further), runner)
             }
             (Step::Finish(length, replications), _) => {
                 self.finished = true;
-                self.restart(length, &shape.fixed_round(0..replications), crew)
+                self.restart(length, &shape.fixed_round(0..replications), runner)
             }
             (Step::Add(wanted), Some(stage)) => {
                 let (have, each) = (stage.replications(), stage.firings_each());
                 let next = next_count(have, wanted);
-                stage.run(&shape.round(have..next, each, (wanted - next as f64).max(0.0)), &self.columns, crew)?;
+                stage.run(&shape.round(have..next, each, (wanted - next as f64).max(0.0)), &self.columns, runner)?;
                 let Some(time) = stage.outgrown else { return Ok(()) };
                 let length = self.lower_ceiling(time)?;
-                self.restart(length, &shape.round(0..opening(each), 0.0, 0.0), crew)
+                self.restart(length, &shape.round(0..opening(each), 0.0, 0.0), runner)
             }
             (Step::Add(_), None) => unreachable!("the first step begins a stage"),
         }
@@ -159,7 +159,8 @@ impl<'a> LongRun<'a> {
     fn inspect(&mut self, calculator: &mut Calculator) {
         let Some(stage) = &self.stage else { return };
         self.findings = stage.findings(self.net, &self.columns, &self.probes, &self.unstable, calculator);
-        self.has_clock |= self.findings.omens.iter().any(|omen| matches!(omen.cause, Cause::Clock(_)));
+        self.has_clock |=
+            self.findings.slow_changes.iter().any(|slow_change| matches!(slow_change.cause, Cause::Clock(_)));
         let proof = stage.firings_each() / self.proof_of_growth(UNSTABLE_FIRINGS);
         let cornered = stage.design.length >= self.ceiling && stage.design.limits.is_some();
         let proven = |trend: &drift::Trend| match trend.growth {
@@ -180,7 +181,7 @@ impl<'a> LongRun<'a> {
 
     /// Whether growth may end at a capacity.
     fn is_filling(&self) -> bool {
-        self.findings.omens.iter().any(|omen| matches!(omen.cause, Cause::Filling(_)))
+        self.findings.slow_changes.iter().any(|slow_change| matches!(slow_change.cause, Cause::Filling(_)))
     }
 
     /// Whether a reward kept one value other than zero while a transition waited that the run could not outlast.
@@ -190,22 +191,22 @@ impl<'a> LongRun<'a> {
             let slot = self.findings.sample.slot(id, 0).filter(|_| self.net.rewards.measures[id].probability);
             slot.is_some_and(|slot| slot.value != 0.0 && matches!(slot.doubt, Doubt::Unseen { .. }))
         };
-        self.findings.omens.iter().any(|omen| matches!(omen.cause, Cause::SlowTransition(_)))
+        self.findings.slow_changes.iter().any(|slow_change| matches!(slow_change.cause, Cause::SlowTransition(_)))
             && measures.iter().all(constant)
     }
 }
 
 impl Study for LongRun<'_> {
-    fn extend(&mut self, need: Need, crew: &mut Crew, calculator: &mut Calculator) -> Result<bool, Halt> {
-        let firings_before = crew.firings;
+    fn extend(&mut self, need: Need, runner: &mut Runner, calculator: &mut Calculator) -> Result<bool, Halt> {
+        let firings_before = runner.firings;
         let step = match &self.stage {
             _ if self.finished => None,
-            None => Some(self.first_step(crew)?),
+            None => Some(self.first_step(runner)?),
             Some(stage) => self.next_step(stage, need),
         };
         let Some(step) = step else { return Ok(false) };
-        let outcome = self.take(step, crew);
-        self.firings += crew.firings - firings_before;
+        let outcome = self.take(step, runner);
+        self.firings += runner.firings - firings_before;
         if !matches!(outcome, Err(Halt::Fault(_))) {
             self.inspect(calculator);
         }
@@ -233,7 +234,7 @@ impl Study for LongRun<'_> {
         }
         // The run was stopped on its way to replications that outlast a change.
         let cut_short = stopped && !self.finished && stage.design.length < self.ceiling;
-        if cut_short && self.findings.omens.iter().any(|omen| self.can_outlast(omen, stage)) {
+        if cut_short && self.findings.slow_changes.iter().any(|slow_change| self.can_outlast(slow_change, stage)) {
             return Some(Flaw::Drifting { growing: false });
         }
         (stopped && self.is_untested(reward)).then_some(Flaw::Untested)
@@ -260,9 +261,12 @@ impl Study for LongRun<'_> {
         let warmup = Some(offset + self.findings.cut * length);
         results.runs.push(Runs { replications: stage.replications(), horizon, warmup });
         if self.options.horizon.is_none() && self.columns.scheme.is_none() {
-            let lasting =
-                self.findings.omens.iter().filter(|omen| length >= self.ceiling || !self.can_outlast(omen, stage));
-            results.warnings.extend(lasting.take(1).map(|omen| omen.warning(net)));
+            let lasting = self
+                .findings
+                .slow_changes
+                .iter()
+                .filter(|slow_change| length >= self.ceiling || !self.can_outlast(slow_change, stage));
+            results.warnings.extend(lasting.take(1).map(|slow_change| slow_change.warning(net)));
         }
     }
 }

@@ -6,8 +6,8 @@ use rand::RngExt;
 
 use super::columns::{Columns, DEAD, PATHS, PLACES, TIME};
 use crate::runtime::engine::{Simulator, Stop};
-use crate::runtime::estimate::crew::{Halt, Walker};
 use crate::runtime::estimate::rare::{Course, Phase, Scheme, Trial};
+use crate::runtime::estimate::runner::{Halt, Replication};
 use crate::runtime::estimate::sketch::Sketch;
 use crate::runtime::estimate::tally::Block;
 use crate::runtime::estimate::worker::{Worker, stream};
@@ -61,7 +61,7 @@ impl Path<'_> {
             let before = worker.simulator.now();
             let stop = worker.step(until);
             columns.drain(&mut worker.simulator, &mut worker.sums[row.clone()], sketches);
-            worker.pace.credit((worker.simulator.now() - before) / (self.offset + self.length));
+            worker.reporter.credit((worker.simulator.now() - before) / (self.offset + self.length));
             match stop {
                 Ok(Stop::Time) => break Ok(Ending::Alive),
                 Ok(Stop::Dead) => break Ok(Ending::Dead),
@@ -101,7 +101,7 @@ impl Path<'_> {
     }
 }
 
-impl Walker for Path<'_> {
+impl Replication for Path<'_> {
     fn empty_block(&self) -> Block {
         Block::new(self.columns.shape(self.ends.len()))
     }
@@ -189,7 +189,7 @@ pub struct Scout<'p> {
     pub firings: u64,
 }
 
-impl Walker for Scout<'_> {
+impl Replication for Scout<'_> {
     fn empty_block(&self) -> Block {
         Block::default()
     }

@@ -5,15 +5,15 @@ use std::ops::ControlFlow;
 use super::batches;
 use super::columns::{Columns, DEAD, Origin};
 use super::drift::{self, ENDS, HALF, Inspection, Probe, SEGMENTS, Trend};
-use super::omen::{Omen, omens};
 use super::path::{Limits, Path};
-use crate::runtime::estimate::crew::{Crew, Halt, Round};
+use super::slow_change::{SlowChange, slow_changes};
+use crate::runtime::estimate::runner::{Halt, Round, Runner};
 use crate::runtime::estimate::sample::{Calculator, Sample};
 use crate::runtime::estimate::tally::{Block, Tally};
 use crate::runtime::net::Net;
 
 /// The replications whose longest waits are looked at.
-const MOST_WAITS: usize = 1024;
+const MAX_WAITS: usize = 1024;
 
 pub struct Stage {
     pub design: Design,
@@ -44,7 +44,7 @@ pub struct Findings {
     pub sample: Sample,
     /// By reward.
     pub trends: Vec<Trend>,
-    pub omens: Vec<Omen>,
+    pub slow_changes: Vec<SlowChange>,
     /// The share of the length that is left out.
     pub cut: f64,
 }
@@ -67,10 +67,10 @@ impl Stage {
         self.tally.total(DEAD, HALF - 1..HALF) == self.tally.replications as f64
     }
 
-    pub fn run(&mut self, round: &Round, columns: &Columns, crew: &mut Crew) -> Result<(), Halt> {
+    pub fn run(&mut self, round: &Round, columns: &Columns, runner: &mut Runner) -> Result<(), Halt> {
         let Design { offset, length, limits, single, staggered, .. } = self.design;
         let ends = if single { batches::ends() } else { ENDS.to_vec() };
-        crew.run(
+        runner.run(
             round,
             &Path { columns, offset, length, ends: &ends, limits, staggered, scheme: columns.scheme.as_ref() },
             &mut |mut block| {
@@ -82,7 +82,7 @@ impl Stage {
                 if single || block.unfinished.is_some() {
                     self.lone = Some(block).filter(|_| self.tally.replications == 0);
                 } else if block.replications > 0 {
-                    self.waits.extend(block.waits.drain(..).take(MOST_WAITS - self.waits.len()));
+                    self.waits.extend(block.waits.drain(..).take(MAX_WAITS - self.waits.len()));
                     self.tally.absorb(block);
                 }
                 ControlFlow::Continue(())
@@ -105,15 +105,15 @@ impl Stage {
             let path = if self.design.single { path } else { &merged(path, columns) };
             let (tally, cut, trends) = batches::batch(columns, probes, path, may_cut, rewards, calculator);
             let sample = columns.sample(&tally, 0..1, batches::ORIGIN);
-            return Findings { sample, trends, omens: Vec::new(), cut: cut as f64 / batches::SEGMENTS as f64 };
+            return Findings { sample, trends, slow_changes: Vec::new(), cut: cut as f64 / batches::SEGMENTS as f64 };
         }
         let origin = Origin { paths: tally.replications, halves: Some([HALF, HALF + 1]) };
         let inspection = Inspection { columns, probes, tally, origin, rigid: limits.is_none(), least_cut, may_cut };
         let trends = inspection.trends(rewards, calculator);
         let cuts = trends.iter().zip(unstable).filter(|(_, unstable)| !**unstable).map(|(trend, _)| trend.cut);
         let cut = cuts.fold(least_cut, usize::max);
-        let omens = omens(net, tally, columns.places, &self.waits, length);
-        Findings { sample: columns.sample(tally, cut..SEGMENTS, origin), trends, omens, cut: drift::start(cut) }
+        let slow_changes = slow_changes(net, tally, columns.places, &self.waits, length);
+        Findings { sample: columns.sample(tally, cut..SEGMENTS, origin), trends, slow_changes, cut: drift::start(cut) }
     }
 }
 

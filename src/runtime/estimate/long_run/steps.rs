@@ -3,16 +3,16 @@
 use std::ops::ControlFlow;
 
 use super::drift::{self, Growth};
-use super::omen::Omen;
 use super::path::Scout;
+use super::slow_change::SlowChange;
 use super::stage::Stage;
 use super::{LongRun, UNSTABLE_FIRINGS};
 use crate::runtime::estimate::assess::Need;
-use crate::runtime::estimate::crew::{Crew, Halt, Round, size};
+use crate::runtime::estimate::runner::{Halt, Round, Runner, size};
 
 /// The firings that are spent on more replications than the precision needs, to find unlikely closed classes.
 const SPARE_FIRINGS: f64 = 1e7;
-/// The firings that are spent on outlasting an omen.
+/// The firings that are spent on outlasting an slow_change.
 const OMEN_FIRINGS: f64 = 2e8;
 /// Beyond this many firings, a replication is lengthened only to dilute a long warm-up. Short ones lose less when the
 /// run is stopped.
@@ -20,7 +20,7 @@ const AMPLE_FIRINGS: f64 = 2e6;
 /// A replication is never shortened to fewer firings.
 const BRIEF_FIRINGS: f64 = 500.0;
 
-const MOST_AMPLE: f64 = 300.0;
+const MAX_AMPLE: f64 = 300.0;
 /// Replications of up to this many firings are lengthened if their warm-up takes half of them.
 const CHEAP_FIRINGS: f64 = 2e5;
 
@@ -36,10 +36,10 @@ pub enum Step {
 impl LongRun<'_> {
     /// With this many replications, a closed class that could move a result by the precision is likely to be seen.
     pub fn ample_replications(&self) -> f64 {
-        (3.0 / self.options.precision).clamp(32.0, MOST_AMPLE)
+        (3.0 / self.options.precision).clamp(32.0, MAX_AMPLE)
     }
 
-    pub fn first_step(&self, crew: &mut Crew) -> Result<Step, Halt> {
+    pub fn first_step(&self, runner: &mut Runner) -> Result<Step, Halt> {
         match (self.options.horizon, self.options.replications) {
             (Some(_), Some(replications)) => return Ok(Step::Finish(self.ceiling, replications)),
             (Some(_), None) => return Ok(Step::Restart(self.ceiling, 8)),
@@ -51,7 +51,7 @@ impl LongRun<'_> {
         let firings = (2 * size(self.net)).max(2000);
         let scouts = if firings > 100_000 { 1 } else { 3 };
         let mut lengths = Vec::new();
-        crew.run(&Round::new(0..scouts, 3), &Scout { columns: &self.columns, firings }, &mut |block| {
+        runner.run(&Round::new(0..scouts, 3), &Scout { columns: &self.columns, firings }, &mut |block| {
             lengths.extend(block.sums);
             ControlFlow::Continue(())
         })?;
@@ -78,7 +78,7 @@ impl LongRun<'_> {
             return Some(Step::Restart(factor * length, opening(factor * each)));
         }
         // Only enough replications can show a slow drift, however coarse a precision is asked for.
-        let ample = if self.columns.scheme.is_none() { MOST_AMPLE } else { self.ample_replications() };
+        let ample = if self.columns.scheme.is_none() { MAX_AMPLE } else { self.ample_replications() };
         let spare = Some(ample.min(SPARE_FIRINGS / each)).filter(|&spare| spare > 1.2 * have);
         let wanted = (have * need.replications.max(need.effort)).max(spare.unwrap_or(0.0));
         (wanted > have && self.findings.sample.drew).then_some(Step::Add(wanted))
@@ -101,8 +101,8 @@ impl LongRun<'_> {
         if barely_settled || self.open_trends().any(|trend| trend.drifting) {
             return Some(Step::Restart(4.0 * length, opening(4.0 * each).max(stage.replications().min(64))));
         }
-        let omen = self.findings.omens.iter().find(|omen| self.can_outlast(omen, stage))?;
-        let factor = (4.0 * omen.time / length).clamp(4.0, 64.0);
+        let slow_change = self.findings.slow_changes.iter().find(|slow_change| self.can_outlast(slow_change, stage))?;
+        let factor = (4.0 * slow_change.time / length).clamp(4.0, 64.0);
         Some(Step::Restart(factor * length, opening(factor * each)))
     }
 
@@ -110,7 +110,8 @@ impl LongRun<'_> {
     fn shortening(&self, stage: &Stage, need: Need, each: f64) -> Option<f64> {
         let factor = (BRIEF_FIRINGS.max(2.0 * size(self.net) as f64) / each).max(1.5 * need.length).max(1.0 / 16.0);
         let costly = stage.replications() as f64 * need.replications * each > 5.0 * SPARE_FIRINGS;
-        let settled_early = self.findings.cut == drift::start(stage.design.least_cut) && self.findings.omens.is_empty();
+        let settled_early =
+            self.findings.cut == drift::start(stage.design.least_cut) && self.findings.slow_changes.is_empty();
         let free = !self.shortened && stage.design.limits.is_some() && self.columns.scheme.is_none();
         (costly && settled_early && free && factor < 0.5 && !stage.all_dead()).then_some(factor)
     }
@@ -138,8 +139,8 @@ impl LongRun<'_> {
         self.findings.trends.iter().zip(&self.unstable).filter(|(_, unstable)| !**unstable).map(|(trend, _)| trend)
     }
 
-    pub fn can_outlast(&self, omen: &Omen, stage: &Stage) -> bool {
-        let firings = stage.firings_each() * 4.0 * omen.time / stage.design.length;
+    pub fn can_outlast(&self, slow_change: &SlowChange, stage: &Stage) -> bool {
+        let firings = stage.firings_each() * 4.0 * slow_change.time / stage.design.length;
         firings * opening(f64::INFINITY) as f64 <= OMEN_FIRINGS
     }
 }

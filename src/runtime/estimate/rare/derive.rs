@@ -11,9 +11,9 @@ use crate::runtime::net::{Bound, Call, Code, CounterId, MeasureId, Mode, Net};
 use crate::runtime::word::NONE;
 
 /// How far a flag is followed back, and the most terms, which are all evaluated at every firing.
-const MOST_DEPTH: usize = 6;
-const MOST_TERMS: usize = 400;
-const MOST_UPSTREAM: usize = 8;
+const MAX_DEPTH: usize = 6;
+const MAX_TERMS: usize = 400;
+const MAX_UPSTREAM: usize = 8;
 
 /// Nothing if the condition holds no hint of how to approach it.
 pub fn derive(net: &Net, code: &dyn Code, measure: MeasureId, target: Target) -> Option<Guide> {
@@ -30,7 +30,7 @@ pub fn derive(net: &Net, code: &dyn Code, measure: MeasureId, target: Target) ->
         let distance = match target {
             Target::Firing(counter) => deriver.firing(counter, declared.goal)?,
             Target::State(gauge) | Target::FirstVisit(gauge) => {
-                let meters = net.rewards.gauges[gauge].meters.of(&net.tables.meters).iter().take(MOST_TERMS);
+                let meters = net.rewards.gauges[gauge].meters.of(&net.tables.meters).iter().take(MAX_TERMS);
                 let parts =
                     meters.map(|meter| deriver.goal_or_nothing(declared.goal, meter.scope)).collect::<Option<_>>()?;
                 deriver.any(parts)
@@ -92,7 +92,7 @@ impl<'d> Deriver<'d> {
         let mut ways = Vec::new();
         for (rule, transition) in tables.rules.iter().zip(0..) {
             for observer in rule.observers.of(&tables.observers).iter().filter(|o| o.counter as usize == counter) {
-                if self.terms < MOST_TERMS {
+                if self.terms < MAX_TERMS {
                     self.terms += 1;
                     let parts = [self.goal_or_nothing(goal, observer.scope), self.enabling(transition)];
                     ways.push(all(parts.into_iter().flatten().collect()));
@@ -169,7 +169,7 @@ impl<'d> Deriver<'d> {
             return None;
         }
         self.trail.push(cells);
-        let cause = if self.trail.len() <= MOST_DEPTH { self.cause() } else { None };
+        let cause = if self.trail.len() <= MAX_DEPTH { self.cause() } else { None };
         let cells = self.trail.pop().unwrap_or_default();
         Some(match cause.map(|cause| (self.initially(&cause), cause)) {
             // A queue that fills token by token needs no more than its own count.
@@ -190,7 +190,7 @@ impl<'d> Deriver<'d> {
         writers.dedup();
         let mut ways = Vec::new();
         for transition in writers {
-            if self.terms >= MOST_TERMS {
+            if self.terms >= MAX_TERMS {
                 break;
             }
             let Some(enabling) = self.enabling(transition) else { continue };
@@ -208,17 +208,17 @@ impl<'d> Deriver<'d> {
         (!ways.is_empty()).then(|| self.any(ways))
     }
 
-    /// Adds the places that start empty and pass their tokens on to these. The survey gives them their weights.
+    /// Adds the places that start empty and pass their tokens on to these. The pilot_run gives them their weights.
     fn fed(&mut self, gap: Distance, own: Vec<u32>) -> Distance {
         let is_place = |cell: &u32| self.net.places.iter().any(|declared| declared.place.cell == *cell);
-        if own.len() > MOST_UPSTREAM || !own.iter().all(is_place) {
+        if own.len() > MAX_UPSTREAM || !own.iter().all(is_place) {
             return gap;
         }
         let (mut found, mut next) = (own.clone(), 0);
-        while next < found.len() && found.len() < own.len() + MOST_UPSTREAM {
+        while next < found.len() && found.len() < own.len() + MAX_UPSTREAM {
             let cell = found[next];
             next += 1;
-            for &transition in self.writers.get(&cell).into_iter().flatten().take(MOST_UPSTREAM) {
+            for &transition in self.writers.get(&cell).into_iter().flatten().take(MAX_UPSTREAM) {
                 let inputs = || self.bounds(transition).iter().filter(|bound| bound.taken > 0).map(|bound| bound.cell);
                 for input in inputs().filter(|_| inputs().all(|input| input != cell)) {
                     if !found.contains(&input) && self.net.initial.marking.cells[input as usize] == 0 {

@@ -7,8 +7,8 @@ mod derive;
 mod importance;
 mod levels;
 mod pilot;
+mod pilot_run;
 mod split;
-mod survey;
 
 pub use pilot::{Advice, advise};
 pub use split::{Course, Phase, Trial};

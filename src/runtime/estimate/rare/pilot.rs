@@ -5,10 +5,10 @@ use std::ops::ControlFlow;
 use super::derive::derive;
 use super::importance::Importance;
 use super::levels::{Levels, TABLES, Table};
-use super::survey::{Survey, survey};
+use super::pilot_run::{PilotRun, pilot_run};
 use super::{Course, Phase, Scheme, Target, Trial};
 use crate::runtime::engine::Simulator;
-use crate::runtime::estimate::crew::{Crew, Halt, Round, Walker};
+use crate::runtime::estimate::runner::{Halt, Replication, Round, Runner};
 use crate::runtime::estimate::tally::Block;
 use crate::runtime::estimate::worker::Worker;
 use crate::runtime::net::MeasureId;
@@ -16,8 +16,8 @@ use crate::runtime::net::MeasureId;
 const PURPOSE: u64 = 4;
 /// The firings of a round, which double while the rounds get no further, and of the whole pilot.
 const ROUND_WORK: f64 = 1e5;
-const MOST_ROUND_WORK: f64 = 1.5e7;
-const MOST_WORK: u64 = 200_000_000;
+const MAX_ROUND_WORK: f64 = 1.5e7;
+const MAX_WORK: u64 = 200_000_000;
 const BLOCKS: u64 = 8;
 /// The hits in one round that end the pilot.
 const ENOUGH_HITS: f64 = 200.0;
@@ -65,34 +65,34 @@ impl Advice {
     }
 }
 
-pub fn advise(measure: MeasureId, crew: &mut Crew) -> Result<Advice, Halt> {
-    let (net, declared) = (crew.net, &crew.net.rewards.measures[measure]);
+pub fn advise(measure: MeasureId, runner: &mut Runner) -> Result<Advice, Halt> {
+    let (net, declared) = (runner.net, &runner.net.rewards.measures[measure]);
     let Some((target, horizon)) = Target::of(&declared.kind) else { return Ok(Advice::Uncovered) };
-    let derived = || derive(net, crew.code, measure, target).map(Importance::Derived);
+    let derived = || derive(net, runner.code, measure, target).map(Importance::Derived);
     let Some(mut importance) = declared.importance.map(Importance::Given).or_else(derived) else {
         return Ok(Advice::Stuck);
     };
-    let survey = survey(&mut importance, horizon, crew)?;
-    if survey.length == 0.0 {
+    let pilot_run = pilot_run(&mut importance, horizon, runner)?;
+    if pilot_run.length == 0.0 {
         return Ok(Advice::Plain);
     }
-    let mut scheme = unsplit(importance, &survey, matches!(target, Target::FirstVisit(_)));
+    let mut scheme = unsplit(importance, &pilot_run, matches!(target, Target::FirstVisit(_)));
     if let (Target::State(condition), Some(_)) = (target, declared.importance) {
         scheme.lasting = declared.probability.then_some(condition);
     }
     let mut levels = Levels::new(scheme.copies.len());
-    let (began, mut budget, mut first, mut paths, mut refined) = (crew.firings, ROUND_WORK, 0, BLOCKS, false);
+    let (began, mut budget, mut first, mut paths, mut refined) = (runner.firings, ROUND_WORK, 0, BLOCKS, false);
     loop {
         let frontier = levels.frontier();
         let counters = net.rewards.counters.len();
-        let walker = Pilot {
+        let replication = Pilot {
             scheme: &scheme,
             target,
             long_run: horizon.is_none(),
             counters,
-            most_firings: 8.0 * MOST_ROUND_WORK,
+            most_firings: 8.0 * MAX_ROUND_WORK,
         };
-        let sums = walker.round(first..first + paths, crew)?;
+        let sums = replication.round(first..first + paths, runner)?;
         first += paths;
         levels.add(&sums[HEADER..], paths as f64, sums[HIT_COUNT], &scheme.copies);
         if sums[OVERRUN] > 0.0 {
@@ -103,13 +103,13 @@ pub fn advise(measure: MeasureId, crew: &mut Crew) -> Result<Advice, Halt> {
         (scheme.copies, work) = levels.copies();
         scheme.lead_time = scheme.lead_time.max(1.5 * sums[LEAD_TIME]);
         scheme.firings_per_path = levels.firings;
-        scheme.pilot_firings = crew.firings - began;
+        scheme.pilot_firings = runner.firings - began;
         scheme.firings_per_hit = levels.firings / levels.hits_per_path();
 
         let enough = sums[HIT_COUNT] >= ENOUGH_HITS;
         let common = enough && scheme.firings_per_hit.max(1.0 / levels.hits_per_path()) < 1000.0;
         // The round in which the hits begin was not yet split with them in mind.
-        let exhausted = budget > MOST_ROUND_WORK || crew.firings - began > MOST_WORK;
+        let exhausted = budget > MAX_ROUND_WORK || runner.firings - began > MAX_WORK;
         if common || enough && (refined || !was_split) || exhausted {
             return Ok(match levels.hits_per_path() > 0.0 {
                 true if !common && scheme.copies.last() >= Some(&2.0) => Advice::Split(scheme),
@@ -126,22 +126,24 @@ pub fn advise(measure: MeasureId, crew: &mut Crew) -> Result<Advice, Halt> {
 }
 
 /// Levels so fine that the states of a whole-numbered importance each get their own.
-fn unsplit(importance: Importance, survey: &Survey, from_start: bool) -> Scheme {
+fn unsplit(importance: Importance, pilot_run: &PilotRun, from_start: bool) -> Scheme {
     let power_of_two = |x: f64| if x > 0.0 && x.is_finite() { x.log2().floor().exp2() } else { 0.25 };
-    let typical = if survey.typical.is_finite() { survey.typical } else { 0.0 };
+    let typical = if pilot_run.typical.is_finite() { pilot_run.typical } else { 0.0 };
     let (lowest, step, levels) = match &importance {
         Importance::Derived(guide) => {
             let lowest = if from_start {
                 typical.min(-guide.initial)
             } else {
-                typical.max(-guide.initial).min(typical - survey.deviation)
+                typical.max(-guide.initial).min(typical - pilot_run.deviation)
             };
             let step = power_of_two(-2.0 * lowest / DERIVED_LEVELS);
             (lowest, step, (-lowest / step).ceil() as usize + 1)
         }
-        Importance::Given(_) => {
-            (typical - survey.deviation, power_of_two((survey.step / 4.0).max(survey.deviation / 64.0)), GIVEN_LEVELS)
-        }
+        Importance::Given(_) => (
+            typical - pilot_run.deviation,
+            power_of_two((pilot_run.step / 4.0).max(pilot_run.deviation / 64.0)),
+            GIVEN_LEVELS,
+        ),
     };
     let (origin, copies) = ((lowest / step).floor() * step, vec![1.0; levels.clamp(2, GIVEN_LEVELS)]);
     Scheme {
@@ -151,11 +153,11 @@ fn unsplit(importance: Importance, survey: &Survey, from_start: bool) -> Scheme 
         step,
         copies,
         lead_time: 0.0,
-        length: survey.length,
+        length: pilot_run.length,
         firings_per_hit: 0.0,
         firings_per_path: 0.0,
         pilot_firings: 0,
-        slowest: survey.slowest,
+        slowest: pilot_run.slowest,
     }
 }
 
@@ -169,9 +171,9 @@ struct Pilot<'p> {
 }
 
 impl Pilot<'_> {
-    fn round(&self, paths: std::ops::Range<u64>, crew: &mut Crew) -> Result<Vec<f64>, Halt> {
+    fn round(&self, paths: std::ops::Range<u64>, runner: &mut Runner) -> Result<Vec<f64>, Halt> {
         let mut sums = self.empty_block().sums;
-        crew.run(&Round::new(paths, BLOCKS as usize), self, &mut |block| {
+        runner.run(&Round::new(paths, BLOCKS as usize), self, &mut |block| {
             let lead_time = sums[LEAD_TIME].max(block.sums[LEAD_TIME]);
             sums.iter_mut().zip(block.sums).for_each(|(sum, term)| *sum += term);
             sums[LEAD_TIME] = lead_time;
@@ -181,7 +183,7 @@ impl Pilot<'_> {
     }
 }
 
-impl Walker for Pilot<'_> {
+impl Replication for Pilot<'_> {
     fn empty_block(&self) -> Block {
         Block { sums: vec![0.0; HEADER + TABLES * self.scheme.copies.len()], ..Block::default() }
     }

@@ -10,15 +10,15 @@ use rand::{RngExt, SeedableRng};
 use super::Scheme;
 use crate::runtime::dist::Rng;
 use crate::runtime::engine::{Simulator, Stop};
-use crate::runtime::estimate::crew::Halt;
-use crate::runtime::estimate::worker::{Pace, STRIDE, Spare, Worker, stream};
+use crate::runtime::estimate::runner::Halt;
+use crate::runtime::estimate::worker::{ProgressReporter, STRIDE, Spare, Worker, stream};
 
 /// Added to the purpose of a path's stream to give that of its retrials.
 const RETRIALS: u64 = 1 << 32;
 /// Beyond this many retrials at one point, each stands for several.
-const MOST_RETRIALS: f64 = 1e5;
+const MAX_RETRIALS: f64 = 1e5;
 /// A path that starts among rare states is not split until it has come down to this many copies.
-const MOST_COPIES_AT_START: f64 = 1e3;
+const MAX_COPIES_AT_START: f64 = 1e3;
 
 /// What the trials of one replication go through, and where their rewards go.
 pub trait Course {
@@ -72,15 +72,15 @@ impl Scheme {
         course: impl FnOnce(&'w mut [f64]) -> C,
     ) -> Result<C, Halt> {
         let rng = stream(worker.seed, purpose + RETRIALS, index);
-        let Worker { simulator, sums, pace, spares, .. } = worker;
-        let mut splitter = Splitter { scheme: self, course: course(sums), pace, spares, rng, armed: false };
+        let Worker { simulator, sums, reporter, spares, .. } = worker;
+        let mut splitter = Splitter { scheme: self, course: course(sums), reporter, spares, rng, armed: false };
         let mut trial = Trial { phase: 0, level: 0, departure: 0.0, inside: false, copies: 1.0, floor: 0.0, mass: 1.0 };
-        splitter.pace.step(simulator, 0.0, STRIDE)?;
+        splitter.reporter.step(simulator, 0.0, STRIDE)?;
         let level = self.level(simulator);
         if splitter.course.fired(simulator, &mut trial, level, 0) && splitter.arrive(simulator, &mut trial, level)? {
             splitter.follow(simulator, trial)?;
         }
-        splitter.pace.credit(1.0);
+        splitter.reporter.credit(1.0);
         Ok(splitter.course)
     }
 }
@@ -88,7 +88,7 @@ impl Scheme {
 struct Splitter<'s, 'a, 'round, C> {
     scheme: &'s Scheme,
     course: C,
-    pace: &'s mut Pace<'round>,
+    reporter: &'s mut ProgressReporter<'round>,
     spares: &'s mut Vec<Spare<'a>>,
     rng: Rng,
     armed: bool,
@@ -98,7 +98,7 @@ impl<'a, C: Course> Splitter<'_, 'a, '_, C> {
     fn follow(&mut self, simulator: &mut Simulator<'a>, mut trial: Trial) -> Result<(), Halt> {
         while let Some(Phase { end, splits }) = self.course.phase(trial.phase) {
             let before = simulator.firings();
-            let stop = self.pace.step(simulator, end, if splits { 1 } else { STRIDE })?;
+            let stop = self.reporter.step(simulator, end, if splits { 1 } else { STRIDE })?;
             let (level, firings) = (self.scheme.level(simulator), simulator.firings() - before);
             let lasts = self.scheme.lasting.is_some_and(|condition| simulator.gauge(condition) != 0.0);
             let level = if lasts { level.max(trial.level) } else { level };
@@ -122,7 +122,7 @@ impl<'a, C: Course> Splitter<'_, 'a, '_, C> {
     #[inline]
     fn arrive(&mut self, simulator: &mut Simulator<'a>, trial: &mut Trial, level: usize) -> Result<bool, Halt> {
         let Some(phase) = self.course.phase(trial.phase) else { return Ok(false) };
-        self.armed |= self.scheme.copies[level] <= MOST_COPIES_AT_START;
+        self.armed |= self.scheme.copies[level] <= MAX_COPIES_AT_START;
         let (before, copies) = (trial.copies, if phase.splits && self.armed { self.scheme.copies[level] } else { 1.0 });
         trial.level = level;
         if copies == before {
@@ -137,7 +137,7 @@ impl<'a, C: Course> Splitter<'_, 'a, '_, C> {
     }
 
     fn split(&mut self, simulator: &Simulator<'a>, trial: &Trial, before: f64) -> Result<(), Halt> {
-        let spacing = before.max((trial.copies - before) / MOST_RETRIALS);
+        let spacing = before.max((trial.copies - before) / MAX_RETRIALS);
         let mut floor = before + spacing * (1.0 - self.rng.random::<f64>());
         if floor > trial.copies {
             return Ok(());

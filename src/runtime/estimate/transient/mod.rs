@@ -6,8 +6,8 @@ mod split;
 use std::ops::ControlFlow;
 
 use super::assess::Need;
-use super::crew::{Crew, Halt, Round, Walker};
 use super::rare::Scheme;
+use super::runner::{Halt, Replication, Round, Runner};
 use super::sample::{Calculator, Sample, effort, measures_in, unseen_probability};
 use super::tally::Tally;
 use super::{FirstReplication, Flaw, Options, Study, next_count, runs};
@@ -67,11 +67,11 @@ impl<'a> Transient<'a> {
     }
 
     /// A passage that is given up ends the round, and is not waited for again.
-    fn run(&mut self, round: Round, crew: &mut Crew) -> Result<(), Halt> {
+    fn run(&mut self, round: Round, runner: &mut Runner) -> Result<(), Halt> {
         let (tally, first_end) = (&mut self.tally, &mut self.first_end);
         let mut given_up = false;
         let split = self.plan.as_ref().map(|plan| SplitPath { path: &self.path, plan });
-        crew.run(&round, split.as_ref().map_or(&self.path as &dyn Walker, |split| split), &mut |block| {
+        runner.run(&round, split.as_ref().map_or(&self.path as &dyn Replication, |split| split), &mut |block| {
             *first_end = first_end.or(block.first_end);
             given_up = block.outgrown.is_some();
             if block.replications > 0 {
@@ -118,9 +118,9 @@ impl<'a> Transient<'a> {
 }
 
 impl Study for Transient<'_> {
-    fn extend(&mut self, need: Need, crew: &mut Crew, _: &mut Calculator) -> Result<bool, Halt> {
+    fn extend(&mut self, need: Need, runner: &mut Runner, _: &mut Calculator) -> Result<bool, Halt> {
         let Some(round) = self.next_round(need) else { return Ok(false) };
-        let outcome = self.run(round, crew);
+        let outcome = self.run(round, runner);
         self.summarise();
         outcome.map(|()| true)
     }

@@ -4,7 +4,7 @@ use std::ops::{ControlFlow, Range};
 
 use crate::runtime::engine::{Simulator, Stop};
 use crate::runtime::estimate::Options;
-use crate::runtime::estimate::crew::{Halt, Walker, size};
+use crate::runtime::estimate::runner::{Halt, Replication, size};
 use crate::runtime::estimate::tally::{Block, Shape};
 use crate::runtime::estimate::worker::Worker;
 use crate::runtime::net::{CounterId, GaugeId, MeasureId, MeasureKind, Net, Window};
@@ -16,7 +16,7 @@ pub const FIRINGS_AT_START: usize = 1;
 
 /// The firings and the further coloured tokens after which a first passage is given up.
 const PATIENCE: u64 = 100_000_000;
-const MOST_TOKENS: usize = 4_000_000;
+const MAX_TOKENS: usize = 4_000_000;
 
 pub struct Path {
     pub shape: Shape,
@@ -223,7 +223,7 @@ impl Path {
             if firings >= census + self.census_interval {
                 let tokens = worker.simulator.coloured_tokens();
                 census = firings;
-                if tokens > *tokens_before.get_or_insert(tokens) + MOST_TOKENS {
+                if tokens > *tokens_before.get_or_insert(tokens) + MAX_TOKENS {
                     break;
                 }
             }
@@ -249,7 +249,7 @@ impl Path {
     }
 }
 
-impl Walker for Path {
+impl Replication for Path {
     fn empty_block(&self) -> Block {
         Block::new(self.shape)
     }
@@ -265,7 +265,7 @@ impl Walker for Path {
         let given_up = self.await_passages(worker)?;
         block.drew |= worker.simulator.drew();
         block.add(&worker.sums);
-        worker.pace.credit(1.0);
+        worker.reporter.credit(1.0);
         if index == 0 {
             block.first_end = Some(worker.simulator.now());
         }

@@ -4,8 +4,8 @@ use std::ops::ControlFlow;
 
 use super::path::{FIRINGS_AT_START, PURPOSE, Path, REPLICATIONS};
 use crate::runtime::engine::Simulator;
-use crate::runtime::estimate::crew::{Halt, Walker};
 use crate::runtime::estimate::rare::{Course, Phase, Scheme, Trial};
+use crate::runtime::estimate::runner::{Halt, Replication};
 use crate::runtime::estimate::tally::Block;
 use crate::runtime::estimate::worker::Worker;
 use crate::runtime::net::{GaugeId, MeasureKind};
@@ -51,7 +51,7 @@ pub struct SplitPath<'p> {
     pub plan: &'p Plan,
 }
 
-impl Walker for SplitPath<'_> {
+impl Replication for SplitPath<'_> {
     fn empty_block(&self) -> Block {
         self.path.empty_block()
     }
@@ -59,7 +59,7 @@ impl Walker for SplitPath<'_> {
     fn walk(&self, worker: &mut Worker, index: u64, block: &mut Block) -> Result<ControlFlow<()>, Halt> {
         worker.start(PURPOSE, index, self.path.shape.columns);
         worker.sums[REPLICATIONS] = 1.0;
-        self.plan.scheme.run(worker, [PURPOSE, index], |sums| Scores { walker: self, sums })?;
+        self.plan.scheme.run(worker, [PURPOSE, index], |sums| Scores { replication: self, sums })?;
         block.drew |= worker.simulator.drew();
         block.add(&worker.sums);
         if index == 0 {
@@ -70,20 +70,20 @@ impl Walker for SplitPath<'_> {
 }
 
 struct Scores<'s> {
-    walker: &'s SplitPath<'s>,
+    replication: &'s SplitPath<'s>,
     sums: &'s mut [f64],
 }
 
 impl Scores<'_> {
     fn add(&mut self, score: f64, counts_at: impl Fn(f64) -> bool) {
-        let points = self.walker.plan.times.iter().zip(&mut self.sums[FIRST_POINT..]);
+        let points = self.replication.plan.times.iter().zip(&mut self.sums[FIRST_POINT..]);
         points.filter(|(time, _)| counts_at(**time)).for_each(|(_, sum)| *sum += score);
     }
 }
 
 impl Course for Scores<'_> {
     fn phase(&self, phase: usize) -> Option<Phase> {
-        self.walker.plan.phases.get(phase).copied()
+        self.replication.plan.phases.get(phase).copied()
     }
 
     fn fired(&mut self, simulator: &mut Simulator, trial: &mut Trial, _: usize, firings: u64) -> bool {
@@ -91,7 +91,7 @@ impl Course for Scores<'_> {
             self.sums[FIRINGS_AT_START] = simulator.firings() as f64;
         }
         self.collect(simulator, trial);
-        let plan = self.walker.plan;
+        let plan = self.replication.plan;
         let absorbed = plan.absorbing && simulator.gauge(plan.gauge) != 0.0;
         if absorbed {
             self.add(trial.weight(), |time| time >= plan.phases[trial.phase].end);
@@ -100,11 +100,11 @@ impl Course for Scores<'_> {
     }
 
     fn collect(&mut self, simulator: &mut Simulator, _: &Trial) {
-        self.walker.path.discard_samples(simulator);
+        self.replication.path.discard_samples(simulator);
     }
 
     fn close(&mut self, simulator: &mut Simulator, trial: &Trial, _: bool) {
-        let plan = self.walker.plan;
+        let plan = self.replication.plan;
         self.add(trial.weight() * simulator.gauge(plan.gauge), |time| time == plan.phases[trial.phase].end);
     }
 }

@@ -4,17 +4,17 @@ use std::ops::ControlFlow;
 
 use super::importance::{Feed, Importance};
 use crate::runtime::engine::{Simulator, Stop};
-use crate::runtime::estimate::crew::{Crew, Halt, Round, Walker, size};
+use crate::runtime::estimate::runner::{Halt, Replication, Round, Runner, size};
 use crate::runtime::estimate::tally::Block;
 use crate::runtime::estimate::worker::{STRIDE, Worker};
 use crate::runtime::net::Mode;
 
 const PURPOSE: u64 = 3;
 const PATHS: u64 = 8;
-/// The firings of the survey, unless a long-run measure needs more to settle.
+/// The firings of the pilot_run, unless a long-run measure needs more to settle.
 const FIRINGS: u64 = 64_000;
-const MOST_FIRINGS: u64 = 8_000_000;
-const MOST_PATHS: u64 = 65_536;
+const MAX_FIRINGS: u64 = 8_000_000;
+const MAX_PATHS: u64 = 65_536;
 
 // Sums over time, except for the moves. Those of each feed follow.
 const LENGTH: usize = 0;
@@ -26,7 +26,7 @@ const LATE: usize = 6;
 const FEEDS: usize = 9;
 
 #[derive(Debug)]
-pub struct Survey {
+pub struct PilotRun {
     /// The length of a path that is long against the model's memory.
     pub length: f64,
     pub typical: f64,
@@ -38,12 +38,12 @@ pub struct Survey {
 }
 
 /// `horizon` is the last time of a transient measure.
-pub fn survey(importance: &mut Importance, horizon: Option<f64>, crew: &mut Crew) -> Result<Survey, Halt> {
-    let (mut paths, mut firings) = (PATHS, (FIRINGS / PATHS).max(4 * size(crew.net)));
+pub fn pilot_run(importance: &mut Importance, horizon: Option<f64>, runner: &mut Runner) -> Result<PilotRun, Halt> {
+    let (mut paths, mut firings) = (PATHS, (FIRINGS / PATHS).max(4 * size(runner.net)));
     loop {
-        let (before, mut sums, mut waits) = (crew.firings, Vec::new(), Vec::new());
-        let walker = Plain { importance, horizon, firings, counters: crew.net.rewards.counters.len() };
-        crew.run(&Round::new(0..paths, PATHS as usize), &walker, &mut |block| {
+        let (before, mut sums, mut waits) = (runner.firings, Vec::new(), Vec::new());
+        let replication = Plain { importance, horizon, firings, counters: runner.net.rewards.counters.len() };
+        runner.run(&Round::new(0..paths, PATHS as usize), &replication, &mut |block| {
             waits.extend(block.waits);
             sums.resize(block.sums.len(), 0.0);
             sums.iter_mut().zip(block.sums).for_each(|(sum, term)| *sum += term);
@@ -52,18 +52,18 @@ pub fn survey(importance: &mut Importance, horizon: Option<f64>, crew: &mut Crew
         let [early, typical] = [EARLY, LATE].map(|part| sums[part + 1] / sums[part]);
         let deviation = (sums[LATE + 2] / sums[LATE] - typical * typical).max(0.0).sqrt();
         match horizon {
-            Some(_) if crew.firings - before < FIRINGS / 4 && paths < MOST_PATHS => paths *= 8,
-            None if (typical - early).abs() > 0.15 * deviation && firings * paths < MOST_FIRINGS => firings *= 4,
+            Some(_) if runner.firings - before < FIRINGS / 4 && paths < MAX_PATHS => paths *= 8,
+            None if (typical - early).abs() > 0.15 * deviation && firings * paths < MAX_FIRINGS => firings *= 4,
             _ => {
                 if let Importance::Derived(guide) = importance {
                     weigh(&mut guide.feeds, &sums[FEEDS..], sums[EARLY] + sums[LATE]);
                 }
                 let length = horizon.unwrap_or(sums[LENGTH] / paths as f64);
                 // Before a horizon, only an exponential delay may end however long it is.
-                let is_pooled = |transition: usize| crew.net.tables.rules[transition].mode == Mode::Pooled;
+                let is_pooled = |transition: usize| runner.net.tables.rules[transition].mode == Mode::Pooled;
                 waits.retain(|&(transition, _)| horizon.is_none() || is_pooled(transition));
                 let slowest = waits.into_iter().max_by(|a, b| a.1.total_cmp(&b.1));
-                return Ok(Survey { length, typical, deviation, step: sums[MOVED] / sums[MOVES], slowest });
+                return Ok(PilotRun { length, typical, deviation, step: sums[MOVED] / sums[MOVES], slowest });
             }
         }
     }
@@ -116,7 +116,7 @@ impl Plain<'_> {
     }
 }
 
-impl Walker for Plain<'_> {
+impl Replication for Plain<'_> {
     fn empty_block(&self) -> Block {
         let columns = FEEDS + self.feeds().iter().map(|feed| 4 + 2 * feed.upstream.len()).sum::<usize>();
         Block { sums: vec![0.0; columns], ..Block::default() }
@@ -124,13 +124,13 @@ impl Walker for Plain<'_> {
 
     fn walk(&self, worker: &mut Worker, index: u64, block: &mut Block) -> Result<ControlFlow<()>, Halt> {
         worker.start(PURPOSE, index, 0);
-        let (Worker { simulator, pace, sums: values, .. }, sums) = (worker, &mut block.sums);
-        pace.step(simulator, 0.0, STRIDE)?;
+        let (Worker { simulator, reporter, sums: values, .. }, sums) = (worker, &mut block.sums);
+        reporter.step(simulator, 0.0, STRIDE)?;
         let (at_start, mut importance) = (simulator.firings(), self.importance.of(simulator));
         loop {
             let (before, fired) = (simulator.now(), simulator.firings() - at_start);
             self.read_feeds(simulator, values);
-            let stop = pace.step(simulator, self.horizon.unwrap_or(f64::INFINITY), 1)?;
+            let stop = reporter.step(simulator, self.horizon.unwrap_or(f64::INFINITY), 1)?;
             (0..self.counters).for_each(|counter| simulator.samples(counter).clear());
             let time = simulator.now() - before;
             if self.horizon.is_some() || 4 * fired >= self.firings {

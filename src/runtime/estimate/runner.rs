@@ -23,7 +23,7 @@ const THREAD_MEGABYTES: u64 = 192;
 const TOKEN_MEGABYTES: u64 = 512;
 const TICK: Duration = Duration::from_millis(20);
 
-pub struct Crew<'a> {
+pub struct Runner<'a> {
     pub net: &'a Net,
     pub options: &'a Options,
     pub progress: Progress,
@@ -55,7 +55,7 @@ impl From<Fault> for Halt {
 }
 
 /// A way to run one replication.
-pub trait Walker: Sync {
+pub trait Replication: Sync {
     fn empty_block(&self) -> Block;
     /// Adds a replication to the block. `Break` leaves out the rest of the block.
     fn walk(&self, worker: &mut Worker, index: u64, block: &mut Block) -> Result<ControlFlow<()>, Halt>;
@@ -101,7 +101,7 @@ impl Round {
     }
 }
 
-impl<'a> Crew<'a> {
+impl<'a> Runner<'a> {
     pub fn new(
         net: &'a Net,
         code: &'a dyn Engine,
@@ -112,7 +112,7 @@ impl<'a> Crew<'a> {
         let fitting = (8_000_000 / size(net)).clamp(2, 1024) as usize;
         let tokens = if net.initial.marking.bags.is_empty() { 0 } else { TOKEN_MEGABYTES };
         let threads = options.threads.unwrap_or_else(|| thread::available_parallelism().map_or(1, usize::from));
-        Crew {
+        Runner {
             net,
             options,
             progress: Progress::default(),
@@ -137,14 +137,14 @@ impl<'a> Crew<'a> {
     pub fn run(
         &mut self,
         round: &Round,
-        walker: &dyn Walker,
+        replication: &dyn Replication,
         absorb: &mut dyn FnMut(Block) -> ControlFlow<()>,
     ) -> Result<(), Halt> {
         self.fixed_rounds += usize::from(round.fixed);
         let (study, mut portion) = (self.fixed_rounds, std::mem::take(&mut self.portion));
         let outcome = match &mut portion {
             Portion::Shard(share, kept) if round.fixed => {
-                self.run_share(&Round { share: *share, ..round.clone() }, walker, absorb, kept)
+                self.run_share(&Round { share: *share, ..round.clone() }, replication, absorb, kept)
             }
             Portion::Merged(blocks) if round.fixed => {
                 for block in (0..round.blocks).filter_map(|position| blocks.remove(&(study, position))) {
@@ -153,7 +153,7 @@ impl<'a> Crew<'a> {
                 }
                 Ok(())
             }
-            _ => self.run_here(round, walker, absorb),
+            _ => self.run_here(round, replication, absorb),
         };
         self.portion = portion;
         outcome
@@ -162,12 +162,12 @@ impl<'a> Crew<'a> {
     fn run_share(
         &mut self,
         round: &Round,
-        walker: &dyn Walker,
+        replication: &dyn Replication,
         absorb: &mut dyn FnMut(Block) -> ControlFlow<()>,
         kept: &mut Vec<Kept>,
     ) -> Result<(), Halt> {
         let (study, mut own, mut given_up) = (self.fixed_rounds, 0, false);
-        self.run_here(round, walker, &mut |block| {
+        self.run_here(round, replication, &mut |block| {
             given_up = block.outgrown.is_some();
             if block.unfinished.is_none() {
                 kept.push(((study, round.position(own)), block.clone()));
@@ -187,7 +187,7 @@ impl<'a> Crew<'a> {
     fn run_here(
         &mut self,
         round: &Round,
-        walker: &dyn Walker,
+        replication: &dyn Replication,
         absorb: &mut dyn FnMut(Block) -> ControlFlow<()>,
     ) -> Result<(), Halt> {
         if let Some(halt) = &self.stopped {
@@ -204,7 +204,7 @@ impl<'a> Crew<'a> {
                     let spare = idle.lock().ok().and_then(|mut idle| idle.pop());
                     let simulator = spare.unwrap_or_else(|| Simulator::new(net, code, stream(seed, 0, 0)));
                     let mut worker = Worker::new(simulator, seed, signals);
-                    worker.work(round, walker, &sender);
+                    worker.work(round, replication, &sender);
                     if let Ok(mut idle) = idle.lock() {
                         idle.push(worker.simulator);
                     }

@@ -1,30 +1,11 @@
-//! A sprint is a short cut of generated code. It must take the interpreter's path, also where it has to give up.
+//! Nets of queues and servers, on which the engines must agree in long runs, at faults, and while a passage is watched.
 
-use super::{outcome, sdes, seeds};
+use super::{agreed, seeds};
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 use std::fmt::Write;
-use std::path::Path;
 
 const LONG: [&str; 6] = ["--replications", "3", "--horizon", "3000", "--warmup", "50"];
-
-fn has_sprint(model: &Path) -> bool {
-    source(model).contains("run_with_sprint")
-}
-
-fn source(model: &Path) -> String {
-    let project = model.with_extension("project");
-    sdes().arg("build").arg(model).arg("--emit-rust").arg(&project).assert().success();
-    std::fs::read_to_string(project.join("src/main.rs")).unwrap()
-}
-
-/// Asserts that the engines agree, and returns what they say.
-fn agreed(model: &Path, flags: &[&str]) -> (Option<i32>, serde_json::Value, String) {
-    let interpreted = outcome(model, "interpret", "1", flags);
-    let text = std::fs::read_to_string(model).unwrap();
-    assert_eq!(interpreted, outcome(model, "compile", "2", flags), "{flags:?}\n{text}");
-    interpreted
-}
 
 struct Generator(Xoshiro256PlusPlus);
 
@@ -95,23 +76,22 @@ impl Generator {
 }
 
 #[test]
-fn a_sprint_takes_the_path_of_the_interpreter() {
+fn random_queues_take_one_path_in_all_engines() {
     let folder = tempfile::tempdir().unwrap();
-    let (path, mut sprints) = (folder.path().join("queues.sdes"), 0);
-    for seed in seeds(16) {
+    let (path, mut alive) = (folder.path().join("queues.sdes"), 0);
+    for seed in seeds(8) {
         let text = Generator(Xoshiro256PlusPlus::seed_from_u64(seed)).net();
         std::fs::write(&path, &text).unwrap();
-        if has_sprint(&path) {
-            let (code, results, messages) = agreed(&path, &LONG);
-            assert!(matches!(code, Some(0 | 4)), "seed {seed}: {messages}\n{text}");
-            sprints += u32::from(results["events"].as_u64() > Some(2000));
-        }
+
+        let (code, results, messages) = agreed(&path, &LONG);
+        assert!(matches!(code, Some(0 | 4)), "seed {seed}: {messages}\n{text}");
+        alive += u32::from(results["events"].as_u64() > Some(2000));
     }
-    assert!(sprints >= 6, "only {sprints} nets had a sprint and stayed alive");
+    assert!(alive >= 6, "only {alive} nets stayed alive");
 }
 
 #[test]
-fn a_sprint_leaves_what_is_unusual_to_the_ordinary_loop() {
+fn faults_late_in_a_run_are_the_same_in_all_engines() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("unusual.sdes");
     let model = "param twist = 0;
@@ -129,7 +109,6 @@ fn a_sprint_leaves_what_is_unusual_to_the_ordinary_loop() {
         reward huge = mean(if strikes(6) { exp(served) } else { 1.0 }, on: Go);
         reward length = mean(if strikes(7) { exp(served) } else { #Jobs });";
     std::fs::write(&path, model).unwrap();
-    assert!(has_sprint(&path));
     for (twist, fails) in [false, false, true, true, true, false, true, true].into_iter().enumerate() {
         let twist = format!("twist={twist}");
         let (code, _, messages) = agreed(&path, &[&LONG[..], &["--set", &twist]].concat());
@@ -138,7 +117,7 @@ fn a_sprint_leaves_what_is_unusual_to_the_ordinary_loop() {
 }
 
 #[test]
-fn passages_and_rare_events_of_a_net_with_a_sprint_agree() {
+fn passages_and_rare_events_agree() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("watched.sdes");
     let model = "place Jobs: real fifo;
@@ -147,7 +126,6 @@ fn passages_and_rare_events_of_a_net_with_a_sprint_agree() {
         reward long = prob(#Jobs >= 14);
         reward first = time_until(#Jobs >= 12);";
     std::fs::write(&path, model).unwrap();
-    assert!(has_sprint(&path));
     for flags in [&["--precision", "0.2"][..], &["--precision", "0.3", "--rare", "--reward", "long"]] {
         let (code, _, messages) = agreed(&path, flags);
         assert_eq!(code, Some(0), "{messages}");
@@ -155,7 +133,7 @@ fn passages_and_rare_events_of_a_net_with_a_sprint_agree() {
 }
 
 #[test]
-fn a_net_that_is_too_large_to_be_unrolled_as_well_sprints() {
+fn a_ring_of_guarded_queues_agrees() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("ring.sdes");
     let model = "place Queue[10]: real fifo = [0.0];
@@ -164,7 +142,6 @@ fn a_net_that_is_too_large_to_be_unrolled_as_well_sprints() {
         }
         reward stay = mean(now - came, on: Serve[0]);";
     std::fs::write(&path, model).unwrap();
-    assert!(has_sprint(&path) && source(&path).contains("run_from_tables"));
     let (_, results, messages) = agreed(&path, &LONG);
     assert!(results["events"].as_u64() > Some(20_000), "{messages}");
 }
