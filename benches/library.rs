@@ -12,7 +12,7 @@ const ROUNDS: usize = 7;
 
 fn main() {
     println!("{:10} {:8} {:>9} {:>13} {:>14}", "engine", "system", "parts (s)", "parts / flat", "parts / least");
-    for (engine, horizon) in [("compile", "1e6"), ("interpret", "2e5")] {
+    for (engine, horizon) in [("compile", "1e6"), ("jit", "1e6")] {
         for system in SYSTEMS {
             // The ways take turns, so that a busy moment of the machine does not fall on one alone.
             let mut best = [f64::INFINITY; WAYS.len()];

@@ -1,7 +1,7 @@
 //! The simulators' speed, as the tables of `docs/performance.md`.
 //!
-//! `cargo bench --bench speed -- [PART]...`, where a part is `loops`, `threads`, `growth` or `waiting`. `SDES_BASELINE`
-//! names the Cargo project of simulators written directly in Rust, and `PYTHON` a Python with the outside peers.
+//! `cargo bench --bench speed -- [PART]...`, where a part is `realistic`, `loops`, `threads`, `growth` or `waiting`.
+//! `PYTHON` names a Python with the outside peers.
 
 use serde_json::Value;
 use std::fmt::Write;
@@ -10,7 +10,9 @@ use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
 use std::{env, fs, thread};
 
-const ENGINES: [&str; 2] = ["compile", "interpret"];
+const ENGINES: [&str; 2] = ["compile", "jit"];
+/// The models in `benches/yardsticks`.
+const REALISTIC: [&str; 8] = ["clinic", "fleet", "fms", "jobshop", "line", "network", "service", "workshop"];
 /// The name, the model with its flags, the baseline's name, and the firings in a unit of model time.
 const LOOPS: [(&str, &str, &str, f64); 3] = [
     ("M/M/1", "benches/speed/mm1.sdes", "mm1", 1.8),
@@ -20,7 +22,8 @@ const LOOPS: [(&str, &str, &str, f64); 3] = [
 
 fn main() {
     let asked: Vec<String> = env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
-    let parts: [(&str, fn()); 4] = [("loops", loops), ("threads", threads), ("growth", growth), ("waiting", waiting)];
+    let parts: [(&str, fn()); 5] =
+        [("realistic", realistic), ("loops", loops), ("threads", threads), ("growth", growth), ("waiting", waiting)];
     parts
         .iter()
         .filter(|(name, _)| asked.is_empty() || asked.iter().any(|part| part == name))
@@ -78,44 +81,54 @@ fn medians<const N: usize>(turns: usize, turn: impl FnMut() -> [f64; N]) -> [f64
 
 fn scratch(name: &str) -> PathBuf {
     let folder = Path::new(env!("CARGO_TARGET_TMPDIR")).join("speed").join(name);
-    fs::create_dir_all(folder.join("src")).unwrap();
+    fs::create_dir_all(&folder).unwrap();
     folder
 }
 
-/// Built from a copy, since its folder may be read-only.
-fn build_baseline() -> Option<PathBuf> {
-    let (source, copy) =
-        (PathBuf::from(env::var_os("SDES_BASELINE").unwrap_or("../shared/bench/baseline".into())), scratch("baseline"));
-    let manifest = fs::read_to_string(source.join("Cargo.toml")).ok()?;
-    fs::write(copy.join("Cargo.toml"), manifest + "\n[workspace]\n").unwrap();
-    fs::write(copy.join("src/main.rs"), fs::read(source.join("src/main.rs")).ok()?).unwrap();
-    let built = Command::new("cargo")
-        .args(["build", "--release", "--quiet", "--target-dir", "target"])
-        .current_dir(&copy)
-        .status();
-    built.unwrap().success().then(|| copy.join("target/release/baseline"))
+/// Builds a Cargo project in `benches`, and gives the path of its binary.
+fn build(project: &str, binary: &str) -> PathBuf {
+    let (manifest, target) = (format!("benches/{project}/Cargo.toml"), scratch(project));
+    let mut cargo = Command::new("cargo");
+    cargo.args(["build", "--release", "--quiet", "--manifest-path", &manifest, "--target-dir"]).arg(&target);
+    assert!(cargo.status().unwrap().success());
+    target.join("release").join(binary)
+}
+
+fn realistic() {
+    let (yardstick, mut logarithms) = (build("yardsticks", "yardstick"), [0.0; 3]);
+    println!(
+        "| Model | Yardstick, million firings a second | `compile` | `jit` | `interpret` |\n|---|---|---|---|---|"
+    );
+    for name in REALISTIC {
+        let model = format!("benches/yardsticks/models/{name}.sdes");
+        let text = fs::read_to_string(&model).unwrap();
+        let horizon: f64 = text.lines().next().unwrap().trim_start_matches("// horizon: ").parse().unwrap();
+        let [base, ratios @ ..] = medians(5, || {
+            let started = Instant::now();
+            let output = Command::new(&yardstick).args([name, &horizon.to_string()]).output().unwrap();
+            let events = serde_json::from_slice::<Value>(&output.stdout).unwrap()["events"].as_f64().unwrap();
+            let base = events / started.elapsed().as_secs_f64() / 1e6;
+            let ratio = |engine, share: f64| speed(&model, engine, horizon * share).0 / base;
+            [base, ratio("compile", 1.0), ratio("jit", 1.0), ratio("interpret", 0.1)]
+        });
+        println!("| `{name}` | {base:.0} | {:.2}× | {:.2}× | {:.2}× |", ratios[0], ratios[1], ratios[2]);
+        logarithms.iter_mut().zip(ratios).for_each(|(sum, ratio)| *sum += ratio.ln());
+    }
+    let [compiled, jit, interpreted] = logarithms.map(|sum| (sum / REALISTIC.len() as f64).exp());
+    println!("| Geometric mean | | {compiled:.2}× | {jit:.2}× | {interpreted:.2}× |\n");
 }
 
 fn loops() {
-    let baseline = build_baseline();
-    println!(
-        "| Million firings a second | Baseline | Compiled | Ratio | Interpreted | Ratio |\n|---|---|---|---|---|---|"
-    );
+    let baseline = build("baseline", "baseline");
+    println!("| Model | Baseline, million firings a second | `compile` | `jit` | `interpret` |\n|---|---|---|---|---|");
     for (name, model, baseline_name, firings) in LOOPS {
-        let of_baseline = || {
-            let output = Command::new(baseline.as_ref()?).args(["5000000", baseline_name]).output().ok()?;
-            String::from_utf8_lossy(&output.stdout).split_whitespace().nth(2)?.parse().ok()
-        };
-        let [base, compiled, by_compiled, interpreted, by_interpreted] = medians(15, || {
-            let compiled = speed(model, "compile", 2e7 / firings).0;
-            let base = of_baseline().unwrap_or(f64::NAN);
-            let interpreted = speed(model, "interpret", 6e6 / firings).0;
-            [base, compiled, compiled / base, interpreted, interpreted / base]
+        let [base, compiled, jit, interpreted] = medians(9, || {
+            let output = Command::new(&baseline).args(["5000000", baseline_name]).output().unwrap();
+            let base: f64 = String::from_utf8_lossy(&output.stdout).split_whitespace().nth(2).unwrap().parse().unwrap();
+            let ratio = |engine, all: f64| speed(model, engine, all / firings).0 / base;
+            [base, ratio("compile", 2e7), ratio("jit", 2e7), ratio("interpret", 2e6)]
         });
-        let row = format!(
-            "| {name} | {base:.0} | {compiled:.0} | {by_compiled:.2}× | {interpreted:.1} | {by_interpreted:.2}× |"
-        );
-        println!("{}", row.replace("NaN×", "-").replace("NaN", "-"));
+        println!("| {name} | {base:.0} | {compiled:.2}× | {jit:.2}× | {interpreted:.2}× |");
     }
     let peers = Command::new(env::var_os("PYTHON").unwrap_or("python3".into())).arg("benches/speed/peers.py").output();
     for line in String::from_utf8_lossy(&peers.map(|output| output.stdout).unwrap_or_default()).lines() {
@@ -127,15 +140,14 @@ fn loops() {
 /// Two processes share nothing, so they show what the machine has to give.
 fn threads() {
     println!("\n| Against one thread | Two threads | Two processes |\n|---|---|---|");
-    for ((name, model, _, firings), engine) in LOOPS.into_iter().flat_map(|model| ENGINES.map(|engine| (model, engine)))
-    {
-        // Two seconds on one thread.
-        let horizon = 2e6 * speed(model, engine, 6e6 / firings).0 / firings / 64.0;
+    for ((name, model, _, firings), engine) in LOOPS.into_iter().zip(["jit", "compile", "jit"]) {
+        // Half a second on one thread.
+        let horizon = 5e5 * speed(model, engine, 6e6 / firings).0 / firings / 64.0;
         let pace = |threads: u32, replications: u32| {
             let effort = format!("--threads {threads} --replications {replications} --horizon {horizon}");
             f64::from(replications) / run(&format!("{model} --engine {engine} {effort}")).seconds
         };
-        let [threads, processes] = medians(15, || {
+        let [threads, processes] = medians(5, || {
             let (two, one) = (pace(2, 64), pace(1, 64));
             let apart = thread::scope(|scope| {
                 let other = scope.spawn(|| pace(1, 32));
@@ -162,7 +174,7 @@ fn growth() {
         "\n| Cost of a firing | Size 10 | 10,000 | 100,000 | Start-up at 10,000 and 100,000 | Memory |\n|---|---|---|---|---|---|"
     );
     for ((name, sized), engine) in models.into_iter().flat_map(|model| ENGINES.map(|engine| (model, engine))) {
-        let [cost, medium, large, brief, long, megabytes] = medians(5, || {
+        let [cost, medium, large, brief, long, megabytes] = medians(3, || {
             let [(medium, _), (small, _), (large, run)] =
                 [1e4, 10.0, 1e5].map(sized).map(|(model, horizon)| speed(&model, engine, horizon));
             let [brief, long] = [1e4, 1e5].map(|size| speed(&sized(size).0, engine, 1e-9).1.wall);
@@ -179,15 +191,12 @@ fn waiting() {
     println!("\n| Wall time | Seconds |\n|---|---|");
     let wall = |arguments: &str| medians(3, || [run(arguments).wall])[0];
     println!("| `sdes run` on `mm1k.sdes`, defaults | {:.2} |", wall("tests/models/mm1k.sdes"));
-    for (name, model, ..) in LOOPS {
-        let [compiled, interpreted] = ENGINES.map(|engine| wall(&format!("{model} --engine {engine} --threads 1")));
-        println!("| {name} to ±1% on one thread, compiled and interpreted | {compiled:.2}, {interpreted:.2} |");
-    }
+    println!("| `sdes run` on `workshop.sdes`, defaults | {:.1} |", wall("examples/workshop.sdes"));
+    println!("\n| Seconds from an edit to the answer | `jit` | `compile` |\n|---|---|---|");
     let edits = [
-        ("7 coloured transitions, about the most that are unrolled", ring(7, Some("lifo"))),
-        ("16 coloured transitions, the most in a sprint", ring(16, Some("fifo"))),
         ("`level_crossing.sdes`", fs::read_to_string("examples/level_crossing.sdes").unwrap()),
         ("a flat net of 100 lines", ring(50, Some("fifo"))),
+        ("a flat net of 200 lines", ring(100, Some("fifo"))),
         (
             "100,000 replicas",
             fs::read_to_string("tests/models/csma.sdes").unwrap().replace("stations = 3", "stations = 100_000"),
@@ -198,13 +207,14 @@ fn waiting() {
     for (name, text) in edits {
         let path = scratch("edit").join("model.sdes");
         let relative = path.strip_prefix(env::current_dir().unwrap()).unwrap_or(&path).display().to_string();
-        let [seconds] = medians(3, || {
+        let [jit, compiled] = medians(1, || {
             // No earlier run can have left this model in the cache.
             let now = std::time::UNIX_EPOCH.elapsed().unwrap().as_micros();
             fs::write(&path, format!("{text}\nreward edited = {now} + mean(1, at: 0);")).unwrap();
-            [run(&format!("{relative} --engine compile --replications 2 --horizon 0.01")).wall]
+            ["jit", "compile"]
+                .map(|engine| run(&format!("{relative} --engine {engine} --replications 2 --horizon 0.01")).wall)
         });
-        println!("| Edit to answer, compiled: {name} | {seconds:.1} |");
+        println!("| {name} | {jit:.2} | {compiled:.1} |");
     }
 }
 

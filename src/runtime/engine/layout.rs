@@ -12,7 +12,7 @@ pub mod control {
     pub const HORIZON: usize = 2;
     /// The number of firings at which the current instant is suspected of being endless.
     pub const DEADLINE: usize = 3;
-    /// Whom to name in a fault: twice the transition, plus one if its tokens are bound; or [`super::A_MEASURE`].
+    /// Whom to name in a fault: a [`super::subject`], or [`super::A_MEASURE`].
     pub const SUBJECT: usize = 4;
     /// The mask of enabled immediate transitions.
     pub const IMMEDIATE: usize = 5;
@@ -47,6 +47,14 @@ pub mod control {
 }
 
 pub const A_MEASURE: Word = -1;
+
+/// As the number of tokens in a [`subject`], it stands for all.
+pub const ALL_BOUND: Word = 9;
+
+/// A transition, and how many tokens of its binding are in the context. They are the digits of a decimal number.
+pub fn subject(transition: u32, bound: Word) -> Word {
+    10 * transition as Word + bound
+}
 
 /// What an activity is doing.
 pub mod phase {

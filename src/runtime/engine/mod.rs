@@ -203,7 +203,10 @@ impl<'a> Simulator<'a> {
         match self.progress.control[control::SUBJECT] {
             _ if fault.0.subject.is_some() => fault,
             layout::A_MEASURE => self.blame_measure(fault),
-            subject => self.machine.blame(fault, (subject / 2) as u32, if subject % 2 == 1 { usize::MAX } else { 0 }),
+            subject if subject % 10 == layout::ALL_BOUND => {
+                self.machine.blame(fault, (subject / 10) as u32, usize::MAX)
+            }
+            subject => self.machine.blame(fault, (subject / 10) as u32, subject as usize % 10),
         }
     }
 

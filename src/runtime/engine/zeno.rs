@@ -7,10 +7,10 @@ use crate::runtime::word::Word;
 use std::collections::BTreeSet;
 
 /// The firings at one instant that are always allowed. A large net or marking is allowed more, up to the second figure.
-pub const PATIENCE: u64 = 10_000_000;
+pub const PATIENCE: u64 = if cfg!(test) { 1000 } else { 10_000_000 };
 const MAX_PATIENCE: u64 = 200_000_000;
 /// The firings over which the transitions of the loop are collected.
-const LOOK: Word = 100_000;
+const LOOK: Word = PATIENCE as Word / 100;
 const NAMES_SHOWN: usize = 8;
 
 #[derive(Debug, Default)]

@@ -30,15 +30,35 @@ impl<'a> Lowering<'a> {
         move |id| tables.rules[id as usize].slots.of(&tables.slots)[position]
     }
 
-    /// The guard of a slot, if it cannot fail, so that it does not matter for which tokens it is read.
-    fn harmless_guard(&mut self, position: usize, tokens: &[Node]) -> Option<Node> {
+    /// The guard of a slot. One that can fail is given only if the loops are to read it for just the tokens that the
+    /// kernel would.
+    fn guard(&mut self, position: usize, tokens: &[Node], is_exact: bool) -> Option<Node> {
         let slot = self.slot(position);
-        match self.decide(|id| slot(id).guard) {
-            NONE => Some(int(1)),
-            guard => {
-                Some(self.own_routine(guard, &Inputs { tokens: tokens.to_vec(), fired: None })).filter(is_harmless)
+        let guard = match self.decide(|id| slot(id).guard) {
+            NONE => return Some(int(1)),
+            guard => self.own_routine(guard, &Inputs { tokens: tokens.to_vec(), fired: None }),
+        };
+        if is_harmless(&guard) {
+            return Some(guard);
+        }
+        let bound = tokens[..=position]
+            .iter()
+            .enumerate()
+            .map(|(slot, token)| store(Memory::Binding, int(slot), token.clone()));
+        is_exact.then(|| sequence(bound.chain([self.blamed(Subject::Slots(position + 1), guard)])))
+    }
+
+    /// Whether the binding of an activity, whose tokens are all there, satisfies the guards.
+    pub fn binding_holds(&mut self, inputs: &Inputs) -> Node {
+        let mut holds = int(1);
+        for position in 0..inputs.tokens.len() {
+            let slot = self.slot(position);
+            let guard = self.decide(|id| slot(id).guard);
+            if guard != NONE {
+                holds = holds.and(self.own_routine(guard, inputs));
             }
         }
+        self.blamed(Subject::Binding, holds)
     }
 
     /// With `chooses`, it leaves a binding in the context.
@@ -53,16 +73,17 @@ impl<'a> Lowering<'a> {
             lowering.decide(|id| bags[slot(id).place.bag as usize].order != Order::Unordered)
         };
         let stops = !chooses || (0..slots).all(|position| is_ordered(self, position));
+        let tables = self.tables;
+        let has_keys = self.feature(|rule| rule.slots.of(&tables.slots).iter().any(|slot| slot.key != NONE));
+        let is_exact = !has_keys && (stops || slots == 1);
         let (found, mut applies) = (self.procedure.add_local("found", Type::Int), Vec::new());
-        let keep = tokens
-            .iter()
-            .enumerate()
-            .filter(|_| chooses)
-            .map(|(slot, token)| store(Memory::Binding, int(slot), token.clone()));
+        let chosen: Vec<Node> =
+            tokens.iter().filter(|_| chooses).map(|_| self.procedure.add_local("chosen", Type::Int)).collect();
+        let keep = chosen.iter().zip(&tokens).map(|(chosen, token)| set(chosen, token.clone()));
         let mut loops = sequence(keep.chain([set(&found, found.clone().at(1))]));
         for (position, token) in tokens.iter().enumerate().rev() {
             let (slot, first) = (self.slot(position), self.slot(0));
-            let mut fits = self.harmless_guard(position, &tokens)?;
+            let mut fits = self.guard(position, &tokens, is_exact)?;
             if position > 0 && self.decide(|id| slot(id).place == first(id).place) {
                 fits = token.clone().differs(tokens[0].clone()).and(fits);
             }
@@ -83,7 +104,9 @@ impl<'a> Lowering<'a> {
                 repeat(all([more, goes_on]), sequence([here, when(fits, loops), set(&cursor, next)])),
             ]);
         }
-        Some(Scan { applies: all(applies), loops: sequence([set(&found, int(0)), loops]), found })
+        let clear = chosen.iter().chain([&found]).map(|local| set(local, int(0)));
+        let bind = chosen.iter().enumerate().map(|(slot, token)| store(Memory::Binding, int(slot), token.clone()));
+        Some(Scan { applies: all(applies), loops: sequence(clear.chain([loops]).chain(bind)), found })
     }
 
     fn search(&mut self, operation: Operation, argument: Node) -> Node {
@@ -117,7 +140,7 @@ impl<'a> Lowering<'a> {
         let is_listed =
             self.decide(|id| slot(id).key == NONE && bags[slot(id).place.bag as usize].order != Order::Unordered);
         let [token, position] = ["candidate", "position"].map(|name| self.procedure.add_local(name, Type::Int));
-        let fits = self.harmless_guard(0, std::slice::from_ref(&token));
+        let fits = self.guard(0, std::slice::from_ref(&token), true);
         let Some(fits) = fits.filter(|_| is_listed && self.options.has(Pass::Bindings)) else { return search };
         let next = set(&token, call(Operation::FreeToken, [station, position.clone()]));
         sequence([

@@ -1,16 +1,16 @@
-//! When a transition is enabled (rule 1), and what follows for its weight and its activities (rules 4 to 7).
+//! When a transition is enabled (rule 1), and what follows for its weight (rules 4 and 7).
 //!
 //! Each function gives nothing for transitions that it leaves to the kernel.
 
 use super::specialise::Inputs;
 use super::{Lowering, Subject, change};
-use crate::runtime::blueprint::Order;
-use crate::runtime::engine::layout::{control, phase};
+
+use crate::runtime::engine::layout::control;
 use crate::runtime::net::{Bound, Delay, Mode, OVERFLOW, Rule, Seat, Worklist};
-use crate::runtime::program::{Binary, Memory, Node, Operation, Type, Unary};
-use crate::runtime::program::{all, binary, branch, call, int, load, real, repeat, sequence, store, unary, when};
-use crate::runtime::state::AGE;
-use crate::runtime::word::{NONE, Place, Word};
+use crate::runtime::program::{Memory, Node, Operation, Type, Unary};
+use crate::runtime::program::{all, branch, call, int, load, real, sequence, unary};
+
+use crate::runtime::word::{NONE, Word};
 
 pub fn count(cell: Node) -> Node {
     load(Type::Int, Memory::Cells, cell)
@@ -48,7 +48,7 @@ impl<'a> Lowering<'a> {
 
     /// Whether the token counts and the guard on the state allow it. With `skips_taken`, the caller sees to it that
     /// there are as many tokens as it takes.
-    fn holds(&mut self, skips_taken: bool) -> Node {
+    pub fn holds(&mut self, skips_taken: bool) -> Node {
         let (tables, (len, bound), mut tests) = (self.tables, self.bounds(), Vec::new());
         let guard = self.feature(|rule| rule.guard);
         for position in 0..len {
@@ -75,7 +75,7 @@ impl<'a> Lowering<'a> {
     }
 
     /// How many activities the servers and the token counts allow.
-    fn degree(&mut self) -> Node {
+    pub fn degree(&mut self) -> Node {
         if self.feature(|rule| rule.single) {
             return self.holds(false);
         }
@@ -157,7 +157,7 @@ impl<'a> Lowering<'a> {
         Some(sequence(steps))
     }
 
-    fn defer_transition(&mut self, worklist: Worklist) -> Node {
+    pub fn defer_transition(&mut self, worklist: Worklist) -> Node {
         let tables = self.tables;
         self.defer(worklist, |id| (id, tables.rules[id as usize].bit))
     }
@@ -170,190 +170,4 @@ impl<'a> Lowering<'a> {
         let bit = self.number(|id| 1i64 << item(id).1);
         change(Type::Int, Memory::Control, int(control::WORKLISTS + worklist as usize), |mask| mask.with_bits(bit))
     }
-
-    /// Starts what can start, once no immediate transition is enabled.
-    pub fn start(&mut self) -> Option<Node> {
-        if self.feature(Rule::follows_state) || !self.is_ordinary() {
-            return None;
-        }
-        if self.feature(|rule| rule.mode) == Mode::Several {
-            let (mut steps, degree) = (Vec::new(), self.is_plain_station().then(|| self.degree())?);
-            let degree = self.bind("degree", degree, &mut steps);
-            steps.push(self.fill_station(degree));
-            return Some(sequence(steps));
-        }
-        let (phase, enabled) = self.takes_any().then(|| (self.phase(), self.holds(false)))?;
-        let mut begin = self.begin_single();
-        if self.feature(|rule| rule.age_memory) {
-            let resume = call(Operation::Resume, [self.figure(Rule::number)]);
-            begin = branch(
-                phase.clone().equals(int(phase::IDLE)),
-                begin,
-                when(phase.equals(int(phase::SUSPENDED)), resume),
-            );
-            return Some(when(enabled, begin));
-        }
-        Some(when(both(phase.equals(int(phase::IDLE)), enabled), begin))
-    }
-
-    fn phase(&mut self) -> Node {
-        load(Type::Int, Memory::Phases, self.figure(Rule::number))
-    }
-
-    fn update_single(&mut self) -> Option<Node> {
-        let (phase, enabled) = self.takes_any().then(|| (self.phase(), self.holds(false)))?;
-        let (is, activity) = (|wanted: Word| phase.clone().equals(int(wanted)), self.figure(Rule::number));
-        let at_once = self.feature(|rule| rule.starts_at_once);
-        let begin = if at_once { self.begin_single() } else { self.defer_transition(Worklist::Starts) };
-        if self.feature(|rule| rule.uninterruptible) {
-            return Some(when(both(is(phase::IDLE), enabled), begin));
-        }
-        let mut steps = Vec::new();
-        let enabled = self.bind("enabled", enabled, &mut steps);
-        let mut goes_on = when(enabled.clone().not(), call(Operation::Cancel, [activity.clone()]));
-        if self.feature(|rule| rule.age_memory) {
-            let resume = if at_once { call(Operation::Resume, [activity.clone()]) } else { begin.clone() };
-            goes_on = branch(
-                is(phase::SUSPENDED),
-                when(enabled.clone(), resume),
-                when(enabled.clone().not(), call(Operation::Suspend, [activity])),
-            );
-        }
-        let has_left = |token: Node| load(Type::Int, Memory::Records, token.at(AGE)).equals(int(0));
-        if let Some(lost) = self.held_tokens().into_iter().map(has_left).reduce(Node::with_bits) {
-            goes_on = branch(lost, call(Operation::UpdateEnabling, [self.number(|id| id)]), goes_on);
-        }
-        steps.push(branch(is(phase::IDLE), when(enabled, begin), goes_on));
-        Some(sequence(steps))
-    }
-
-    /// The tokens of a single server's activity.
-    pub fn held_tokens(&mut self) -> Vec<Node> {
-        let (slots, held) = (self.feature(|rule| rule.slots.len), self.figure(|rule| rule.held));
-        (0..slots as usize).map(|slot| load(Type::Int, Memory::Status, held.clone().at(slot))).collect()
-    }
-
-    /// The token that a place gives when any will do (rule 3).
-    pub fn any_token(&mut self, place: impl Fn(u32) -> Place) -> Node {
-        let bags = &self.net.initial.marking.bags;
-        if self.decide(|id| bags[place(id).bag as usize].order == Order::Unordered) {
-            return call(Operation::AnyToken, [self.number(|id| place(id).bag)]);
-        }
-        load(Type::Int, Memory::Records, self.number(|id| bags[place(id).bag as usize].list))
-    }
-
-    pub fn any_tokens(&mut self) -> Vec<Node> {
-        let tables = self.tables;
-        let place = |id: u32, slot: usize| tables.rules[id as usize].slots.of(&tables.slots)[slot].place;
-        (0..self.feature(|rule| rule.slots.len) as usize).map(|slot| self.any_token(|id| place(id, slot))).collect()
-    }
-
-    /// Evaluates the tokens of a binding, and puts them in the context for the sake of messages.
-    pub fn bind_tokens(&mut self, tokens: Vec<Node>, steps: &mut Vec<Node>) -> Inputs {
-        let variables = &self.net.template(self.members()[0]).variables;
-        let names =
-            variables.iter().flat_map(|variable| std::iter::repeat_n(&variable.name, variable.several.unwrap_or(1)));
-        let mut inputs = Inputs::default();
-        for (slot, (token, name)) in tokens.into_iter().zip(names).enumerate() {
-            let is_there = matches!(token, Node::Load(_, Memory::Binding, _));
-            let token = self.bind(name, token, steps);
-            steps.extend((!is_there).then(|| store(Memory::Binding, int(slot), token.clone())));
-            inputs.tokens.push(token);
-        }
-        inputs
-    }
-
-    fn drawn_delay(&mut self, inputs: &Inputs, steps: &mut Vec<Node>) -> Node {
-        let delay = self.delay(inputs);
-        let delay = self.blamed(Subject::Binding, delay);
-        self.bind("delay", delay, steps)
-    }
-
-    fn schedule(&mut self, activity: Node, delay: Node) -> Node {
-        call(
-            if self.feature(|rule| rule.has_atoms) { Operation::ScheduleExactly } else { Operation::Schedule },
-            [activity, delay],
-        )
-    }
-
-    /// For a single server that is idle and enabled.
-    fn begin_single(&mut self) -> Node {
-        let (mut steps, tokens) = (Vec::new(), self.any_tokens());
-        let inputs = self.bind_tokens(tokens, &mut steps);
-        let (delay, held) = (self.drawn_delay(&inputs, &mut steps), self.figure(|rule| rule.held));
-        steps.extend(
-            inputs
-                .tokens
-                .into_iter()
-                .enumerate()
-                .map(|(slot, token)| store(Memory::Status, held.clone().at(slot), token)),
-        );
-        let activity = self.figure(Rule::number);
-        steps.push(self.schedule(activity, delay));
-        sequence(steps)
-    }
-
-    /// Whether each activity of a station has at most one token, which it takes, and needs nothing else of its own.
-    pub fn is_plain_station(&mut self) -> bool {
-        let tables = self.tables;
-        self.feature(|rule| tables.stations[rule.number() as usize].independent && rule.slots.len <= 1)
-    }
-
-    fn update_station(&mut self) -> Option<Node> {
-        let (mut steps, degree) = (Vec::new(), self.is_plain_station().then(|| self.degree())?);
-        let degree = self.bind("degree", degree, &mut steps);
-        if !self.feature(|rule| rule.uninterruptible) {
-            steps.push(call(Operation::Interrupt, [self.figure(Rule::number), degree.clone()]));
-        }
-        steps.push(match self.feature(|rule| rule.starts_at_once) {
-            true => self.fill_station(degree),
-            false => when(self.busy().below(degree), self.defer_transition(Worklist::Starts)),
-        });
-        Some(sequence(steps))
-    }
-
-    fn busy(&mut self) -> Node {
-        load(Type::Int, Memory::Status, self.figure(|rule| rule.held))
-    }
-
-    fn fill_station(&mut self, degree: Node) -> Node {
-        let (station, mut steps) = (self.figure(Rule::number), Vec::new());
-        let mut has_work = binary(Binary::Less, self.busy(), degree);
-        let tables = self.tables;
-        let own = |rule: &Rule| tables.stations[rule.number() as usize];
-        let stack = self.feature(|rule| own(rule).serves_all).then(|| self.figure(|rule| rule.held + 1));
-        let token = if let Some(stack) = &stack {
-            let top = load(Type::Int, Memory::Status, stack.clone());
-            has_work = top.clone().differs(int(0));
-            top
-        } else if self.takes_any() {
-            call(Operation::NextFree, [station.clone()])
-        } else {
-            has_work = has_work.and(self.choose_free_token());
-            load(Type::Int, Memory::Binding, int(0))
-        };
-        let tokens = vec![token; self.feature(|rule| rule.slots.len) as usize];
-        let mut inputs = self.bind_tokens(tokens, &mut steps);
-        if let Some(stack) = &stack {
-            let link = inputs.tokens[0].clone().plus(self.figure(|rule| own(rule).offset));
-            steps.push(store(Memory::Status, stack.clone(), load(Type::Int, Memory::Records, link)));
-        }
-        let delay = self.drawn_delay(&inputs, &mut steps);
-        let token = inputs.tokens.pop();
-        let activity = self.bind(
-            "activity",
-            call(Operation::Occupy, [station.clone(), token.clone().unwrap_or(int(0))]),
-            &mut steps,
-        );
-        steps.extend(
-            token.filter(|_| stack.is_none()).map(|token| call(Operation::Reserve, [station, token, activity.clone()])),
-        );
-        steps.push(self.schedule(activity, delay));
-        repeat(has_work, sequence(steps))
-    }
-}
-
-/// Without a branch between them, if the second is pure.
-fn both(first: Node, second: Node) -> Node {
-    if second.is_pure() { all([first, second]) } else { first.and(second) }
 }

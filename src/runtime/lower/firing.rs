@@ -31,6 +31,15 @@ fn direct_listeners(tables: &Tables, signal: u32) -> Option<Vec<Listener>> {
     Some(found).filter(|found| found.len() <= MAX_LISTENERS)
 }
 
+/// Whether a firing gives its own station nothing to start. That is so if it serves all tokens and makes none for itself.
+fn is_unmoved(tables: &Tables, firing: u32, listener: u32) -> bool {
+    let rule = &tables.rules[firing as usize];
+    firing == listener
+        && rule.mode == Mode::Several
+        && tables.stations[rule.number() as usize].serves_all
+        && !rule.feeds_itself
+}
+
 /// The coloured place from which a transition takes tokens that it does not name, if it takes just one.
 fn picked(tables: &Tables, rule: &Rule) -> Option<Place> {
     let arcs = tables.extras(rule)?.arcs.iter().filter(|arc| arc.takes && !arc.named);
@@ -45,7 +54,9 @@ impl Lowering<'_> {
     pub fn fire(&mut self) -> Option<Node> {
         let (tables, mode) = (self.tables, self.feature(|rule| rule.mode));
         let slot = |id: u32, position: usize| tables.rules[id as usize].slots.of(&tables.slots)[position];
-        let (slots, picks) = self.feature(|rule| (rule.slots.len as usize, rule.extras != NONE));
+        let (slots, picks) = self.feature(|rule| {
+            (rule.slots.len as usize, tables.extras(rule).is_some_and(|extras| !extras.arcs.is_empty()))
+        });
         let bags = &self.net.initial.marking.bags;
         let is_stacked = |id| bags[slot(id, 0).place.bag as usize].order == Order::Lifo;
         let is_overtaken = self.feature(|rule| rule.slots.of(&tables.slots).iter().any(|slot| slot.overtaken));
@@ -64,7 +75,7 @@ impl Lowering<'_> {
             _ if self.takes_any() => self.any_tokens(),
             _ => {
                 steps.extend([self.choose_binding(), nothing()]);
-                (0..slots).map(|slot| load(Type::Int, Memory::Binding, int(slot))).collect()
+                self.bound_tokens()
             }
         };
         let inputs = self.bind_tokens(tokens, &mut steps);
@@ -154,7 +165,11 @@ impl Lowering<'_> {
         for position in 0..len {
             self.decide(|id| std::mem::discriminant(&affected(id)[position]));
             let kind = affected(self.members()[0])[position];
-            let notify = self.notify_one(kind, |id| affected(id)[position].number());
+            let listener = |id| affected(id)[position].number();
+            if matches!(kind, Listener::Transition(_)) && self.decide(|id| is_unmoved(tables, id, listener(id))) {
+                continue;
+            }
+            let notify = self.notify_one(kind, listener);
             needs_drain |= matches!(kind, Listener::Signal(_));
             if kind < Listener::Gate(0) { &mut passed } else { &mut direct }.push(notify);
         }

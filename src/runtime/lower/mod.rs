@@ -3,6 +3,7 @@
 //! Without any pass, the program is a loop around the kernel's general operations. Each pass replaces some of them, for
 //! the transitions that allow it, by what they come to for those transitions. No pass changes the path that a seed gives.
 
+mod activities;
 mod binding;
 mod class;
 mod delay;
@@ -15,7 +16,7 @@ mod ranges;
 mod rewards;
 mod specialise;
 
-use super::engine::layout::{A_MEASURE, control};
+use super::engine::layout::{A_MEASURE, ALL_BOUND, control, subject};
 use super::net::{Net, Rule, Tables};
 use super::program::{self, Memory, Node, Operation, Procedure, ProcedureId, Program, Type};
 use super::program::{int, load, sequence, store};
@@ -142,7 +143,9 @@ struct Lowering<'a> {
 #[derive(Clone, Copy)]
 enum Subject {
     Transition,
-    /// With the tokens in the context.
+    /// With so many of the tokens in the context.
+    Slots(usize),
+    /// With all of them.
     Binding,
     Measure,
 }
@@ -188,7 +191,7 @@ impl<'a> Lowering<'a> {
     }
 
     /// Notes whom to blame before a node that can fail.
-    fn blamed(&mut self, subject: Subject, node: Node) -> Node {
+    fn blamed(&mut self, whom: Subject, node: Node) -> Node {
         let can_fail = |node: &Node| match node {
             Node::Call(operation, _) => operation.can_fail() && !matches!(operation, Operation::Interrupt),
             _ => matches!(node, Node::Invoke(..)),
@@ -196,9 +199,10 @@ impl<'a> Lowering<'a> {
         if !node.any(&can_fail) {
             return node;
         }
-        let subject = match subject {
-            Subject::Transition => self.number(|id| 2 * id as i64),
-            Subject::Binding => self.number(|id| 2 * id as i64 + 1),
+        let subject = match whom {
+            Subject::Transition => self.number(|id| subject(id, 0)),
+            Subject::Slots(bound) => self.number(|id| subject(id, bound as i64)),
+            Subject::Binding => self.number(|id| subject(id, ALL_BOUND)),
             Subject::Measure => int(A_MEASURE),
         };
         sequence([set_control(control::SUBJECT, subject), node])

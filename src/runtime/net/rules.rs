@@ -342,7 +342,7 @@ impl<'a> Builder<'a> {
     }
 
     fn finish_rule(&mut self, draft: &mut Draft) {
-        let Draft { id, template, scope, rule, extras, .. } = draft;
+        let Draft { id, template, scope, rule, extras, traffic } = draft;
         let listener = [Listener::Transition(*id)];
         self.listen(&template.reads, *scope, &listener);
         self.listen(&template.delay_reads, *scope, &listener);
@@ -359,11 +359,16 @@ impl<'a> Builder<'a> {
         for footprint in template.reads.iter().filter(|_| rule.dynamic_writes) {
             self.expose(footprint, *scope);
         }
+        let own: Vec<Place> = rule.slots.of(&self.net.tables.slots).iter().map(|slot| slot.place).collect();
+        rule.feeds_itself = own.iter().any(|place| traffic.get(place).is_some_and(|traffic| traffic.added > 0));
         for footprint in &template.writes {
             match self.reach(footprint, *scope) {
-                Reach::Signals(cells) => self.net.writes.cells.extend(cells.range().map(|cell| cell as u32)),
+                Reach::Signals(cells) => {
+                    rule.feeds_itself |= own.iter().any(|place| cells.range().contains(&(place.cell as usize)));
+                    self.net.writes.cells.extend(cells.range().map(|cell| cell as u32));
+                }
                 Reach::Topic(topic) => {
-                    rule.dynamic_writes = true;
+                    (rule.dynamic_writes, rule.feeds_itself) = (true, true);
                     self.note_wide_write(topic);
                 }
             }
@@ -418,15 +423,15 @@ impl InputArc {
 
 impl Extras {
     fn is_empty(&self) -> bool {
-        self.arcs.is_empty() && self.has_only_constant_arcs()
+        self.arcs.is_empty() && self.restart.is_none() && self.has_only_constant_arcs()
     }
 
-    /// Whether the bounds say all about the arcs, and there is nothing else.
+    /// Whether the bounds say all about the arcs, and there is nothing else but `restart`.
     pub fn has_only_constant_arcs(&self) -> bool {
-        let Extras { arcs, inhibitors, weight, room, additions, restart, broken } = self;
+        let Extras { arcs, inhibitors, weight, room, additions, restart: _, broken } = self;
         let counts = arcs.iter().try_fold(0i64, |sum, arc| Some(sum.saturating_add(arc.constant()?.1)));
         (counts.is_some_and(|sum| sum <= LARGEST_COUNT) && inhibitors.is_empty() && additions.is_empty())
-            && (weight.is_none() && room.is_none() && restart.is_none() && broken.is_none())
+            && (weight.is_none() && room.is_none() && broken.is_none())
     }
 }
 
@@ -454,6 +459,7 @@ fn dead_rule(scope: Scope) -> Rule {
         bit: super::OVERFLOW,
         starts_at_once: false,
         uninterruptible: false,
+        feeds_itself: false,
         has_atoms: false,
         unguarded: true,
         single: true,

@@ -115,6 +115,8 @@ pub struct Rule {
     pub bit: u8,
     /// It need not wait for the immediate transitions before it starts an activity, since they cannot change that.
     pub starts_at_once: bool,
+    /// It may put tokens in a place from which it takes named ones.
+    pub feeds_itself: bool,
     /// Nothing but its own firing ends one of its activities.
     pub uninterruptible: bool,
     /// Its delay takes some value with positive probability, so its due times are kept without rounding error.
