@@ -7,7 +7,7 @@ mod random_net;
 
 use crate::model::{analyse, on_large_stack};
 use crate::runtime::dist::Rng;
-use crate::runtime::engine::Simulator;
+use crate::runtime::engine::{Simulator, Stop};
 use crate::runtime::lower::{Options, Pass};
 use crate::runtime::net::{Net, Settings};
 use rand::SeedableRng;
@@ -22,7 +22,14 @@ fn firings_on_the_one_path(text: &str, folder: &Path) -> u64 {
         model.interpreter.options = options;
         let net = Net::build(model.ir.blueprint.clone(), &model.interpreter, &Settings::default()).unwrap();
         let mut simulator = Simulator::new(&net, &model.interpreter, Rng::seed_from_u64(1));
-        let stop = simulator.advance(2000.0, 3000).map_err(|fault| net.describe(&fault));
+        let mut stop = Ok(Stop::Firings);
+        // A net that fills up without end would take long, and show nothing new once its places have indices.
+        while stop == Ok(Stop::Firings)
+            && simulator.firings() < 600
+            && simulator.coloured_tokens() < 70 * net.places.len().div_ceil(8)
+        {
+            stop = simulator.advance(2000.0, 40).map_err(|fault| net.describe(&fault));
+        }
         let state = stop.is_ok().then(|| {
             let areas: Vec<f64> = (0..net.rewards.gauges.len()).map(|gauge| simulator.take_integral(gauge)).collect();
             let counts: Vec<_> = (0..net.rewards.counters.len()).map(|counter| simulator.take_count(counter)).collect();

@@ -67,9 +67,9 @@ pub fn await_signals(program: &mut Program) {
 impl<'a> Controller<'a> {
     /// The model has been through [`await_signals`]. Its first line lists the signals.
     pub fn new(model: &'a mut Elaborated, rng: Rng, reports_firings: bool) -> Self {
-        // A signal can fall on the instant of anything else. This also keeps the end of one activity apart from the
-        // start of the next.
+        // A signal can fall on the instant of anything else, and must tell the end of one activity from the start of the next.
         model.net.tables.ties = true;
+        model.net.tables.rules.iter_mut().for_each(|rule| rule.starts_at_once = false);
         let Elaborated { ir, interpreter, net } = &*model;
         let (mut emitters, mut triggers) = (Vec::new(), BTreeMap::<_, Vec<u32>>::new());
         for (id, origin) in (0..).zip(&net.transitions) {
