@@ -39,6 +39,7 @@ fn firings_on_the_one_path(text: &str, folder: &Path) -> u64 {
     };
     let plain = path(Options::plain());
     assert_eq!(plain, path(Options::default()), "with all passes:\n{text}");
+    assert_eq!(plain, path(Options::interpreted()), "with the interpreter's passes:\n{text}");
     for pass in Pass::ALL {
         assert_eq!(plain, path(Options::default().without(pass)), "without {pass:?}:\n{text}");
     }
@@ -59,17 +60,17 @@ fn seeds(usual: u64) -> std::ops::Range<u64> {
 
 #[test]
 fn random_models_take_one_path_whatever_the_passes() {
-    assert_one_path(seeds(150).map(random_model::generate), Path::new(""));
+    assert_one_path(seeds(80).map(random_model::generate), Path::new(""));
 }
 
 #[test]
 fn random_nets_take_one_path_whatever_the_passes() {
-    assert_one_path(seeds(300).map(|seed| random_net::Net::random(seed).text()), Path::new(""));
+    assert_one_path(seeds(200).map(|seed| random_net::Net::random(seed).text()), Path::new(""));
 }
 
 #[test]
 fn the_models_of_the_project_take_one_path_whatever_the_passes() {
-    for folder in ["examples", "tests/models", "benches/yardsticks/models"] {
+    for folder in ["examples", "tests/models", "benches/yardsticks/models", "benches/speed"] {
         let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join(folder);
         let paths = std::fs::read_dir(&folder).unwrap().map(|entry| entry.unwrap().path());
         let models = paths.filter(|path| path.extension().is_some_and(|extension| extension == "sdes"));

@@ -135,9 +135,10 @@ impl Lowering<'_> {
         if !self.is_constant(setting, &place) {
             reads.extend(FootprintFinder::new(self, setting).places(&place, &mut Environment::default()));
         }
+        let is_black = *inner(&place.ty) == Type::Unit;
         let (site, place, count) =
             (self.site(place.span), self.amount(setting, "place", &place), self.amount(setting, "count", &count));
-        InputArc { site, takes: false, named: false, place, count }
+        InputArc { site, takes: false, named: false, is_black, place, count }
     }
 
     fn delay(&mut self, setting: &Setting, delay: &Expr, reads: &mut Vec<Footprint>) -> Delay {

@@ -9,7 +9,7 @@ use crate::runtime::engine::layout::control::{FIRINGS, LIMIT};
 use crate::runtime::engine::{Engine, Procedures, Simulator};
 use crate::runtime::fault::Checked;
 use crate::runtime::interpret::{Interpreter, Steps};
-use crate::runtime::lower::{Lowered, lower};
+use crate::runtime::lower::{Lowered, Options, lower};
 use crate::runtime::net::Net;
 use crate::runtime::program::{Procedure, Program};
 use crate::runtime::state::{Code, Context, Scope};
@@ -60,7 +60,7 @@ impl Engine for Jit {
     }
 
     fn prepare(&self, net: &Net) -> Box<dyn Procedures> {
-        let lowered = lower(net, self.interpreter.program(), self.interpreter.options);
+        let lowered = lower(net, self.interpreter.program(), Options::default());
         let nodes: usize = lowered.program.procedures.iter().map(|procedure| procedure.body.size()).sum();
         let patience = AtomicI64::new(if self.is_lazy { nodes as Word * FIRINGS_PER_NODE } else { 0 });
         let (interpreted, native) = Default::default();

@@ -50,6 +50,7 @@ pub struct InputArc {
     pub site: SiteId,
     pub takes: bool,
     pub named: bool,
+    pub is_black: bool,
     pub place: Amount,
     pub count: Amount,
 }

@@ -99,6 +99,7 @@ impl Simulator<'_> {
 
 impl Simulator<'_> {
     /// Drops the activity of a single server if it cannot go on. Tells whether one may have to start or change its rate.
+    #[inline(always)]
     pub(super) fn update_single(&mut self, transition: u32) -> Checked<bool> {
         let rule = self.rule(transition);
         let (activity, enabled) = (rule.number(), self.machine.degree(rule)? > 0);
@@ -208,6 +209,7 @@ impl Simulator<'_> {
     }
 
     /// For the binding in the context.
+    #[inline]
     pub(super) fn draw_delay(&mut self, transition: u32) -> Checked<Drawn> {
         let (rule, machine) = (self.rule(transition), &mut self.machine);
         let timing = machine.net.tables.timing(rule);
@@ -255,6 +257,7 @@ impl Simulator<'_> {
     }
 
     /// Stores the values of `restart` for the binding in the context, and tells whether they have changed.
+    #[inline]
     pub(super) fn note_restart_values(&mut self, rule: &Rule, activity: u32) -> Checked<bool> {
         let Some((routine, width)) = self.machine.net.tables.extras(rule).and_then(|extras| extras.restart) else {
             return Ok(false);

@@ -19,7 +19,7 @@ pub struct Move {
 
 impl Machine<'_> {
     /// Fires a transition with the binding in the context.
-    #[inline]
+    #[inline(always)]
     pub fn fire(&mut self, rule: &Rule) -> Result<(), Fault> {
         let slots = rule.slots.of(&self.net.tables.slots);
         let unusual = rule.extras != NONE || slots.iter().any(|slot| slot.overtaken);

@@ -25,10 +25,13 @@ pub mod control {
     /// The activity that is firing, and the address of its tokens.
     pub const FINISHING: usize = 9;
     pub const FINISHING_TOKENS: usize = 10;
+    /// The exponential value for the pool's next delay, or zero before the first. Drawn a turn ahead, it is ready when
+    /// the loop needs it.
+    pub const POOL_DRAW: usize = 11;
     /// The mask of each worklist.
-    pub const WORKLISTS: usize = 11;
+    pub const WORKLISTS: usize = 12;
 
-    pub const NAMES: [&str; 14] = [
+    pub const NAMES: [&str; 15] = [
         "firings",
         "limit",
         "horizon",
@@ -40,6 +43,7 @@ pub mod control {
         "pool_rate",
         "finishing",
         "finishing_tokens",
+        "pool_draw",
         "due_starts",
         "due_rates",
         "due_rewards",

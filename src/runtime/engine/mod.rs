@@ -127,6 +127,7 @@ impl<'a> Simulator<'a> {
         self.seed = rng;
         if self.progress.started {
             self.progress.set_real(control::POOL_RATE, f64::NAN);
+            self.progress.set_real(control::POOL_DRAW, 0.0);
             self.resample_pool();
         }
     }

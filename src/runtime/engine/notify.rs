@@ -28,6 +28,7 @@ impl<'a> Simulator<'a> {
     }
 
     /// Puts the binding that is about to fire in the context.
+    #[inline(always)]
     pub(super) fn take_binding(&mut self, transition: u32) -> Checked<()> {
         let (rule, machine) = (self.rule(transition), &mut self.machine);
         match rule.mode {
@@ -43,6 +44,7 @@ impl<'a> Simulator<'a> {
         Ok(())
     }
 
+    #[inline(always)]
     pub(super) fn recall(&mut self, held: u32, slots: u32) {
         for slot in 0..slots as usize {
             self.machine.context.binding[slot] = self.progress.status[held as usize + slot] as Token;
@@ -50,26 +52,32 @@ impl<'a> Simulator<'a> {
     }
 
     /// Fires with the binding in the context.
+    #[inline(always)]
     pub(super) fn apply(&mut self, transition: u32) -> Checked<()> {
         let rule = self.rule(transition);
         self.machine.fire(rule).map_err(|fault| self.machine.blame(fault, transition, usize::MAX))?;
-        self.follow_moves((rule.mode == Mode::Several).then_some(self.progress.control[control::FINISHING] as u32));
+        if rule.mode == Mode::Several || !self.machine.moves.is_empty() {
+            self.follow_moves((rule.mode == Mode::Several).then_some(self.progress.control[control::FINISHING] as u32));
+        }
         self.notify_affected(transition as Word);
         Ok(())
     }
 
+    #[inline(always)]
     pub fn notify_affected(&mut self, transition: Word) {
         let affected = self.rule(transition as u32).affects.of(&self.machine.net.tables.listeners);
-        let (passing, direct) = affected.split_at(affected.partition_point(|listener| *listener < Listener::Gate(0)));
-        self.progress.listeners.extend_from_slice(direct);
-        for &listener in passing {
+        let passing =
+            affected.iter().take_while(|listener| matches!(listener, Listener::Term(_) | Listener::Signal(_))).count();
+        affected[passing..].iter().for_each(|&listener| self.progress.listeners.push(listener));
+        for &listener in &affected[..passing] {
             match listener {
                 Listener::Term(term) => self.aggregates.outdate(term),
-                Listener::Signal(signal) => self.notify(signal as Word),
-                _ => {}
+                _ => self.notify(listener.number() as Word),
             }
         }
-        self.notify_touched();
+        if !self.machine.touched.is_empty() {
+            self.notify_touched();
+        }
     }
 
     pub(super) fn notify_everyone(&mut self) {
@@ -80,7 +88,7 @@ impl<'a> Simulator<'a> {
     }
 
     /// Deals with the listeners in turn up to the next transition, and gives that; or else -1.
-    #[inline]
+    #[inline(always)]
     pub fn next_notified(&mut self) -> Word {
         while let Some(&listener) = self.progress.listeners.get(self.progress.notified) {
             self.progress.notified += 1;
@@ -97,7 +105,7 @@ impl<'a> Simulator<'a> {
         -1
     }
 
-    pub(super) fn update_notified(&mut self) -> Checked<()> {
+    pub fn update_notified(&mut self) -> Checked<()> {
         while let transition @ 0.. = self.next_notified() {
             self.update_enabling(transition)?;
         }
@@ -166,6 +174,7 @@ impl<'a> Simulator<'a> {
         }
     }
 
+    #[inline]
     pub fn update_enabling(&mut self, transition: Word) -> Checked<()> {
         let (id, rule) = (transition as u32, self.rule(transition as u32));
         if rule.subscriptions.len > 0 {
@@ -212,6 +221,7 @@ impl<'a> Simulator<'a> {
     }
 
     /// Brings the weight of an immediate or pooled transition up to date.
+    #[inline(always)]
     fn weigh(&mut self, transition: u32) -> Checked<()> {
         let (rule, machine) = (self.rule(transition), &mut self.machine);
         let mut degree = if rule.gated { machine.within(rule.local_bounds()) as i64 } else { machine.degree(rule)? };
@@ -231,6 +241,7 @@ impl<'a> Simulator<'a> {
         Ok(())
     }
 
+    #[inline(always)]
     fn weight(&mut self, rule: &Rule, degree: i64) -> Checked<f64> {
         let tables = &self.machine.net.tables;
         let timing = tables.timing(rule);
@@ -304,6 +315,16 @@ impl Simulator<'_> {
             self.progress.offer(station as usize, &mut marking.records, token as Token);
         }
         Ok(())
+    }
+
+    /// From any place.
+    #[inline(always)]
+    pub fn take_token(&mut self, place: Word, token: Word) {
+        let bag = Place::from_word(place).bag as usize;
+        for position in 0..self.marking.bags[bag].stations().len() {
+            self.withdraw_token(self.marking.bags[bag].stations()[position] as Word, token);
+        }
+        self.remove_token(place, token);
     }
 
     /// The stations have been told.

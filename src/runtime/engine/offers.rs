@@ -95,6 +95,8 @@ impl Simulator<'_> {
         let activity = self.progress.activities[id as usize];
         let standing = match self.progress.phases[id as usize] {
             IDLE => return None,
+            // By rule 5 it has not started yet, though it makes no difference that it has.
+            _ if rule.starts_at_once && activity.started == self.now && self.is_vanishing() => return None,
             SUSPENDED => Standing::Suspended(activity.remainder),
 
             TIED => Standing::Due(self.now()),

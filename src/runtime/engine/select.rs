@@ -74,13 +74,27 @@ impl<'a> Simulator<'a> {
     }
 
     /// Draws when the next pooled transition fires, unless their total rate is as it was.
+    #[inline]
     pub fn resample_pool(&mut self) {
         let rate = self.rows().fold(0.0, |sum, row| sum + row[CHUNK - 1]) + self.leaves_rate();
         if rate != self.progress.real(control::POOL_RATE) {
-            let due = if rate > 0.0 { self.now() + self.exponential() / rate } else { f64::INFINITY };
+            let due = if rate > 0.0 { self.now() + self.pool_draw() * (1.0 / rate) } else { f64::INFINITY };
             self.progress.set_real(control::POOL_RATE, rate);
             self.progress.set_real(control::POOL_DUE, due);
         }
+    }
+
+    /// An exponential value with a mean of one.
+    #[inline(always)]
+    pub fn pool_draw(&mut self) -> f64 {
+        let mut ready = self.progress.real(control::POOL_DRAW);
+        if ready == 0.0 {
+            std::hint::cold_path();
+            ready = self.exponential();
+        }
+        let next = self.exponential();
+        self.progress.set_real(control::POOL_DRAW, next);
+        ready
     }
 
     /// Moves the time on to the pool's.

@@ -25,42 +25,58 @@ impl Simulator<'_> {
         if !self.progress.started {
             self.begin()?;
         }
+        self.settle_instant().map(drop)
+    }
+
+    /// Tells whether something else fires at this instant.
+    #[inline(always)]
+    fn settle_instant(&mut self) -> Result<bool, Fault> {
         if self.is_vanishing() {
-            return Ok(());
+            return Ok(true);
         }
         self.work_off(Worklist::Starts, Self::start)?;
         if self.has_turn_at_this_instant() {
-            return Ok(());
+            return Ok(true);
         }
         self.retry_postponed()?;
         self.work_off(Worklist::Rates, Self::update_rate)?;
         self.resample_pool();
-        self.work_off(Worklist::Rewards, Self::read_rate_reward)
+        self.work_off(Worklist::Rewards, Self::read_rate_reward).map(|()| false)
     }
 
+    #[inline(always)]
     fn work_off(&mut self, worklist: Worklist, work: fn(&mut Self, Word) -> Result<(), Fault>) -> Result<(), Fault> {
-        while let item @ 0.. = self.next_deferred(worklist as Word) {
+        while self.progress.control[control::WORKLISTS + worklist as usize] != 0
+            && let item @ 0.. = self.next_deferred(worklist as Word)
+        {
             work(self, item)?;
         }
         Ok(())
     }
 
+    /// Moves on to the next firing, counts it, and gives its transition; or -1 at the horizon or the limit.
+    #[inline]
+    pub fn next_transition(&mut self) -> Result<Word, Fault> {
+        let is_now = self.settle_instant()?;
+        let may_go_on = is_now || self.progress.control[control::FIRINGS] < self.progress.control[control::LIMIT];
+        let transition = if may_go_on { self.select(is_now)? } else { -1 };
+        self.progress.control[control::FIRINGS] += Word::from(transition >= 0);
+        Ok(transition)
+    }
+
     /// Does what the step program would.
     pub(super) fn run_by_steps(&mut self) -> Result<(), Fault> {
-        loop {
-            self.settle()?;
-            let may_go_on = self.has_turn_at_this_instant()
-                || self.progress.control[control::FIRINGS] < self.progress.control[control::LIMIT];
-            let transition @ 0.. = (if may_go_on { self.select()? } else { -1 }) else { return Ok(()) };
-            self.progress.control[control::FIRINGS] += 1;
+        while let transition @ 0.. = self.next_transition()? {
             self.fire(transition)?;
             self.update_notified()?;
         }
+        Ok(())
     }
 
     /// Moves the time on to the next firing and gives its transition, or -1 if that is beyond the horizon.
-    fn select(&mut self) -> Result<Word, Fault> {
-        if self.has_turn_at_this_instant() {
+    #[inline(always)]
+    fn select(&mut self, is_now: bool) -> Result<Word, Fault> {
+        if is_now {
             let transition = if self.is_vanishing() { self.draw_immediate() } else { self.take_due_now()? };
             if self.progress.control[control::FIRINGS] >= self.progress.control[control::DEADLINE] {
                 self.guard_against_zeno(transition)?;
@@ -98,7 +114,8 @@ impl Simulator<'_> {
     pub fn fire_next(&mut self, until: f64) -> Result<Option<Fired>, Fault> {
         let until = until.max(self.now);
         self.set_horizon(until);
-        let Ok(transition) = u32::try_from(self.select()?) else {
+        let is_now = self.has_turn_at_this_instant();
+        let Ok(transition) = u32::try_from(self.select(is_now)?) else {
             if until.is_finite() {
                 self.now = until;
             }

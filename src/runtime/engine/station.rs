@@ -261,7 +261,10 @@ impl<'a> Simulator<'a> {
     pub(super) fn update_station(&mut self, transition: u32) -> Checked<bool> {
         let (rule, _, station) = self.parts(transition);
         let degree = self.machine.degree(rule)? as usize;
-        self.drop_disabled(transition, degree)?;
+        match self.machine.net.tables.stations[station].independent && rule.slots.len <= 1 {
+            true => self.interrupt(station as Word, degree as Word)?,
+            false => self.drop_disabled(transition, degree)?,
+        }
         Ok(self.progress.running(station).len() < degree || degree > 0 && rule.follows_state())
     }
 
@@ -378,6 +381,7 @@ impl<'a> Simulator<'a> {
                 let activity = self.occupy(station as Word, token)?;
                 self.schedule_drawn(rule, activity as u32, drawn);
             }
+            return Ok(());
         }
         let degree = self.machine.degree(rule)? as usize;
         while self.progress.running(station).len() < degree && self.find_free(station as Word)? != 0 {

@@ -19,6 +19,7 @@ use std::sync::Arc;
 #[derive(Clone)]
 pub struct Interpreter {
     routines: Arc<Interpreted>,
+    /// For the nets that it runs.
     pub options: lower::Options,
 }
 
@@ -37,7 +38,7 @@ impl Interpreter {
         let scratch = closures.scratch();
         Interpreter {
             routines: Arc::new(Interpreted { program, entries, scratch }),
-            options: lower::Options::default(),
+            options: lower::Options::interpreted(),
         }
     }
 

@@ -84,11 +84,14 @@ impl Lowering<'_> {
         }
         self.program.data.resize(self.program.data.len().max(1), 0);
         self.classes[role as usize].rows = vec![0; count];
-        let is_on = self.options.has(match role {
-            Role::Fire => Pass::Firings,
-            Role::Reward => Pass::Rewards,
-            _ => Pass::Enabling,
-        });
+        // Only a main loop of the program's own takes work off the lists.
+        let is_reached = self.options.has(Pass::Selection) || !matches!(role, Role::Start | Role::Rate);
+        let is_on = is_reached
+            && self.options.has(match role {
+                Role::Fire => Pass::Firings,
+                Role::Reward => Pass::Rewards,
+                _ => Pass::Enabling,
+            });
         for mut ids in declarations.into_values() {
             let is_few = ids.len() <= FEW_REPLICAS as usize && (count <= FEW_TRANSITIONS || ids.len() == 1);
             let is_private = is_few && self.options.has(Pass::Replicas);
@@ -286,6 +289,10 @@ impl Lowering<'_> {
     pub fn general(&self, role: Role, id: Node) -> Node {
         let drain = self.drain.filter(|_| role == Role::Fire).map(|drain| Node::Invoke(Type::Unit, drain, Vec::new()));
         sequence([call(role.general().0, [id])].into_iter().chain(drain))
+    }
+
+    pub fn is_general(&self, role: Role) -> bool {
+        self.classes[role as usize].procedures.is_empty()
     }
 
     /// Whether each member has a procedure of its own or none, so that a switch can go by the member itself.

@@ -39,7 +39,8 @@ fn is_change(node: &Node) -> bool {
 
 impl Lowering<'_> {
     /// With `dynamic`, they may change cells that the firing's list of listeners does not cover.
-    pub fn effects(&mut self, routine: Node, dynamic: bool) -> Effects {
+    /// Without `may_notify`, those are only noted as touched.
+    pub fn effects(&mut self, routine: Node, dynamic: bool, may_notify: bool) -> Effects {
         let (mut changes, mut clashes) = (0, 0);
         routine.each(&mut |node| {
             changes += is_change(node) as usize;
@@ -72,7 +73,7 @@ impl Lowering<'_> {
         let chosen: Vec<_> = changes.iter().filter(|change| dynamic && !self.is_listed(&change.target)).collect();
         let notify = match chosen[..] {
             [] => Some(nothing()),
-            [only] => {
+            [only] if may_notify => {
                 self.notify_chosen(unary(Unary::Low, only.target.clone())).map(|notify| when(only.flag.clone(), notify))
             }
             _ => None,
@@ -197,9 +198,11 @@ impl Lowering<'_> {
         ])
     }
 
-    /// From a constant place. The station at `own` in the bag's list, if there is one, is the one that is firing.
+    /// The station at `own` in the bag's list, if there is one, is the one that is firing.
     pub fn remove(&mut self, place: &Node, token: Node, own: Option<usize>) -> Node {
-        let (is_plain, is_ordered, stations) = self.storage(place).unwrap_or_default();
+        let Some((is_plain, is_ordered, stations)) = self.storage(place) else {
+            return call(Operation::TakeToken, [place.clone(), token]);
+        };
         let mut steps = Vec::new();
         for position in (0..stations).filter(|&position| Some(position) != own) {
             steps.push(call(

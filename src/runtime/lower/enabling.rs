@@ -37,7 +37,10 @@ impl<'a> Lowering<'a> {
 
     /// Whether any tokens will do.
     pub fn takes_any(&mut self) -> bool {
-        self.feature(|rule| rule.unguarded || rule.slots.len == 0)
+        let tables = self.tables;
+        self.feature(|rule| {
+            rule.unguarded || rule.slots.len <= 1 && rule.slots.of(&tables.slots).iter().all(|slot| slot.guard == NONE)
+        })
     }
 
     fn bounds(&mut self) -> (usize, impl Fn(u32, usize) -> Bound + use<'a>) {
@@ -60,6 +63,9 @@ impl<'a> Lowering<'a> {
             if self.decide(|id| bound(id).ceiling != NONE) {
                 tests.push(tokens.at_most(self.setting(|id| tables.ceilings[bound(id).ceiling as usize])));
             }
+        }
+        if self.has_plain_varying_arcs() {
+            tests = vec![all(tests).and(self.arcs_hold())];
         }
         if guard == NONE {
             return all(tests);
@@ -102,7 +108,7 @@ impl<'a> Lowering<'a> {
         let follows = self.feature(Rule::follows_state);
         let update = match mode {
             Mode::Pooled if follows => self.defer_transition(Worklist::Rates),
-            _ if follows || !self.is_ordinary() => return None,
+            _ if follows || !(self.is_ordinary() || self.has_plain_varying_arcs()) => return None,
             Mode::Single => self.update_single()?,
             Mode::Several => self.update_station()?,
             _ => self.weigh(mode),

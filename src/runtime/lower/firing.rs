@@ -1,5 +1,6 @@
 //! A firing (rule 2): its tokens, what is measured of it, its effects, and whom it concerns.
 
+use super::arcs::Taking;
 use super::class::{Members, Role};
 use super::effects::{Effects, add_tokens, change_count};
 use super::specialise::Inputs;
@@ -52,6 +53,9 @@ fn picked(tables: &Tables, rule: &Rule) -> Option<Place> {
 
 impl Lowering<'_> {
     pub fn fire(&mut self) -> Option<Node> {
+        if self.has_plain_varying_arcs() {
+            return self.fire_through_varying_arcs();
+        }
         let (tables, mode) = (self.tables, self.feature(|rule| rule.mode));
         let slot = |id: u32, position: usize| tables.rules[id as usize].slots.of(&tables.slots)[position];
         let (slots, picks) = self.feature(|rule| {
@@ -79,7 +83,7 @@ impl Lowering<'_> {
             }
         };
         let inputs = self.bind_tokens(tokens, &mut steps);
-        let (change, chosen) = self.change_marking(mode, &inputs, picks);
+        let (change, chosen) = self.change_marking(mode, &inputs, picks, None);
         let mut fire = sequence([self.blamed(Subject::Binding, change), self.notify(chosen)]);
         if is_overtaken {
             self.may_call_own_routines();
@@ -92,14 +96,37 @@ impl Lowering<'_> {
         Some(sequence(steps))
     }
 
+    fn fire_through_varying_arcs(&mut self) -> Option<Node> {
+        let tables = self.tables;
+        // If only its inhibitors vary, the place of a named token is not among its arcs.
+        self.feature(|rule| tables.extras(rule).is_some_and(|extras| !extras.arcs.is_empty()) || rule.slots.len == 0)
+            .then_some(())?;
+        let taking = self.taking();
+        let (mut steps, token) =
+            (vec![taking.resolve.clone()], taking.named.clone().map(|place| call(Operation::AnyTokenOf, [place])));
+        let inputs = self.bind_tokens(Vec::from_iter(token), &mut steps);
+        let (change, chosen) = self.change_marking(Mode::Immediate, &inputs, false, Some(taking));
+        steps.extend([self.blamed(Subject::Binding, change), self.notify(chosen)]);
+        Some(sequence(steps))
+    }
+
     /// Gives the change, and [`Effects::notify`].
-    fn change_marking(&mut self, mode: Mode, inputs: &Inputs, picks: bool) -> (Node, Option<Node>) {
+    fn change_marking(
+        &mut self,
+        mode: Mode,
+        inputs: &Inputs,
+        picks: bool,
+        taking: Option<Taking>,
+    ) -> (Node, Option<Node>) {
         let (tables, marking) = (self.tables, &self.net.initial.marking);
         let rule = |id: u32| &tables.rules[id as usize];
         let (mut steps, mut taken) = (vec![self.impulse_rewards(inputs)], Vec::new());
         for (position, token) in inputs.tokens.iter().enumerate() {
             let slot = |id| rule(id).slots.of(&tables.slots)[position];
-            if self.decide(|id| slot(id).takes) {
+            let takes = self.decide(|id| slot(id).takes);
+            if let (true, Some(Taking { named: Some(place), .. })) = (takes, &taking) {
+                taken.push((place.clone(), token.clone(), None));
+            } else if takes {
                 let stations = |id| marking.bags[slot(id).place.bag as usize].stations().iter();
                 let own = self
                     .decide(|id| stations(id).position(|&station| tables.stations[station as usize].transition == id));
@@ -112,11 +139,12 @@ impl Lowering<'_> {
             taken.push((self.number(|id| place(id).word()), self.bind("picked", token, &mut steps), None));
         }
         let (routine, dynamic) = self.feature(|rule| (rule.effects, rule.dynamic_writes));
+        let touches = taking.as_ref().is_some_and(|taking| taking.touches);
         let Effects { evaluate, commit, notify } = match routine {
             NONE => Effects { evaluate: nothing(), commit: nothing(), notify: Some(nothing()) },
             _ => {
                 let routine = self.own_routine(routine, inputs);
-                self.effects(routine, dynamic)
+                self.effects(routine, dynamic, !touches)
             }
         };
         steps.push(evaluate);
@@ -126,6 +154,7 @@ impl Lowering<'_> {
         if picks {
             self.take_by_arcs(&mut steps);
         }
+        steps.extend(taking.map(|taking| taking.take));
         for position in 0..self.feature(|rule| rule.shifts.len) as usize {
             let shift = |id| rule(id).shifts.of(&tables.shifts)[position];
             let (cell, by) = (self.number(|id| shift(id).cell), self.amount(|id| shift(id).by));
@@ -133,7 +162,7 @@ impl Lowering<'_> {
         }
         steps.push(commit);
         steps.extend((mode == Mode::Several).then(|| call(Operation::Vacate, [self.figure(Rule::number)])));
-        (sequence(steps), notify)
+        (sequence(steps), notify.filter(|_| !touches))
     }
 
     /// The black tokens that a transition takes, if its shifts have only those that it adds.
@@ -223,10 +252,10 @@ impl Lowering<'_> {
     }
 
     pub fn add_drain(&mut self) {
-        self.drain =
-            Some(self.add("update_notified", |lowering| {
-                lowering.each_given(Role::Update, call(Operation::NextNotified, []))
-            }));
+        self.drain = Some(self.add("update_notified", |lowering| match lowering.is_general(Role::Update) {
+            true => call(Operation::UpdateNotified, []),
+            false => lowering.each_given(Role::Update, call(Operation::NextNotified, [])),
+        }));
     }
 
     /// Runs the procedure of each transition or meter that `next` gives, until that is -1.

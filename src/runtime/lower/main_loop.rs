@@ -14,7 +14,13 @@ impl Lowering<'_> {
         let tables = self.tables;
         let transition = self.procedure.add_local("transition", Type::Int);
         let is_chosen = || transition.clone().at_least(int(0));
-        let (has_immediates, has_ties) = (self.may_have(tables.has_immediates()), self.may_have(tables.ties));
+        if !self.options.has(Pass::Selection) {
+            return repeat(
+                sequence([set(&transition, call(Operation::NextTransition, [])), is_chosen()]),
+                self.dispatch(Role::Fire, &transition),
+            );
+        }
+        let (has_immediates, has_ties) = (tables.has_immediates(), tables.ties);
         let follows = tables.rules.iter().any(|rule| rule.mode != Mode::Pooled && rule.follows_state());
 
         let due_now = if has_ties { call(Operation::TakeDueNow, []) } else { int(-1) };
@@ -28,7 +34,7 @@ impl Lowering<'_> {
         let can_be_endless = has_immediates || has_ties;
 
         let later = sequence([
-            if self.may_have(tables.ties && follows) { call(Operation::RetryPostponed, []) } else { nothing() },
+            if tables.ties && follows { call(Operation::RetryPostponed, []) } else { nothing() },
             self.work_off(Worklist::Rates, Role::Rate),
             self.resample_pool(),
             self.work_off(Worklist::Rewards, Role::Reward),
@@ -53,20 +59,15 @@ impl Lowering<'_> {
         repeat(select, sequence([count, self.dispatch(Role::Fire, &transition)]))
     }
 
-    /// Whether the loop needs a stage that only some nets have a use for.
-    fn may_have(&self, has: bool) -> bool {
-        has || !self.options.has(Pass::Selection)
-    }
-
     fn work_off(&mut self, worklist: Worklist, role: Role) -> Node {
         let (seated, word) = (&self.tables.worklists[worklist as usize], WORKLISTS + worklist as usize);
         let members = if role == Role::Reward { self.tables.meters.len() } else { self.tables.rules.len() } as u32;
         let items = (0..members).filter(|&id| self.has_role(role, id)).count();
         let is_due = control(word).differs(int(0));
-        if !self.may_have(items > 0) {
+        if items == 0 {
             return nothing();
         }
-        if !self.options.has(Pass::Selection) || !self.is_unshared(role) || items > seated.len() {
+        if !self.is_unshared(role) || items > seated.len() {
             return when(is_due, self.each_given(role, call(Operation::NextDeferred, [int(worklist as u8)])));
         }
         let mut steps = Vec::new();
@@ -83,7 +84,7 @@ impl Lowering<'_> {
     /// One is enabled.
     fn next_immediate(&mut self) -> Node {
         let (immediates, draw) = (&self.tables.immediates, call(Operation::DrawImmediate, []));
-        if !self.options.has(Pass::Selection) || !self.options.has(Pass::Replicas) || self.tables.pools.len() > 1 {
+        if !self.options.has(Pass::Replicas) || self.tables.pools.len() > 1 {
             return draw;
         }
         if let [only] = immediates[..] {
@@ -103,7 +104,7 @@ impl Lowering<'_> {
 
     fn has_pool(&self) -> bool {
         let pool = &self.tables.pools[CLOCK];
-        self.may_have(!pool.bits.is_empty() || !pool.leaves.is_empty())
+        !pool.bits.is_empty() || !pool.leaves.is_empty()
     }
 
     fn resample_pool(&mut self) -> Node {
@@ -111,7 +112,7 @@ impl Lowering<'_> {
         if !self.has_pool() {
             return nothing();
         }
-        if !self.options.has(Pass::Selection) || !self.options.has(Pass::Replicas) {
+        if !self.options.has(Pass::Replicas) {
             return call(Operation::ResamplePool, []);
         }
         let totals = self.add_table(pool.rows.iter().map(|row| from_real(row[CHUNK - 1])));
@@ -124,7 +125,7 @@ impl Lowering<'_> {
         let leaves = (!pool.leaves.is_empty()).then(|| call(Operation::LeavesRate, []));
         let (mut steps, total) = (Vec::new(), chunks.chain(leaves).reduce(Node::plus).unwrap_or(real(0.0)));
         let rate = self.bind("rate", total, &mut steps);
-        let due = Node::Now.plus(call(Operation::Exponential, []).over(rate.clone()));
+        let due = Node::Now.plus(call(Operation::PoolDraw, []).times(real(1.0).over(rate.clone())));
         let resample = sequence([
             set_control(POOL_RATE, rate.clone()),
             set_control(POOL_DUE, branch(rate.clone().above(real(0.0)), due, real(f64::INFINITY))),
@@ -136,7 +137,7 @@ impl Lowering<'_> {
     /// Moves the time on to the next firing. The transition is -1, and stays so if there is none by the horizon.
     fn next_timed(&mut self, transition: &Node) -> Node {
         let (due, horizon) = (real_control(POOL_DUE), real_control(HORIZON));
-        let is_intricate = self.may_have(self.tables.ties || self.tables.rules.iter().any(|rule| rule.age_memory));
+        let is_intricate = self.tables.ties || self.tables.rules.iter().any(|rule| rule.age_memory);
         let take = |until| {
             set(transition, call(if is_intricate { Operation::TakeNext } else { Operation::TakeFirst }, [until]))
         };
@@ -144,7 +145,7 @@ impl Lowering<'_> {
             return take(horizon);
         }
         let pooled = when(due.clone().at_most(horizon.clone()), set(transition, self.take_pooled()));
-        if !self.may_have(!self.tables.singles.is_empty() || !self.tables.stations.is_empty()) {
+        if self.tables.singles.is_empty() && self.tables.stations.is_empty() {
             return pooled;
         }
         sequence([take(due.least(horizon)), when(transition.clone().below(int(0)), pooled)])
@@ -152,7 +153,7 @@ impl Lowering<'_> {
 
     fn take_pooled(&mut self) -> Node {
         let pool = &self.tables.pools[CLOCK];
-        let is_known = self.options.has(Pass::Selection) && self.options.has(Pass::Replicas) && pool.leaves.is_empty();
+        let is_known = self.options.has(Pass::Replicas) && pool.leaves.is_empty();
         if !is_known || pool.bits.len() > CHUNK {
             return call(Operation::TakePooled, []);
         }

@@ -4,6 +4,7 @@
 //! the transitions that allow it, by what they come to for those transitions. No pass changes the path that a seed gives.
 
 mod activities;
+mod arcs;
 mod binding;
 mod class;
 mod delay;
@@ -67,6 +68,11 @@ pub struct Options {
 impl Options {
     pub fn without(self, pass: Pass) -> Self {
         Options { off: self.off | 1 << pass as u16, ..self }
+    }
+
+    /// Without the passes that trade one call of the kernel for many small steps, each of which costs an interpreter a call.
+    pub fn interpreted() -> Self {
+        Options::default().without(Pass::Enabling).without(Pass::Rewards).without(Pass::Selection)
     }
 
     /// Its program is the same for every net.

@@ -155,7 +155,7 @@ impl<'a> Builder<'a> {
             Amount::Constant(count) => arithmetic::count(count, arc.site).and_then(|_| amount(&arc.place))?,
             Amount::Varying(_) => amount(&arc.place)?,
         };
-        Ok(InputArc { site: arc.site, takes: arc.takes, named: arc.named, place, count })
+        Ok(InputArc { site: arc.site, takes: arc.takes, named: arc.named, is_black: arc.is_black, place, count })
     }
 
     fn add_arcs(&mut self, draft: &mut Draft) -> Result<(), Fault> {
@@ -426,12 +426,16 @@ impl Extras {
         self.arcs.is_empty() && self.restart.is_none() && self.has_only_constant_arcs()
     }
 
-    /// Whether the bounds say all about the arcs, and there is nothing else but `restart`.
+    /// Whether there is nothing but arcs, inhibitors and `restart`.
+    pub fn has_only_arcs(&self) -> bool {
+        let Extras { arcs: _, inhibitors: _, weight, room, additions, restart: _, broken } = self;
+        additions.is_empty() && weight.is_none() && room.is_none() && broken.is_none()
+    }
+
+    /// Whether the bounds say all about those arcs and inhibitors, too.
     pub fn has_only_constant_arcs(&self) -> bool {
-        let Extras { arcs, inhibitors, weight, room, additions, restart: _, broken } = self;
-        let counts = arcs.iter().try_fold(0i64, |sum, arc| Some(sum.saturating_add(arc.constant()?.1)));
-        (counts.is_some_and(|sum| sum <= LARGEST_COUNT) && inhibitors.is_empty() && additions.is_empty())
-            && (weight.is_none() && room.is_none() && broken.is_none())
+        let counts = self.arcs.iter().try_fold(0i64, |sum, arc| Some(sum.saturating_add(arc.constant()?.1)));
+        counts.is_some_and(|sum| sum <= LARGEST_COUNT) && self.inhibitors.is_empty() && self.has_only_arcs()
     }
 }
 

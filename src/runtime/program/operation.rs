@@ -93,10 +93,13 @@ macro_rules! each_operation {
                 Unlink unlink(list: Word, free_list: Word, token: Word) -> ();
                 DropIn drop_in(bag: Word, token: Word) -> ();
                 PickOut pick_out(bag: Word, free_list: Word, token: Word) -> ();
+                AnyTokenOf any_token_of(place: Word) -> Word;
                 TokenAt token_at(bag: Word, position: Word) -> Word;
                 AnyToken any_token(bag: Word) -> Word;
             }
             simulator {
+                NextTransition next_transition() -> Checked<Word>;
+                UpdateNotified update_notified() -> Checked<()>;
                 Fire fire(transition: Word) -> Checked<()>;
                 UpdateEnabling update_enabling(transition: Word) -> Checked<()>;
                 Start start(transition: Word) -> Checked<()>;
@@ -105,6 +108,7 @@ macro_rules! each_operation {
                 HasBinding has_binding(transition: Word) -> Checked<Word>;
                 Bind bind(transition: Word) -> Checked<Word>;
                 InsertToken insert_token(place: Word, token: Word) -> Checked<()>;
+                TakeToken take_token(place: Word, token: Word) -> ();
                 RemoveToken remove_token(place: Word, token: Word) -> ();
                 Commit commit(dynamic: Word) -> Checked<()>;
                 IsOvertaken is_overtaken(bag: Word, token: Word) -> Word;
@@ -121,6 +125,7 @@ macro_rules! each_operation {
                 NextDeferred next_deferred(worklist: Word) -> Word;
                 RetryPostponed retry_postponed() -> Checked<()>;
                 DrawImmediate draw_immediate() -> Word;
+                PoolDraw pool_draw() -> f64;
                 ReachPool reach_pool() -> ();
                 TakePooled take_pooled() -> Word;
                 LeavesRate leaves_rate() -> f64;

@@ -251,6 +251,16 @@ impl Context {
         self.marking.pick_out(bag as u32, free_list as u32, token as Token);
     }
 
+    /// The token that any place gives when any will do (rule 3).
+    #[inline(always)]
+    pub fn any_token_of(&mut self, place: Word) -> Word {
+        let bag = Place::from_word(place).bag;
+        match self.marking.first(bag) {
+            NO_TOKEN => self.any_token(bag as Word),
+            first => first as Word,
+        }
+    }
+
     /// Of a bag without order.
     #[inline(always)]
     pub fn token_at(&mut self, bag: Word, position: Word) -> Word {

@@ -236,6 +236,14 @@ impl Generator {
                 self.names - 1,
                 self.names
             ),
+            2 if self.below(2) == 0 => self.fill(
+                &[
+                    "in Early, (count % 2) * Free; out (count % 2) * Free;",
+                    "in (if count % 2 == 0 { Early } else { Late }): moved; priority 3; guard #Early + #Late > 4;",
+                    "in (1 + count % 2) * Slot[count % 3], Slot[0]; inhibit (3 + count % 2) * Late;",
+                ],
+                false,
+            ),
             2 => "in 2 * Early: pair; for job in pair { out Late: job; }".to_string(),
             3 if timed => format!("in Early: {}; servers 3;", self.bind(Ty::Job)),
             _ => {
