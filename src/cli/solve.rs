@@ -80,6 +80,7 @@ fn describe(progress: Progress) -> String {
     match progress {
         Progress::Exploring { states } => format!("exploring: {} states", count(states)),
         Progress::Eliminating { left } => format!("eliminating: {} states left", count(left)),
+        Progress::Integrating => "integrating a delay".to_string(),
         Progress::Iterating { step, change } => format!("iterating: step {step} changed {}", significant(change, 2)),
         Progress::Uniformising { step, .. } => format!("uniformising: step {}", count(step)),
         Progress::Proxels { step, time, proxels } => {

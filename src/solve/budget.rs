@@ -7,6 +7,8 @@ use std::time::{Duration, Instant};
 
 const DEFAULT_SECONDS: f64 = 600.0;
 const REPORT_EVERY: Duration = Duration::from_millis(100);
+/// How long after the end the results may take to be read off.
+const GRACE: Duration = Duration::from_millis(700);
 /// Beyond this, positions in the tables would no longer fit in 32 bits.
 const MOST_MEGABYTES: u64 = 30_000;
 
@@ -15,6 +17,7 @@ const MOST_MEGABYTES: u64 = 30_000;
 pub enum Progress {
     Exploring { states: usize },
     Eliminating { left: usize },
+    Integrating,
     Iterating { step: usize, change: f64 },
     Uniformising { step: usize },
     Proxels { step: f64, time: f64, proxels: usize },
@@ -31,6 +34,7 @@ pub struct Budget<'a> {
     started: Instant,
     reported: Cell<Instant>,
     interrupted: Cell<bool>,
+    spent_at: Cell<Option<Instant>>,
 }
 
 impl<'a> Budget<'a> {
@@ -44,6 +48,7 @@ impl<'a> Budget<'a> {
             started,
             reported: Cell::new(started),
             interrupted: Cell::new(false),
+            spent_at: Cell::new(None),
         }
     }
 
@@ -54,6 +59,16 @@ impl<'a> Budget<'a> {
             self.interrupted.set(self.interrupted.get() || !(self.observer)(progress));
         }
         !self.is_spent()
+    }
+
+    /// Reports progress, and tells whether even the time for reading off an unfinished solution is over.
+    pub fn is_overdue(&self, progress: Progress) -> bool {
+        if self.allows(progress) {
+            return false;
+        }
+        let noticed = self.spent_at.get().unwrap_or_else(Instant::now);
+        self.spent_at.set(Some(noticed));
+        noticed.elapsed() > GRACE
     }
 
     pub fn is_spent(&self) -> bool {
@@ -74,6 +89,14 @@ impl<'a> Budget<'a> {
             true => "the solver was interrupted".to_string(),
             false => format!("the time limit of {} s (`--max-time`) was reached", self.seconds),
         }
+    }
+
+    /// The error for a table of this size, if it does not fit.
+    pub fn check_room(&self, bytes: f64, what: &str) -> Result<(), Fault> {
+        if bytes <= self.bytes as f64 {
+            return Ok(());
+        }
+        Err(Fault::limit(None, format!("{what} would need {:.0} MB (`--max-memory`)", (bytes / 1048576.0).ceil())))
     }
 
     pub fn fault(&self) -> Fault {

@@ -5,10 +5,17 @@ use super::report::Answer;
 use super::space::Space;
 use super::value::{ROUNDING, Sum, Value};
 use crate::runtime::fault::Fault;
-use crate::runtime::net::{CounterId, GaugeId, MeasureId, MeasureKind, Window};
+use crate::runtime::net::{CounterId, Formula, GaugeId, MeasureId, MeasureKind, Window};
 use crate::runtime::output::Status;
 use crate::runtime::word::NONE;
 use std::collections::BTreeMap;
+
+/// A measure to compute, and the position of its answer.
+#[derive(Clone, Debug)]
+pub struct Wanted {
+    pub id: MeasureId,
+    pub kind: MeasureKind,
+}
 
 /// How far ahead a measure looks.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -70,11 +77,34 @@ impl Timed {
     }
 }
 
+impl Wanted {
+    pub fn horizon(&self) -> Horizon {
+        Horizon::of(&self.kind)
+    }
+
+    /// The condition beyond which the model is of no interest to it.
+    pub fn goal(&self) -> Option<GaugeId> {
+        match self.kind {
+            MeasureKind::IntegralUntil { condition, .. } | MeasureKind::Reach { condition, .. } => Some(condition),
+            _ => None,
+        }
+    }
+}
+
+pub fn measures_of(formula: &Formula) -> Vec<MeasureId> {
+    match formula {
+        Formula::Measure(measure) => vec![*measure],
+        Formula::Sum(parts) | Formula::Min(parts) | Formula::Max(parts) | Formula::Apply(_, parts) => {
+            parts.iter().flat_map(measures_of).collect()
+        }
+    }
+}
+
 /// Fills in the answers for these measures. The task's laws are ignored in favour of the space's.
-pub fn answer(space: &mut Space, measures: &[MeasureId], task: Task, answers: &mut [Answer]) -> Result<(), Fault> {
-    let (net, laws) = (space.explorer.stepper.machine.net, space.explorer.stepper.laws.all.clone());
+pub fn answer(space: &mut Space, measures: &[Wanted], task: Task, answers: &mut [Answer]) -> Result<(), Fault> {
+    let laws = space.laws.clone();
     let task = Task { laws: &laws, ..task };
-    if let Some(law) = laws.iter().find(|law| law.rate.is_none() && law.mean() == f64::INFINITY) {
+    if let Some(law) = space.law_without_mean() {
         let message = format!(
             "the delay `{}` has no finite mean, which the regenerative method needs. `sdes run` can simulate it",
             law.dist
@@ -82,8 +112,7 @@ pub fn answer(space: &mut Space, measures: &[MeasureId], task: Task, answers: &m
         return Err(Fault::new(None, message));
     }
     let (mut long_run, mut timed) = (Vec::new(), BTreeMap::<_, Vec<_>>::new());
-    for &measure in measures {
-        let kind = &net.rewards.measures[measure].kind;
+    for &Wanted { id: measure, ref kind } in measures {
         match (kind, Timed::of(kind)) {
             (&MeasureKind::IntegralUntil { gauge, condition }, _) => {
                 passage(space, gauge, condition, task, &mut answers[measure])?
@@ -99,11 +128,11 @@ pub fn answer(space: &mut Space, measures: &[MeasureId], task: Task, answers: &m
 }
 
 impl Space<'_> {
-    fn column(&mut self, column: Column) -> Result<Vec<f64>, Fault> {
+    pub fn column(&mut self, column: Column) -> Result<Vec<f64>, Fault> {
         let states = 0..self.chain.len();
         match column {
             Column::Gauge(gauge) => {
-                states.map(|state| self.explorer.load(state as u32).and_then(|()| self.explorer.gauge(gauge))).collect()
+                states.map(|state| self.load(state).and_then(|()| self.explorer.gauge(gauge))).collect()
             }
             Column::Counter(counter) => {
                 let gains = self.gains(counter);
@@ -114,8 +143,15 @@ impl Space<'_> {
         }
     }
 
+    /// What the firings before time first passes add to a measure.
+    pub fn gain_at_time_zero(&mut self, timed: &Timed) -> f64 {
+        let (Column::Counter(counter), [Span::Over(0.0, _)]) = (timed.column, &timed.spans[..]) else { return 0.0 };
+        let gains = self.gains(counter);
+        self.initial.iter().map(|edge| gains[edge.label as usize]).sum()
+    }
+
     /// What each label adds to a counter.
-    fn gains(&mut self, counter: CounterId) -> Vec<f64> {
+    pub fn gains(&mut self, counter: CounterId) -> Vec<f64> {
         let mut gains = vec![0.0; self.causes.len()];
         for (gain, cause) in gains.iter_mut().zip(&self.causes) {
             self.explorer
@@ -236,11 +272,11 @@ fn in_the_long_run(
 /// Reads all gauges in one pass over the states, and keeps only what [`average`] needs of each.
 fn time_averages(space: &mut Space, gauges: &[GaugeId], solved: &LongRun) -> Result<Vec<(Value, f64)>, Fault> {
     let likeliest = (0..space.chain.len()).max_by(|&a, &b| solved.probability(a).total_cmp(&solved.probability(b)));
-    space.explorer.load(likeliest.unwrap_or(0) as u32)?;
+    space.load(likeliest.unwrap_or(0))?;
     let centres = gauges.iter().map(|&gauge| space.explorer.gauge(gauge)).collect::<Result<Vec<_>, _>>()?;
     let mut sums = vec![(Sum::default(), 0.0, 0.0); gauges.len()];
     for state in (0..space.chain.len()).filter(|&state| !gauges.is_empty() && solved.classes.of[state] != NONE) {
-        space.explorer.load(state as u32)?;
+        space.load(state)?;
         let probability = solved.probability(state);
         for ((&gauge, centre), (mean, spread, size)) in gauges.iter().zip(&centres).zip(&mut sums) {
             let value = space.explorer.gauge(gauge)?;
@@ -290,12 +326,12 @@ fn passage(
     // Once the condition holds, the measured value need not exist.
     let mut values = vec![0.0; space.chain.len()];
     for &state in &before {
-        space.explorer.load(state)?;
+        space.load(state as usize)?;
         values[state as usize] = space.explorer.gauge(gauge)?;
     }
     let is_trap = |state: usize| classes.of[state] != NONE;
     if let Some(&state) = before.iter().find(|&&state| is_trap(state as usize) && values[state as usize] != 0.0) {
-        space.explorer.load(state)?;
+        space.load(state as usize)?;
         answer.flaw = Some(never_reached(&space.explorer.stepper.summary()));
         return Ok(());
     }
@@ -320,6 +356,9 @@ fn up_to_a_time(
     task: Task,
     answers: &mut [Answer],
 ) -> Result<(), Fault> {
+    if !space.chain.clocks.is_empty() {
+        return Ok(());
+    }
     let columns = measures.iter().map(|(_, timed)| space.column(timed.column)).collect::<Result<Vec<_>, _>>()?;
     let queries = measures
         .iter()
@@ -330,13 +369,7 @@ fn up_to_a_time(
     let chain = stopped.as_ref().unwrap_or(&space.chain);
     let mut values = chain::transient(chain, &space.initial, &columns, &queries.collect::<Vec<_>>(), task)?.into_iter();
     for ((measure, timed), column) in measures.iter().zip(&columns) {
-        let at_once = match (timed.column, &timed.spans[..]) {
-            (Column::Counter(counter), [Span::Over(0.0, _)]) => {
-                let gains = space.gains(counter);
-                space.initial.iter().map(|edge| gains[edge.label as usize]).sum()
-            }
-            _ => 0.0,
-        };
+        let at_once = space.gain_at_time_zero(timed);
         let own = values.by_ref().take(timed.spans.len());
         answers[*measure].values = own.map(|value| value.plus(Value::new(at_once, 0.0)).scaled(timed.scale)).collect();
         answers[*measure].size = timed.size(column.iter().copied());

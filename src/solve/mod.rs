@@ -7,6 +7,7 @@ mod law;
 mod measures;
 mod proxel;
 mod reading;
+mod refusal;
 mod report;
 mod space;
 mod symmetry;
@@ -22,6 +23,9 @@ use crate::runtime::code::Code;
 use crate::runtime::fault::Fault;
 use crate::runtime::net::Net;
 use crate::runtime::output::Results;
+use choice::Solver;
+use measures::Wanted;
+use report::{Accuracy, Answer, Reporter};
 
 /// A model that was lowered without aggregates, and a net that was built from it.
 #[derive(Clone, Copy)]
@@ -94,8 +98,8 @@ impl Options {
         Err(complaint.to_string())
     }
 
-    fn tolerance_of(&self, method: Method) -> f64 {
-        self.tolerance.unwrap_or(if method == Method::Proxel { 1e-4 } else { 1e-7 })
+    fn tolerance_of(&self, accuracy: Accuracy) -> f64 {
+        self.tolerance.unwrap_or(if accuracy == Accuracy::Coarse { 1e-4 } else { 1e-7 })
     }
 }
 
@@ -122,8 +126,13 @@ impl<'a> Subject<'a> {
 /// Computes the rewards that the net was built with. [`Net::describe`] words the error.
 pub fn solve(subject: Subject, options: &Options, observer: Observer) -> Result<Results, Fault> {
     let budget = Budget::new(options, observer);
-    let groups = inspect(subject, options)?;
-    let mut results = choice::solve(subject, &groups, options, &budget)?;
+    let solver = Solver { subject, shape: space::Shape::new(subject.net, &inspect(subject, options)?), options, budget: &budget };
+    let measures = subject.net.rewards.measures.iter().enumerate();
+    let wanted: Vec<Wanted> = measures.map(|(id, measure)| Wanted { id, kind: measure.kind.clone() }).collect();
+    let mut answers = vec![Answer::unknown(Method::Markov); wanted.len()];
+    let mut reporter = Reporter::new(subject, options, &budget);
+    let states = solver.answer(&wanted, &mut answers, &mut |answers, accuracy| reporter.shortfall(answers, accuracy))?;
+    let mut results = reporter.results(&answers, states)?;
     results.seconds = budget.seconds_used();
     Ok(results)
 }
@@ -134,7 +143,7 @@ pub fn solve(subject: Subject, options: &Options, observer: Observer) -> Result<
 /// state, `explorer.load` it and ask `explorer.stepper` for its `parts` or `summary`.
 pub fn markov_chain<'a>(subject: Subject<'a>, options: &Options, budget: &'a Budget<'a>) -> Result<Space<'a>, Fault> {
     let shape = space::Shape::new(subject.net, &inspect(subject, options)?);
-    let space = Space::explore(subject, shape, Delays::Exponential, false, budget)?;
+    let space = Space::explore(subject, shape, Delays::Exponential.into(), budget)?;
     let Some(transition) = space.general else { return Ok(space) };
     let (name, tables) = (subject.net.transition_name(transition as usize), &subject.net.tables);
     let site = tables.timing(&tables.rules[transition as usize]).site;

@@ -1,7 +1,7 @@
 //! From the values of measures to rewards, with their errors, statuses and warnings.
 
 use super::budget::Budget;
-use super::choice::measures_of;
+use super::measures::measures_of;
 use super::value::{ROUNDING, Value};
 use super::{Method, Options, Subject};
 use crate::runtime::engine::Machine;
@@ -22,6 +22,7 @@ pub struct Answer {
     /// The sum of the absolute values of its terms, if they can cancel.
     pub size: f64,
     pub method: Method,
+    pub accuracy: Accuracy,
     /// Why its values do not exist or cannot be trusted, whatever their errors.
     pub flaw: Option<(Status, String)>,
     /// Why the errors are no smaller, or what they consist of.
@@ -30,9 +31,22 @@ pub struct Answer {
     pub is_stuck: bool,
 }
 
+/// Which of the two default tolerances a measure is held to.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Accuracy {
+    Fine,
+    /// It takes proxels, or is up to a time in a model with clocks.
+    Coarse,
+}
+
 impl Answer {
     pub fn unknown(method: Method) -> Self {
-        Answer { values: vec![Value::UNKNOWN], size: 0.0, method, flaw: None, remark: None, is_stuck: false }
+        let accuracy = if method == Method::Proxel { Accuracy::Coarse } else { Accuracy::Fine };
+        Answer { values: vec![Value::UNKNOWN], size: 0.0, method, accuracy, flaw: None, remark: None, is_stuck: false }
+    }
+
+    pub fn largest_error(&self) -> f64 {
+        self.values.iter().map(|value| value.error).fold(0.0, f64::max)
     }
 }
 
@@ -55,13 +69,13 @@ impl<'a> Reporter<'a> {
         Reporter { machine: Machine::new(subject.net, subject.code), options, budget }
     }
 
-    /// The most times by which an error is too large, among the rewards for which this is the coarsest method.
-    pub fn shortfall(&mut self, answers: &[Answer], method: Method) -> f64 {
-        let (tolerance, mut worst) = (self.options.tolerance_of(method), 0.0f64);
+    /// The most times by which an error is too large, among the rewards for which this is the coarsest accuracy.
+    pub fn shortfall(&mut self, answers: &[Answer], accuracy: Accuracy) -> f64 {
+        let (tolerance, mut worst) = (self.options.tolerance_of(accuracy), 0.0f64);
         for reward in &self.machine.net.rewards.reported {
             let own = || measures_of(&reward.formula).into_iter().map(|measure| &answers[measure]);
             let is_lost = own().any(|answer| answer.flaw.as_ref().is_some_and(|flaw| flaw.0 != Status::Imprecise));
-            if own().map(|answer| answer.method).max() == Some(method) && !is_lost {
+            if own().map(|answer| answer.accuracy).max() == Some(accuracy) && !is_lost {
                 let points = self.points(reward, answers).unwrap_or_default();
                 worst = points.iter().map(|point| point.shortfall(tolerance)).fold(worst, f64::max);
             }
@@ -69,7 +83,8 @@ impl<'a> Reporter<'a> {
         worst
     }
 
-    pub fn results(&mut self, answers: &[Answer], default: Method, states: usize) -> Result<Results, Fault> {
+    pub fn results(&mut self, answers: &[Answer], states: usize) -> Result<Results, Fault> {
+        let default = self.options.method.max(Method::Markov);
         let net = self.machine.net;
         let joined =
             |methods: &BTreeSet<Method>| methods.iter().map(|method| method.name()).collect::<Vec<_>>().join("+");
@@ -81,7 +96,7 @@ impl<'a> Reporter<'a> {
         for reward in &net.rewards.reported {
             let own: Vec<&Answer> = measures_of(&reward.formula).into_iter().map(|measure| &answers[measure]).collect();
             let methods = or_default(own.iter().map(|answer| answer.method).collect());
-            let tolerance = self.options.tolerance_of(*methods.last().unwrap_or(&default));
+            let tolerance = self.options.tolerance_of(own.iter().map(|answer| answer.accuracy).max().unwrap_or(Accuracy::Fine));
             let points = self.points(reward, answers).map_err(|mut fault| {
                 fault.0.subject = Some(format!("reward `{}`", reward.name));
                 fault

@@ -3,6 +3,8 @@
 use super::Estimate;
 
 const MOST_DIGITS: i32 = 10;
+/// An interval that is so many times as wide as its value is large says nothing of that value's digits.
+pub(super) const MAX_SPREAD: f64 = 100.0;
 
 /// Rounded to so many significant digits, without trailing zeros.
 pub fn significant(x: f64, digits: usize) -> String {
@@ -26,6 +28,14 @@ impl Estimate {
             return [value, low, high].map(|x| Some(significant(x, MOST_DIGITS as usize)));
         }
         let magnitude = |x: f64| x.log10().floor() as i32;
+        // Far from a value, the ends of its interval have scales of their own.
+        if high - low > MAX_SPREAD * size {
+            let outwards = |x: f64, round: fn(f64) -> f64| {
+                let unit = if x.abs() < 1e-290 { 1e-290 } else { 10f64.powi(magnitude(x.abs()) - 1) };
+                round(significant(x / unit, 9).parse().unwrap_or(x / unit)) * unit
+            };
+            return [value, outwards(low, f64::floor), outwards(high, f64::ceil)].map(|x| Some(significant(x, 2)));
+        }
         let last = (magnitude((high - low) / 2.0) - 1).clamp(magnitude(size) - MOST_DIGITS + 1, magnitude(size));
         // Rounding may carry the value up to the next power of ten.
         let exponent = if is_plain(size) { 0 } else { magnitude(size + 10f64.powi(last) / 2.0) };

@@ -127,6 +127,11 @@ impl Chain {
         self.edges.push(edge);
     }
 
+    /// The edges that the state being written has so far.
+    pub fn pending_edges(&self) -> usize {
+        self.edges.len() - self.starts[self.len()] as usize
+    }
+
     #[inline]
     pub fn end_state(&mut self) {
         self.starts.push(self.edges.len() as u32);

@@ -12,7 +12,7 @@ use crate::runtime::fault::Fault;
 use crate::runtime::word::NONE;
 use crate::solve::value::{ROUNDING, Sum};
 
-/// The relative error of the jump counts of a density.
+/// The least relative error of the jump counts of a density.
 const QUADRATURE_ERROR: f64 = 1e-10;
 
 pub fn stationary(chain: &Chain, task: Task) -> Result<Occupancy, Fault> {
@@ -27,9 +27,10 @@ pub fn stationary(chain: &Chain, task: Task) -> Result<Occupancy, Fault> {
     }
     let total = Sum::of(found.time.iter().copied());
     found.time.iter_mut().chain(&mut found.expiries).for_each(|entry| *entry /= total);
-    let has_density = process.groups.iter().filter_map(|group| chain.clock(group.members[0] as usize));
-    let has_density = has_density.into_iter().any(|law| task.laws[law as usize].has_density());
-    found.error += ROUNDING * process.runs.longest as f64 + if has_density { QUADRATURE_ERROR } else { 1e-13 };
+    let laws = process.groups.iter().filter_map(|group| chain.clock(group.members[0] as usize));
+    let densities = laws.map(|law| &task.laws[law as usize]).filter(|law| law.has_density());
+    let quadrature = densities.map(|law| QUADRATURE_ERROR.max(4.0 * law.accuracy())).fold(1e-13, f64::max);
+    found.error += ROUNDING * process.runs.longest as f64 + quadrature;
     Ok(found)
 }
 

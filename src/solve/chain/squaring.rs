@@ -16,28 +16,32 @@ pub struct Passage<'a> {
 }
 
 /// In visits to an edge of a sparse matrix, for a time in which so many jumps are expected.
-pub fn cost(chain: &Chain, jumps: f64, passages: usize) -> f64 {
+pub fn cost(chain: &Chain, jumps: f64, passages: usize, budget: &Budget) -> f64 {
     let (states, passages) = (chain.len() as f64, passages as f64);
     let short = TERMS * (states + 3.0 * passages) * (chain.edge_count() as f64 + 3.0 * states);
     let squarings = (jumps + 2.0).log2() * states * states * (states + 2.0 * passages) / 4.0;
-    if chain.len() <= MOST_STATES { short + squarings } else { f64::INFINITY }
+    let fits = 16.0 * states * (states + passages) <= budget.bytes as f64;
+    if chain.len() <= MOST_STATES && fits { short + squarings } else { f64::INFINITY }
 }
 
 /// The distribution at each instant or its integral over each window, and their relative error.
 pub fn evolve(chain: &Chain, passages: &[Passage], budget: &Budget) -> Result<(Vec<Vec<f64>>, f64), Fault> {
     let jumps = Jumps::new(chain);
     let mut unit = (-jumps.rate.log2()).floor().exp2();
-    let mut walks: Vec<Walk> = passages.iter().map(|passage| Walk::new(&jumps, passage, unit)).collect();
+    let walk = |passage| budget.allows(Progress::Uniformising { step: 0 }).then(|| Walk::new(&jumps, passage, unit));
+    let mut walks: Vec<Walk> = passages.iter().map(walk).collect::<Option<_>>().ok_or_else(|| budget.fault())?;
     let row = |state: usize| {
         let start: Vec<f64> = (0..chain.len()).map(|other| f64::from(other == state)).collect();
-        briefly(&jumps, &start, unit).0
+        budget.allows(Progress::Uniformising { step: 0 }).then(|| briefly(&jumps, &start, unit).0)
     };
-    let mut matrix: Vec<Vec<f64>> = (0..chain.len()).map(row).collect();
+    let mut matrix: Vec<Vec<f64>> = (0..chain.len()).map(row).collect::<Option<_>>().ok_or_else(|| budget.fault())?;
     let horizon = passages.iter().map(|passage| passage.span.end()).fold(0.0, f64::max);
     let mut step = 0;
     while unit <= horizon {
         conserve(&mut matrix);
-        walks.iter_mut().for_each(|walk| walk.advance(&matrix, unit));
+        for walk in &mut walks {
+            budget.allows(Progress::Uniformising { step }).then(|| walk.advance(&matrix, unit)).ok_or_else(|| budget.fault())?;
+        }
         unit *= 2.0;
         step += 1;
         let square = |row: &Vec<f64>| budget.allows(Progress::Uniformising { step }).then(|| times(row, &matrix));

@@ -103,7 +103,7 @@ impl Subordinated {
         }
         if let Some(delay) = law.fixed_value().filter(|delay| delay * self.rate > 1e4) {
             let jumps = delay * self.rate;
-            let work = squaring::cost(&self.inflows, jumps, 2);
+            let work = squaring::cost(&self.inflows, jumps, 2, task.budget);
             if work < jumps * (self.inflows.edge_count() + 3 * self.members.len()) as f64 {
                 runs.work += work;
                 return self.run_by_squaring(chain, delay, runs, task);
@@ -118,7 +118,7 @@ impl Subordinated {
                 );
                 return Err(Fault::limit(None, message));
             }
-            runs.counts.insert(self.key(), JumpCounts::new(law, self.rate, (4 * jump).max(256)));
+            runs.counts.insert(self.key(), JumpCounts::new(law, self.rate, (4 * jump).max(256), task.budget)?);
         }
         runs.longest = runs.longest.max(jump);
         Ok(())

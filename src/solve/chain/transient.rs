@@ -43,7 +43,7 @@ pub fn transient(
     let jumps = Jumps::new(chain);
     let steps = jumps.rate * queries.iter().map(|query| query.span.end()).fold(0.0, f64::max);
     let step_cost = chain.edge_count() + chain.len() * (1 + columns.len()) + 20;
-    let squaring_cost = squaring::cost(chain, steps, queries.len());
+    let squaring_cost = squaring::cost(chain, steps, queries.len(), task.budget);
     let by_squaring = |vector| by_squaring(chain, vector, columns, queries, task);
     if squaring_cost < (steps * step_cost as f64).min(1e9) {
         return by_squaring(vector);

@@ -10,11 +10,11 @@ mod states;
 
 use super::budget::Budget;
 use super::chain::Span;
-use super::measures::{Column, Timed, never_reached};
-use super::report::Answer;
-use super::space::{Explorer, Shape};
+use super::measures::{Column, Timed, Wanted, never_reached};
+use super::report::{Accuracy, Answer};
+use super::space::Explorer;
 use super::value::Value;
-use super::{Method, Options, Subject};
+use super::choice::Solver;
 use crate::runtime::fault::Fault;
 use crate::runtime::net::{GaugeId, MeasureId, MeasureKind};
 use crate::runtime::output::{Status, significant};
@@ -36,17 +36,15 @@ const MAGNIFICATION: f64 = 8.0;
 
 /// Fills in the answers for these measures, refining them until they are precise. Returns the number of states met.
 pub fn answer(
-    subject: Subject,
-    shape: Shape,
-    measures: &[MeasureId],
-    options: &Options,
-    budget: &Budget,
+    solver: &Solver,
+    measures: &[Wanted],
     answers: &mut [Answer],
     is_precise: &mut dyn FnMut(&[Answer]) -> bool,
 ) -> Result<usize, Fault> {
+    let &Solver { subject, ref shape, options, budget } = solver;
     let mut by_goal = BTreeMap::<Option<GaugeId>, Vec<_>>::new();
-    for &measure in measures {
-        let timed = match &subject.net.rewards.measures[measure].kind {
+    for &Wanted { id: measure, ref kind } in measures {
+        let timed = match kind {
             &MeasureKind::IntegralUntil { gauge, condition } => {
                 let spans = vec![Span::Over(0.0, f64::INFINITY)];
                 Some(Timed { column: Column::Gauge(gauge), spans, scale: 1.0, goal: Some(condition) })
@@ -55,8 +53,8 @@ pub fn answer(
         };
         timed.into_iter().for_each(|timed| by_goal.entry(timed.goal).or_default().push((measure, timed)));
     }
-    let tolerance = options.tolerance_of(Method::Proxel);
-    let mut explorer = Explorer::new(subject, shape, budget)?;
+    let tolerance = options.tolerance_of(Accuracy::Coarse);
+    let mut explorer = Explorer::new(subject, shape.clone(), budget)?;
     let initial = explorer.steps.clone();
     let study = |(goal, measures): (_, Vec<(MeasureId, Timed)>)| {
         let states = States::new(initial.clone(), goal, measures.iter().map(|(_, timed)| timed.column).collect());

@@ -10,7 +10,7 @@ use crate::runtime::net::GaugeId;
 use crate::runtime::output::grouped;
 use crate::runtime::word::{NONE, Word, from_real, to_real};
 use crate::solve::Subject;
-use crate::solve::budget::Budget;
+use crate::solve::budget::{Budget, Progress};
 use rustc_hash::FxHashMap;
 
 /// The words by which a state may be longer than the initial one.
@@ -188,6 +188,9 @@ impl<'a> Explorer<'a> {
                 });
             } else {
                 self.pass_instant(outcomes, outcome, &mut firings)?;
+                if outcomes.list.len() > 64 {
+                    self.check_limits()?;
+                }
             }
             if let Some(step) = self.steps.get_mut(first).filter(|_| !firings.is_empty()) {
                 step.tally = self.tallies.number(&mut firings);
@@ -226,6 +229,19 @@ impl<'a> Explorer<'a> {
     pub(super) fn note_size(&mut self, words: usize) -> Result<(), Fault> {
         self.growth.note(&self.stepper.machine.context.marking.cells);
         if words > self.longest { Err(self.overflow("the states have grown too large to store")) } else { Ok(()) }
+    }
+
+    /// For loops that find many states in one step.
+    pub(super) fn check_limits(&self) -> Result<(), Fault> {
+        if self.states.len() > self.budget.states {
+            Err(self.too_many_states())
+        } else if self.bytes() > self.budget.bytes {
+            Err(self.overflow("the states need more memory than `--max-memory`"))
+        } else if !self.budget.allows(Progress::Exploring { states: self.states.len() }) {
+            Err(self.overflow(&self.budget.ending()))
+        } else {
+            Ok(())
+        }
     }
 
     pub fn too_many_states(&self) -> Fault {

@@ -20,7 +20,7 @@ pub struct StateGraph {
 pub fn state_graph(subject: Subject, options: &Options, observer: Observer) -> Result<StateGraph, Fault> {
     let (net, budget) = (subject.net, Budget::new(options, observer));
     let shape = Shape::new(net, &inspect(subject, options)?);
-    let mut space = Space::explore(subject, shape, Delays::Any, false, &budget)?;
+    let mut space = Space::explore(subject, shape, Delays::Any.into(), &budget)?;
     let (mut states, mut weights) = (Vec::new(), BTreeMap::new());
     for state in 0..space.chain.len() {
         space.explorer.load(state as u32)?;

@@ -31,9 +31,8 @@ impl Growth {
 
     /// Whether a place without a capacity has held far more tokens than the net started with.
     pub fn looks_unbounded(&self, net: &Net) -> bool {
-        let places = || net.places.iter().map(|declared| declared.place);
-        let initial = places().map(|place| net.initial.marking.count(place) as u64).fold(0, u64::saturating_add);
-        places().any(|place| {
+        let initial = initial_tokens(net);
+        net.places.iter().map(|declared| declared.place).any(|place| {
             net.tables.capacity(place) == i64::MAX && self.peaks[place.cell as usize] > initial.saturating_add(100)
         })
     }
@@ -46,9 +45,15 @@ impl Growth {
 
     pub fn refusal(&self, net: &Net, shape: &Shape, cause: &str) -> Fault {
         let ((roles, reached), bounds) = (pooled(shape, &self.reached), self.bounds(net, shape));
-        let places = net.places.iter().zip(bounds).map(|(own, bound)| (own.origin, own.place.cell, 1, Some(bound)));
+        // A place that merely collects the tokens that the net started with is no sign of an infinite state space.
+        let initial = initial_tokens(net);
+        let places = net.places.iter().zip(bounds);
+        let places = places.filter(|(own, bound)| net.tables.capacity(own.place) == i64::MAX && *bound > initial.max(1));
+        let places = places.map(|(own, bound)| (own.origin, own.place.cell, 1, Some(bound)));
         let width = |origin: Origin| net.blueprint.width(&net.item(origin).layout);
         let variables = variables(net).map(|(origin, cell)| (origin, cell, width(origin), None));
+        let variables =
+            variables.filter(|&(_, cell, width, _)| self.peaks[cell as usize..][..width].iter().any(|&peak| peak > 1));
         let mut growing: Vec<_> = places
             .chain(variables)
             .filter(|&(_, cell, width, _)| width > 0 && roles[cell as usize] == cell)
@@ -77,6 +82,10 @@ impl Growth {
             ),
         )
     }
+}
+
+fn initial_tokens(net: &Net) -> u64 {
+    net.places.iter().map(|declared| net.initial.marking.count(declared.place) as u64).fold(0, u64::saturating_add)
 }
 
 /// The role of each cell, and for each role the largest of these values.

@@ -9,8 +9,10 @@ use crate::runtime::state::Marking;
 use crate::runtime::word::{NONE, Place, Word};
 
 /// The whole net or one replica, with the instances in it that are not lumped.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Shape {
+    /// Some delay depends on the time at which it starts.
+    pub reads_now: bool,
     /// Of black places and variables.
     cells: Vec<u32>,
     coloured: Vec<Place>,

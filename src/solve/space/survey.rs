@@ -56,7 +56,7 @@ pub struct Bound {
 pub fn survey(subject: Subject, options: &Options, observer: Observer) -> Result<Survey, Fault> {
     let (net, budget) = (subject.net, Budget::new(options, observer));
     let groups = inspect(subject, options)?;
-    let mut space = Space::explore(subject, Shape::new(net, &groups), Delays::Any, false, &budget)?;
+    let mut space = Space::explore(subject, Shape::new(net, &groups), Delays::Any.into(), &budget)?;
     let classes = Classes::new(&space.chain);
     let recurrent = classes.recurrent();
     let describe = |members: &[u32]| {
@@ -117,6 +117,7 @@ fn nearest_dead(subject: Subject, lumped: Option<Shape>, wanted: usize, budget: 
     let mut dead = Vec::new();
     while dead.len() < wanted
         && budget.allows(Progress::Exploring { states: visits.len() })
+        && open.len() * (48 + 8 * open.front().map_or(0, |entry| entry.1.len())) + 64 * visits.len() < budget.bytes
         && let Some((state, words)) = open.pop_front()
     {
         if std::mem::replace(&mut visits[state as usize].is_done, true) {

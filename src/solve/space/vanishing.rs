@@ -6,7 +6,6 @@ use super::store::Store;
 use crate::runtime::fault::Fault;
 use crate::runtime::output::grouped;
 use crate::runtime::word::{NONE, Word};
-use crate::solve::budget::Progress;
 use crate::solve::chain::{Chain, Classes, Effort, eliminate};
 use crate::solve::wording::listed;
 
@@ -57,7 +56,7 @@ impl Explorer<'_> {
         while (source as usize) < instant.states.len() {
             self.expand(&mut instant, source)?;
             source += 1;
-            if source % 1024 == 0 {
+            if source % 1024 == 0 || instant.outcomes.flat.words.len() > 1000 {
                 self.check_size(&instant)?;
             }
         }
@@ -104,9 +103,7 @@ impl Explorer<'_> {
     }
 
     fn check_size(&self, instant: &Instant) -> Result<(), Fault> {
-        if !self.budget.allows(Progress::Exploring { states: self.states.len() }) {
-            return Err(self.overflow(&self.budget.ending()));
-        }
+        self.check_limits()?;
         let bytes = instant.states.bytes() + instant.links.len() * size_of::<Link>();
         if instant.states.len() <= MOST_STATES.min(self.budget.states.max(100_000)) && bytes <= self.budget.bytes / 2 {
             return Ok(());

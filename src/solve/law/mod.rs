@@ -1,6 +1,15 @@
 //! The distribution of a delay, taken apart into atoms and densities as the solvers need it.
 
+mod race;
+mod table;
+
+pub use race::{Outcome, outcomes};
+
 use crate::runtime::dist::Dist;
+use std::cell::Cell;
+use std::collections::VecDeque;
+use std::sync::Arc;
+use table::Table;
 
 /// The nodes above zero of the eight-point Gauss-Legendre rule on -1 to 1, with their weights.
 const GAUSS: [(f64, f64); 4] = [
@@ -10,7 +19,11 @@ const GAUSS: [(f64, f64); 4] = [
     (0.960_289_856_497_536_3, 0.101_228_536_290_376_26),
 ];
 const QUADRATURE_TOLERANCE: f64 = 1e-12;
-const MOST_HALVINGS: u32 = 40;
+const MAX_HALVINGS: u32 = 40;
+/// Bounds the work of one quadrature where rounding in a distribution function keeps it from converging.
+const MAX_PANELS: usize = 1000;
+/// The distribution function of a gamma delay with more stages is too slow and too inexact.
+const MAX_STAGES: f64 = 1e8;
 
 /// A delay, given that it is not zero.
 #[derive(Clone, Debug)]
@@ -24,47 +37,85 @@ pub struct Law {
     pub atoms: Vec<(f64, f64)>,
     /// The probability of each atom and all later ones.
     atoms_from: Vec<f64>,
-    densities: Vec<(f64, Dist)>,
+    densities: Vec<(f64, Density)>,
     /// Where a density jumps or has a corner.
     pub corners: Vec<f64>,
     /// The corners and some quantiles, ascending, so that no quadrature steps over a narrow peak.
     landmarks: Vec<f64>,
+    /// The relative error of the quadratures so far.
+    accuracy: Cell<f64>,
+}
+
+#[derive(Clone, Debug)]
+enum Density {
+    Declared(Dist),
+    Tabulated(Arc<Table>),
+}
+
+impl Density {
+    fn split(&self, time: f64) -> (f64, f64) {
+        match self {
+            Density::Declared(dist) => dist.split(time, true),
+            Density::Tabulated(table) => table.split(time),
+        }
+    }
+
+    fn mean(&self) -> f64 {
+        match self {
+            Density::Declared(dist) => dist.mean(),
+            Density::Tabulated(table) => table.mean(),
+        }
+    }
 }
 
 impl Law {
     pub fn new(dist: &Dist) -> Result<Law, String> {
-        let (atoms, atoms_from, densities, corners, landmarks) = Default::default();
-        let rate = memoryless_rate(dist);
-        let mut law = Law { dist: dist.clone(), instant: 0.0, rate, atoms, atoms_from, densities, corners, landmarks };
-        if rate.is_some() {
+        let mut law = Law { rate: memoryless_rate(dist), ..Law::empty(dist) };
+        if law.rate.is_some() {
             return Ok(law);
         }
+        let stages = stages(dist);
+        if stages > MAX_STAGES {
+            return Err(format!("`{dist}` has too many stages to integrate; a fixed delay is as good"));
+        }
+        law.accuracy.set(QUADRATURE_TOLERANCE.max(4.0 * f64::EPSILON * stages * stages.ln()));
         law.add(dist, 1.0)?;
         law.atoms.sort_by(|a, b| a.0.total_cmp(&b.0));
         law.atoms.dedup_by(|later, earlier| (later.0 == earlier.0).then(|| earlier.1 += later.1).is_some());
-        let negative = |(_, density): &(f64, Dist)| density.cdf(0.0) > 0.0;
+        let negative = |(_, density): &(f64, Density)| density.split(0.0).0 > 0.0;
         if law.atoms.first().is_some_and(|atom| atom.0 < 0.0) || law.densities.iter().any(negative) {
             return Err(format!("the delay `{dist}` can be below zero, but a delay cannot be negative"));
         }
         if law.atoms.first().is_some_and(|atom| atom.0 == 0.0) {
             law.instant = law.atoms.remove(0).1;
         }
-        let rest: f64 = law.atoms.iter().map(|atom| atom.1).chain(law.densities.iter().map(|part| part.0)).sum();
-        law.instant /= law.instant + rest;
-        law.atoms.iter_mut().for_each(|atom| atom.1 /= rest);
-        law.densities.iter_mut().for_each(|part| part.0 /= rest);
-        law.atoms_from = vec![0.0; law.atoms.len() + 1];
-        for (position, atom) in law.atoms.iter().enumerate().rev() {
-            law.atoms_from[position] = law.atoms_from[position + 1] + atom.1;
-        }
-        law.corners.retain(|&corner| corner > 0.0 && corner.is_finite());
-        law.landmarks.clone_from(&law.corners);
-        for (_, density) in &law.densities {
-            let levels = [1e-14, 1e-6, 0.01, 0.3, 0.7, 0.99, 1.0 - 1e-6, 1.0 - 1e-14];
-            law.landmarks.extend(levels.map(|level| quantile(density, level)));
-        }
-        law.landmarks.sort_by(f64::total_cmp);
+        law.finish();
         Ok(law)
+    }
+
+    fn empty(dist: &Dist) -> Law {
+        let (instant, rate, atoms, atoms_from, densities, corners, landmarks) = Default::default();
+        let (dist, accuracy) = (dist.clone(), Cell::new(QUADRATURE_TOLERANCE));
+        Law { dist, instant, rate, atoms, atoms_from, densities, corners, landmarks, accuracy }
+    }
+
+    /// Scales the atoms and densities so that they add up to one, and derives the other fields from them.
+    fn finish(&mut self) {
+        let rest: f64 = self.atoms.iter().map(|atom| atom.1).chain(self.densities.iter().map(|part| part.0)).sum();
+        self.instant /= self.instant + rest;
+        self.atoms.iter_mut().for_each(|atom| atom.1 /= rest);
+        self.densities.iter_mut().for_each(|part| part.0 /= rest);
+        self.atoms_from = vec![0.0; self.atoms.len() + 1];
+        for (position, atom) in self.atoms.iter().enumerate().rev() {
+            self.atoms_from[position] = self.atoms_from[position + 1] + atom.1;
+        }
+        self.corners.retain(|&corner| corner > 0.0 && corner.is_finite());
+        self.landmarks.clone_from(&self.corners);
+        for (_, density) in &self.densities {
+            let levels = [1e-14, 1e-6, 0.01, 0.3, 0.7, 0.99, 1.0 - 1e-6, 1.0 - 1e-14];
+            self.landmarks.extend(levels.map(|level| quantile(density, level)));
+        }
+        self.landmarks.sort_by(f64::total_cmp);
     }
 
     fn add(&mut self, dist: &Dist, share: f64) -> Result<(), String> {
@@ -72,17 +123,22 @@ impl Law {
             Dist::Mixture(mixture) => {
                 return mixture.parts.iter().try_for_each(|(weight, part)| self.add(part, share * weight));
             }
-            Dist::Normal { .. } => self.densities.push((share, dist.truncate(0.0, f64::INFINITY)?)),
+            Dist::Normal { .. } => self.densities.push((share, Density::Declared(dist.truncate(0.0, f64::INFINITY)?))),
             _ if dist.has_atoms() => {
                 let atoms = dist.atoms().ok_or_else(|| format!("`{dist}` has too many values to take them all"))?;
                 self.atoms.extend(atoms.into_iter().map(|(value, probability)| (value, share * probability)));
             }
             _ => {
                 self.corners.extend(corners(dist));
-                self.densities.push((share, dist.clone()));
+                self.densities.push((share, Density::Declared(dist.clone())));
             }
         }
         Ok(())
+    }
+
+    /// The relative error of what has been integrated so far.
+    pub fn accuracy(&self) -> f64 {
+        self.accuracy.get()
     }
 
     pub fn has_density(&self) -> bool {
@@ -118,7 +174,7 @@ impl Law {
     /// The probabilities that the densities put below and above `time`.
     pub fn split(&self, time: f64) -> (f64, f64) {
         self.densities.iter().fold((0.0, 0.0), |sum, (share, density)| {
-            let (below, above) = density.split(time, true);
+            let (below, above) = density.split(time);
             (sum.0 + share * below, sum.1 + share * above)
         })
     }
@@ -129,18 +185,26 @@ impl Law {
         let ends: Vec<f64> = [low].into_iter().chain(inner).chain([high]).collect();
         let panels: Vec<_> = ends.windows(2).map(|ends| (ends[0], ends[1], self.panel(ends[0], ends[1]))).collect();
         let whole = integrals(panels.iter().flat_map(|panel| &panel.2));
-        let mut open: Vec<_> = panels.into_iter().map(|panel| (panel, 0)).collect();
-        let mut nodes = Vec::new();
-        while let Some(((low, high, coarse), halvings)) = open.pop() {
+        let mut open: VecDeque<_> = panels.into_iter().map(|panel| (panel, 0)).collect();
+        let (mut nodes, mut panels_left, mut missed) = (Vec::new(), MAX_PANELS + open.len(), [0.0; 2]);
+        while let Some(((low, high, coarse), halvings)) = open.pop_front() {
             let middle = low + (high - low) / 2.0;
             let halves = [(low, middle), (middle, high)].map(|(low, high)| (low, high, self.panel(low, high)));
             let (coarse, fine) = (integrals(&coarse), integrals(halves.iter().flat_map(|half| &half.2)));
-            let agrees = |side: usize| (coarse[side] - fine[side]).abs() <= QUADRATURE_TOLERANCE * whole[side] + 1e-300;
-            if halvings == MOST_HALVINGS || agrees(0) && agrees(1) {
-                nodes.extend(halves.into_iter().flat_map(|half| half.2));
-            } else {
+            let agrees = |side: usize| (coarse[side] - fine[side]).abs() <= self.accuracy() * whole[side] + 1e-300;
+            let is_accurate = halvings == MAX_HALVINGS || agrees(0) && agrees(1);
+            if !is_accurate && panels_left > 0 {
+                panels_left -= 1;
                 open.extend(halves.map(|half| (half, halvings + 1)));
+                continue;
             }
+            if !is_accurate {
+                (0..2).for_each(|side| missed[side] += (coarse[side] - fine[side]).abs());
+            }
+            nodes.extend(halves.into_iter().flat_map(|half| half.2));
+        }
+        for (missed, whole) in missed.into_iter().zip(whole) {
+            self.accuracy.set(self.accuracy().max(missed / (whole + 1e-6 * (high - low))));
         }
         nodes
     }
@@ -179,6 +243,17 @@ fn memoryless_rate(dist: &Dist) -> Option<f64> {
     }
 }
 
+/// The largest shape of a gamma distribution in it, or else one.
+fn stages(dist: &Dist) -> f64 {
+    match dist {
+        Dist::Gamma { shape, .. } => shape.max(1.0),
+        Dist::Truncated(inner) => stages(&inner.base),
+        Dist::Affine(affine) => stages(&affine.base),
+        Dist::Mixture(mixture) => mixture.parts.iter().map(|(_, part)| stages(part)).fold(1.0, f64::max),
+        _ => 1.0,
+    }
+}
+
 fn corners(dist: &Dist) -> Vec<f64> {
     match dist {
         Dist::Uniform { low, high } => vec![*low, *high],
@@ -195,11 +270,11 @@ fn corners(dist: &Dist) -> Vec<f64> {
 }
 
 /// By bisection on the bits of a float, which ascend with it.
-fn quantile(density: &Dist, level: f64) -> f64 {
+fn quantile(density: &Density, level: f64) -> f64 {
     let (mut low, mut high) = (1e-300f64.to_bits(), 1e300f64.to_bits());
     while high - low > 1 {
         let middle = low + (high - low) / 2;
-        *(if density.cdf(f64::from_bits(middle)) < level { &mut low } else { &mut high }) = middle;
+        *(if density.split(f64::from_bits(middle)).0 < level { &mut low } else { &mut high }) = middle;
     }
     f64::from_bits(high)
 }

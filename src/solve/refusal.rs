@@ -1,0 +1,50 @@
+//! Says why a method does not apply.
+
+use super::measures::measures_of;
+use super::space::{Clock, Delays, Space};
+use crate::runtime::fault::Fault;
+use crate::runtime::net::{MeasureId, Net};
+
+/// What keeps the Markov or the regenerative method from a state space.
+pub fn obstacle(net: &Net, space: &Space, delays: Delays) -> Option<Fault> {
+    let name = |transition: u32| net.transition_name(transition as usize);
+    let site = |transition: u32| net.tables.timing(&net.tables.rules[transition as usize]).site;
+    let advice = "Leave out `--method`, or simulate with `sdes run`";
+    if let (Some(transition), Delays::Exponential) = (space.general, delays) {
+        let message = format!(
+            "the Markov method does not apply, because the delay of `{}` is not exponential. {advice}",
+            name(transition)
+        );
+        return Some(Fault::new(site(transition), message));
+    }
+    let (cause, culprit) = match space.entangled.as_deref()? {
+        clocks if let Some(Clock { transition, .. }) = clocks.iter().find(|clock| clock.is_suspended) => (
+            format!(
+                "`{}` has `memory age` and a delay that is not exponential, and can be interrupted",
+                name(*transition)
+            ),
+            *transition,
+        ),
+        [first, second, ..] if first.transition == second.transition => (
+            format!("`{}` can run several activities at once whose delays are not exponential", name(first.transition)),
+            first.transition,
+        ),
+        clocks => {
+            let [first, second] = [0, 1].map(|clock| name(clocks[clock].transition));
+            (
+                format!("`{first}` and `{second}` can run at the same time, and neither delay is exponential"),
+                clocks[1].transition,
+            )
+        }
+    };
+    Some(Fault::new(site(culprit), format!("the regenerative method does not apply, because {cause}. {advice}")))
+}
+
+/// The error for a measure that cannot be computed. The reason follows the name of its reward.
+pub fn misfit(net: &Net, measure: MeasureId, reason: &str) -> Fault {
+    let mut rewards = net.rewards.reported.iter();
+    let name = rewards.find(|reward| measures_of(&reward.formula).contains(&measure)).map_or("", |reward| &reward.name);
+    let message = format!("reward `{name}` {reason}. Choose other rewards with `--reward`, or simulate with `sdes run`");
+    let declared = net.blueprint.pages[0].items.iter().filter(|item| item.name == name);
+    Fault::new(declared.map(|item| item.site).next(), message)
+}
