@@ -113,7 +113,7 @@ impl<'a> Solver<'a> {
         match refusal::obstacle(self.subject.net, &space, delays) {
             Some(_) if is_auto => Ok(None),
             Some(obstacle) => Err(obstacle),
-            None if has_end && space.law_without_mean().is_some() => Ok(None),
+            None if has_end && !all(Horizon::Finite) && space.law_without_mean().is_some() => Ok(None),
             None => Ok(Some(space)),
         }
     }

@@ -1,6 +1,6 @@
 //! The measures of a net, read off the solution of its whole state space.
 
-use super::chain::{self, Classes, Kind, LongRun, Query, Span, Task};
+use super::chain::{self, Classes, Kind, LongRun, Query, Span, Task, Yield};
 use super::report::Answer;
 use super::space::Space;
 use super::value::{ROUNDING, Sum, Value};
@@ -104,7 +104,7 @@ pub fn measures_of(formula: &Formula) -> Vec<MeasureId> {
 pub fn answer(space: &mut Space, measures: &[Wanted], task: Task, answers: &mut [Answer]) -> Result<(), Fault> {
     let laws = space.laws.clone();
     let task = Task { laws: &laws, ..task };
-    if let Some(law) = space.law_without_mean() {
+    if let Some(law) = space.law_without_mean().filter(|_| measures.iter().any(|own| own.horizon() != Horizon::Finite)) {
         let message = format!(
             "the delay `{}` has no finite mean, which the regenerative method needs. `sdes run` can simulate it",
             law.dist
@@ -128,19 +128,24 @@ pub fn answer(space: &mut Space, measures: &[Wanted], task: Task, answers: &mut 
 }
 
 impl Space<'_> {
-    pub fn column(&mut self, column: Column) -> Result<Vec<f64>, Fault> {
-        let states = 0..self.chain.len();
-        match column {
-            Column::Gauge(gauge) => {
-                states.map(|state| self.load(state).and_then(|()| self.explorer.gauge(gauge))).collect()
-            }
-            Column::Counter(counter) => {
-                let gains = self.gains(counter);
-                Ok(states
-                    .map(|state| self.chain.edges(state).iter().map(|edge| gains[edge.label as usize]).sum())
-                    .collect())
-            }
-        }
+    pub fn gauge(&mut self, gauge: GaugeId) -> Result<Vec<f64>, Fault> {
+        (0..self.chain.len()).map(|state| self.load(state).and_then(|()| self.explorer.gauge(gauge))).collect()
+    }
+
+    fn column(&mut self, column: Column) -> Result<Yield, Fault> {
+        let gains = match column {
+            Column::Gauge(gauge) => return Ok(Yield::new(self.gauge(gauge)?, Vec::new())),
+            Column::Counter(counter) => self.gains(counter),
+        };
+        let sums = |states: usize, at_expiry: bool| {
+            let sum = |state: usize| {
+                let edges = self.chain.edges(state).iter();
+                let edges = edges.filter(|edge| (self.chain.kind(edge) == Kind::Expiry) == at_expiry);
+                edges.map(|edge| gains[edge.label as usize]).sum()
+            };
+            (0..states).map(sum).collect()
+        };
+        Ok(Yield::new(sums(self.chain.len(), false), sums(self.chain.clocks.len(), true)))
     }
 
     /// What the firings before time first passes add to a measure.
@@ -319,7 +324,7 @@ fn passage(
     task: Task,
     answer: &mut Answer,
 ) -> Result<(), Fault> {
-    let holds = space.column(Column::Gauge(condition))?;
+    let holds = space.gauge(condition)?;
     let is_goal = |state: usize| holds[state] != 0.0;
     let classes = Classes::new(&space.chain.stopped(&is_goal));
     let (before, _) = space.chain.before(&space.initial, &is_goal);
@@ -356,23 +361,22 @@ fn up_to_a_time(
     task: Task,
     answers: &mut [Answer],
 ) -> Result<(), Fault> {
-    if !space.chain.clocks.is_empty() {
-        return Ok(());
-    }
     let columns = measures.iter().map(|(_, timed)| space.column(timed.column)).collect::<Result<Vec<_>, _>>()?;
     let queries = measures
         .iter()
         .enumerate()
         .flat_map(|(column, (_, timed))| timed.spans.iter().map(move |&span| Query { column, span }));
     // The column of a measure with a goal is its condition.
-    let stopped = goal.map(|_| space.chain.stopped(&|state| columns[0][state] != 0.0));
+    let stopped = goal.map(|_| space.chain.stopped(&|state| columns[0].per_time[state] != 0.0));
     let chain = stopped.as_ref().unwrap_or(&space.chain);
-    let mut values = chain::transient(chain, &space.initial, &columns, &queries.collect::<Vec<_>>(), task)?.into_iter();
-    for ((measure, timed), column) in measures.iter().zip(&columns) {
+    let sizes = measures.iter().zip(&columns).map(|((_, timed), column)| timed.size(column.per_time.iter().copied()));
+    let (sizes, queries): (Vec<_>, Vec<_>) = (sizes.collect(), queries.collect());
+    let mut values = chain::transient((chain, &space.initial), columns, &queries, goal.is_some(), task)?.into_iter();
+    for ((measure, timed), size) in measures.iter().zip(sizes) {
         let at_once = space.gain_at_time_zero(timed);
         let own = values.by_ref().take(timed.spans.len());
         answers[*measure].values = own.map(|value| value.plus(Value::new(at_once, 0.0)).scaled(timed.scale)).collect();
-        answers[*measure].size = timed.size(column.iter().copied());
+        answers[*measure].size = size;
     }
     Ok(())
 }

@@ -26,6 +26,11 @@ impl Value {
         Value { value: self.value + other.value, error: self.error + other.error }
     }
 
+    /// Of two estimates of one number, that with the smaller error.
+    pub fn or_closer(self, other: Value) -> Self {
+        if other.error < self.error || self.value.is_nan() { other } else { self }
+    }
+
     pub fn is_within(self, tolerance: f64) -> bool {
         self.error <= tolerance * self.value.abs() || self.error < NEGLIGIBLE.sqrt() * ROUNDING && self.value == 0.0
     }

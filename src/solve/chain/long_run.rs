@@ -113,6 +113,7 @@ impl Chain {
         for state in 0..self.len() {
             stopped.edges.extend(if is_goal(state) { &[] } else { self.edges(state) });
             stopped.end_state();
+            stopped.clocks.extend(self.clocks.get(state).map(|&law| if is_goal(state) { NONE } else { law }));
         }
         stopped
     }

@@ -3,10 +3,15 @@
 mod acceleration;
 mod classes;
 mod elimination;
+mod decay;
+mod frontal;
+mod inversion;
 mod iteration;
 mod jump_counts;
+mod kernel;
 mod long_run;
 mod multilevel;
+mod ordering;
 mod poisson;
 mod regenerative;
 mod squaring;
@@ -14,13 +19,14 @@ mod stationary;
 mod subordinated;
 #[cfg(test)]
 mod tests;
+mod transform;
 mod transient;
 
 pub use classes::Classes;
 pub use elimination::{Effort, eliminate};
 pub use long_run::{LongRun, long_run, sojourn};
 pub use poisson::Poisson;
-pub use transient::{Query, Span, transient};
+pub use transient::{Query, Span, Yield, transient};
 
 use super::budget::Budget;
 use super::law::Law;

@@ -2,7 +2,7 @@
 
 use super::iteration::iterate;
 use super::multilevel::Hierarchy;
-use super::{Chain, Effort, Task, eliminate, regenerative};
+use super::{Chain, Effort, Task, eliminate, frontal, regenerative};
 use crate::runtime::fault::Fault;
 use crate::solve::value::{ROUNDING, normalise};
 
@@ -27,29 +27,42 @@ pub fn stationary(chain: &Chain, task: Task) -> Result<Occupancy, Fault> {
 
 pub fn markov(chain: &Chain, task: Task) -> Occupancy {
     let (states, edges) = (chain.len(), chain.edge_count());
-    let directly = |steps: f64| {
-        let time = eliminate(chain, Effort { steps, budget: task.budget })?;
-        Some(Occupancy { time, expiries: Vec::new(), error: 2.0 * ROUNDING * (states as f64).sqrt() })
+    let eliminated = |time| Occupancy { time, expiries: Vec::new(), error: 2.0 * ROUNDING * (states as f64).sqrt() };
+    let directly = |steps: f64| eliminate(chain, Effort { steps, budget: task.budget }).map(eliminated);
+    let by_fronts = |best: &Occupancy, steps: f64| {
+        frontal::stationary(chain, best.likeliest() as u32, Effort { steps, budget: task.budget }).map(eliminated)
     };
-    if (edges < 300_000 || edges < 3 * states)
+    if (edges < 300_000 || edges < 3 * states && states < 500_000 || edges < 2 * states + states / 2)
         && let Some(solved) = directly(2e7 + 20.0 * edges as f64)
     {
         return solved;
     }
     let mut best = by_sweeps(chain, task);
     let is_settled = |best: &Occupancy| best.error <= task.tolerance.max(1e-11) || task.budget.is_spent();
+    if !is_settled(&best) {
+        best = by_fronts(&best, 2e10 + 3e4 * edges as f64).unwrap_or(best);
+    }
     if !is_settled(&best) && edges < 3_000_000 {
         best = directly(2e9).unwrap_or(best);
     }
     if !is_settled(&best) {
         let mut hierarchy = Hierarchy::new(chain, &best.time, task.budget);
-        let start = (0..states).max_by(|&a, &b| best.time[a].total_cmp(&best.time[b])).unwrap_or(0);
-        let found = iterate(states, start, 150, task, &mut |time| hierarchy.cycle(time));
+        let found = iterate(states, best.likeliest(), 150, task, &mut |time| hierarchy.cycle(time));
         if found.error <= best.error {
             (best.time, best.error) = (found.vector, found.error);
         }
     }
-    if is_settled(&best) { best } else { directly(2e8 * task.budget.seconds_left()).unwrap_or(best) }
+    if is_settled(&best) {
+        return best;
+    }
+    let seconds = || task.budget.seconds_left();
+    by_fronts(&best, 3e9 * seconds()).or_else(|| directly(2e8 * seconds())).unwrap_or(best)
+}
+
+impl Occupancy {
+    fn likeliest(&self) -> usize {
+        (0..self.time.len()).max_by(|&a, &b| self.time[a].total_cmp(&self.time[b])).unwrap_or(0)
+    }
 }
 
 fn by_sweeps(chain: &Chain, task: Task) -> Occupancy {

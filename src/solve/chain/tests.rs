@@ -51,6 +51,26 @@ fn elimination_spans_more_than_a_float() {
 }
 
 #[test]
+fn fronts_keep_tiny_probabilities_to_relative_accuracy() {
+    for (loads, room) in [(&[0.97, 1e-2][..], 100), (&[0.5, 3.0, 1.0], 12), (&[0.9], 700), (&[0.5], 1)] {
+        let (chain, exact) = queues(loads, room);
+        with_task(|task| {
+            let found = frontal::stationary(&chain, 1, Effort { steps: 1e12, budget: task.budget }).unwrap();
+            assert!(worst_error(&found, &exact) < 1e-12, "{loads:?}");
+        });
+    }
+}
+
+#[test]
+fn fronts_recover_from_a_guess_that_is_too_unlikely_for_a_float() {
+    let (chain, _) = queues(&[4.0], 3000);
+    with_task(|task| {
+        let found = frontal::stationary(&chain, 0, Effort { steps: 1e12, budget: task.budget }).unwrap();
+        assert!((found[3000] - 0.75).abs() < 1e-14);
+    });
+}
+
+#[test]
 fn the_error_of_an_iteration_covers_the_truth() {
     let (chain, exact) = queues(&[0.3, 0.9, 1.2, 0.05, 0.7], 5);
     with_task(|task| {
@@ -98,7 +118,7 @@ fn uniformisation_stops_once_the_limit_is_near() {
     let certain = chain.labels.weights.iter().position(|&weight| weight == 1.0).unwrap() as u32;
     let queries = [Query { column: 0, span: Span::At(1e12) }, Query { column: 0, span: Span::Over(1e12, 3e12) }];
     with_task(|task| {
-        let found = transient(&chain, &[Edge { target: 0, label: certain }], &[empty], &queries, task).unwrap();
+        let found = transient((&chain, &[Edge { target: 0, label: certain }]), vec![Yield::new(empty, vec![])], &queries, false, task).unwrap();
         for (found, exact) in found.into_iter().zip([exact[0], 2e12 * exact[0]]) {
             assert!((found.value - exact).abs() <= found.error && found.is_within(task.tolerance));
         }

@@ -1,5 +1,10 @@
-//! Values at instants and over windows of a Markov chain, by uniformisation.
+//! Values at instants and over windows of a chain: by uniformisation, and by the Laplace transform if the chain has
+//! clocks or the jumps are too many.
 
+use super::decay::Decay;
+use super::inversion::Inversion;
+use crate::runtime::dist::Rng;
+use rand::{RngExt, SeedableRng};
 use super::squaring::{self, Passage};
 use super::{Chain, Edge, LongRun, Poisson, Task, long_run};
 use crate::runtime::fault::Fault;
@@ -8,6 +13,10 @@ use crate::solve::value::{NEGLIGIBLE, ROUNDING, Sum, Value};
 
 /// Beyond so many steps it pays to find the limit, and to stop when the distribution has come near it.
 const MANY_STEPS: f64 = 5000.0;
+/// The visits to edges after which the Laplace transform is considered.
+const PATIENCE: f64 = 1e8;
+/// The multiplications that the transform of a chain with clocks may take.
+const RENEWAL_WORK: f64 = 1e10;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Query {
@@ -31,12 +40,65 @@ impl Span {
     }
 }
 
+/// What a measure gains in each state.
+#[derive(Clone, Debug, Default)]
+pub struct Yield {
+    pub per_time: Vec<f64>,
+    /// When the clock runs out. May be empty.
+    pub per_expiry: Vec<f64>,
+    pub(super) largest: f64,
+}
+
+impl Yield {
+    pub fn new(per_time: Vec<f64>, per_expiry: Vec<f64>) -> Self {
+        let largest = per_time.iter().chain(&per_expiry).fold(0.0, |largest, value| value.abs().max(largest));
+        Yield { per_time, per_expiry, largest }
+    }
+
+    /// Values without any pattern, in whose expectation every change of the distribution shows.
+    pub(super) fn scrambled(states: usize) -> Self {
+        let mut generator = Rng::seed_from_u64(0);
+        Yield::new((0..states).map(|_| generator.random()).collect(), Vec::new())
+    }
+
+    pub(super) fn of(&self, state: usize) -> [f64; 2] {
+        [self.per_time[state], self.per_expiry.get(state).copied().unwrap_or(0.0)]
+    }
+}
+
+/// `only_rises` tells that the columns are the indicators of absorbing states.
 pub fn transient(
-    chain: &Chain,
-    initial: &[Edge],
-    columns: &[Vec<f64>],
+    process: (&Chain, &[Edge]),
+    mut columns: Vec<Yield>,
+    queries: &[Query],
+    only_rises: bool,
+    task: Task,
+) -> Result<Vec<Value>, Fault> {
+    let (chain, wanted) = (process.0, columns.len());
+    let horizon = queries.iter().map(|query| query.span.end()).fold(0.0, f64::max);
+    columns.push(Yield::scrambled(chain.len()));
+    if (0..chain.len()).any(|state| chain.clock(state).is_some()) {
+        let inversion = Inversion::new(process, &columns, horizon, RENEWAL_WORK, task);
+        return Ok(inversion.map_or_else(|| vec![Value::UNKNOWN; queries.len()], |mut own| own.answer(queries, only_rises)));
+    }
+    let (mut inversion, mut is_tried) = (None, false);
+    let mut shortcut = |spent: f64, ahead: f64| {
+        if spent > PATIENCE && !std::mem::replace(&mut is_tried, true) {
+            inversion = Inversion::new(process, &columns, horizon, ahead, task);
+        }
+        let mut inversion = inversion.take_if(|own| own.work() < spent && own.work() < ahead)?;
+        Some(inversion.answer(queries, only_rises))
+    };
+    uniformise(process, &columns[..wanted], queries, task, &mut shortcut)
+}
+
+/// `shortcut` is told the work so far and that to come, and may give the values by another method.
+fn uniformise(
+    (chain, initial): (&Chain, &[Edge]),
+    columns: &[Yield],
     queries: &[Query],
     task: Task,
+    shortcut: &mut dyn FnMut(f64, f64) -> Option<Vec<Value>>,
 ) -> Result<Vec<Value>, Fault> {
     let mut vector = vec![0.0; chain.len()];
     initial.iter().for_each(|edge| vector[edge.target as usize] += chain.weight(edge));
@@ -49,31 +111,40 @@ pub fn transient(
         return by_squaring(vector);
     }
     let limit = if steps > MANY_STEPS { Some(long_run(chain, initial, task.tightened(8.0))?) } else { None };
-    let mut series: Vec<Series> = columns.iter().map(|column| Series::new(column, limit.as_ref())).collect();
+    let mut series: Vec<Series> = columns.iter().map(|column| Series::new(&column.per_time, limit.as_ref())).collect();
     let (start, mut next) = (vector.clone(), vec![0.0; chain.len()]);
     let mut checkpoint = if limit.is_some() { 64.0 } else { steps + 6.0 * steps.sqrt() + 8.0 };
+    let mut otherwise = vec![Value::UNKNOWN; queries.len()];
     for step in 0.. {
         series.iter_mut().for_each(|series| series.record(&vector));
+        jumps.step(&vector, &mut next);
         let is_out_of_memory = 16 * step * columns.len() > task.budget.bytes;
         let is_stopped = step % (1 + 100_000 / step_cost) == 0
             && (is_out_of_memory || !task.budget.allows(Progress::Uniformising { step }));
         if step as f64 >= checkpoint || is_stopped {
             let excess = limit.as_ref().map(|limit| Excess::new(limit, &vector, task.tolerance));
-            let answer = |query: &Query| series[query.column].answer(query.span, jumps.rate, excess);
+            let decay = limit.as_ref().and_then(|_| Decay::new(chain, [&vector, &next], columns, jumps.rate, step));
             let (mut values, mut is_settled) = (Vec::new(), true);
-            for (value, remainder) in queries.iter().map(answer) {
-                is_settled &= remainder <= (task.tolerance / 2.0 * value.value.abs()).max(value.error).max(NEGLIGIBLE);
-                values.push(Value::new(value.value, value.error + remainder));
+            for (query, other) in queries.iter().zip(&mut otherwise) {
+                *other = decay.as_ref().map_or(*other, |decay| decay.value(query).or_closer(*other));
+                let (value, remainder) = series[query.column].answer(query.span, jumps.rate, excess);
+                is_settled &= other.is_within(task.tolerance)
+                    || remainder <= (task.tolerance / 2.0 * value.value.abs()).max(value.error).max(NEGLIGIBLE);
+                values.push(Value::new(value.value, value.error + remainder).or_closer(*other));
             }
             if is_settled || is_stopped {
                 return Ok(values);
             }
-            if step as f64 * step_cost as f64 > squaring_cost {
-                return by_squaring(start);
+            let spent = step as f64 * step_cost as f64;
+            if spent > squaring_cost {
+                return by_squaring(start).or(Ok(values));
             }
             checkpoint = step as f64 * 1.1 + 8.0;
+            if let Some(found) = shortcut(spent, squaring_cost.min(steps * step_cost as f64 - spent)) {
+                otherwise.iter_mut().zip(found).for_each(|(other, found)| *other = other.or_closer(found));
+                checkpoint = 0.0;
+            }
         }
-        jumps.step(&vector, &mut next);
         std::mem::swap(&mut vector, &mut next);
     }
     unreachable!("the steps end with the budget")
@@ -205,14 +276,14 @@ fn expectations(masses: impl Iterator<Item = f64>, column: &[f64]) -> [f64; 2] {
 fn by_squaring(
     chain: &Chain,
     start: Vec<f64>,
-    columns: &[Vec<f64>],
+    columns: &[Yield],
     queries: &[Query],
     task: Task,
 ) -> Result<Vec<Value>, Fault> {
     let passages: Vec<_> = queries.iter().map(|query| Passage { start: &start, span: query.span }).collect();
     let (vectors, error) = squaring::evolve(chain, &passages, task.budget)?;
     let value = |(vector, query): (Vec<f64>, &Query)| {
-        let [value, size] = expectations(vector.into_iter(), &columns[query.column]);
+        let [value, size] = expectations(vector.into_iter(), &columns[query.column].per_time);
         Value::new(value, error * size)
     };
     Ok(vectors.into_iter().zip(queries).map(value).collect())

@@ -1,9 +1,13 @@
 //! The distribution of a delay, taken apart into atoms and densities as the solvers need it.
 
+mod quadrature;
 mod race;
 mod table;
+mod unit;
 
+pub use quadrature::{CUT_OFF, Quadrature};
 pub use race::{Outcome, outcomes};
+pub use unit::{EXACTNESS, common_unit, whole};
 
 use crate::runtime::dist::Dist;
 use std::cell::Cell;
@@ -164,6 +168,22 @@ impl Law {
     pub fn spread(&self) -> f64 {
         let spreads = self.densities.iter().map(|(_, density)| quantile(density, 0.9) - quantile(density, 0.1));
         spreads.fold(f64::INFINITY, f64::min)
+    }
+
+    /// The least distance from one atom to the next, or from zero to the first.
+    pub fn least_gap(&self) -> f64 {
+        let gaps = self.atoms.windows(2).map(|pair| pair[1].0 - pair[0].0);
+        gaps.chain(self.atoms.first().map(|atom| atom.0)).fold(f64::INFINITY, f64::min)
+    }
+
+    /// Whether it can last beyond all of its corners.
+    pub fn has_tail(&self) -> bool {
+        self.split(self.corners.iter().copied().fold(0.0, f64::max)).1 > 0.0
+    }
+
+    /// The probability of lasting beyond `time`.
+    pub fn survival(&self, time: f64) -> f64 {
+        self.atoms_above(time) + self.split(time).1
     }
 
     /// The probability of the atoms above `time`.

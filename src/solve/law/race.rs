@@ -88,16 +88,12 @@ fn ties(laws: &[&Law], time: f64) -> Option<Vec<(Vec<u32>, f64)>> {
     Some(sets)
 }
 
-fn survival(law: &Law, time: f64) -> f64 {
-    law.atoms_above(time) + law.split(time).1
-}
-
 /// From zero to where the race is over, with every time in between at which a distribution is not smooth.
 fn panel_ends(laws: &[&Law], mut ends: Vec<f64>) -> Option<Vec<f64>> {
     ends.extend(laws.iter().flat_map(|law| &law.landmarks).chain(&[0.0]));
     ends.sort_by(f64::total_cmp);
     ends.dedup();
-    let undecided = |time: f64| laws.iter().map(|law| survival(law, time)).product::<f64>();
+    let undecided = |time: f64| laws.iter().map(|law| law.survival(time)).product::<f64>();
     let typical = ends.iter().copied().find(|&time| undecided(time) < 0.5)?;
     let is_over = |time: f64| undecided(time) < TAIL && undecided(time) * time <= 1e-18 * typical;
     if let Some(last) = ends.iter().position(|&time| is_over(time)) {
@@ -110,7 +106,7 @@ fn panel_ends(laws: &[&Law], mut ends: Vec<f64>) -> Option<Vec<f64>> {
 }
 
 /// The density of the winner's delay times the probability that the others last longer.
-fn tabulate(laws: &[&Law], winner: usize, ends: &[f64], budget: &Budget) -> Option<Table> {
+pub fn tabulate(laws: &[&Law], winner: usize, ends: &[f64], budget: &Budget) -> Option<Table> {
     let own = laws[winner];
     let tolerance = laws.iter().map(|law| law.accuracy()).fold(0.0, f64::max) / 4.0;
     let mut open: Vec<(f64, f64)> = ends.windows(2).rev().map(|ends| (ends[0], ends[1])).collect();

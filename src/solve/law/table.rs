@@ -94,6 +94,19 @@ impl Table {
         self.panels.last().map_or(0.0, |panel| panel.high)
     }
 
+    pub fn ends(&self) -> impl Iterator<Item = f64> {
+        self.panels.iter().flat_map(|panel| [panel.low, panel.high])
+    }
+
+    /// At `offset` after `start`, both in one panel, and not divided by the mass. The sum would be rounded too coarsely
+    /// for a narrow panel.
+    pub fn density(&self, start: f64, offset: f64) -> f64 {
+        let panel = self.panels.get(self.panels.partition_point(|panel| panel.high <= start));
+        panel.filter(|panel| panel.low <= start).map_or(0.0, |Panel { low, high, density }| {
+            2.0 * density.at(2.0 * (start - low + offset) / (high - low) - 1.0) / (high - low)
+        })
+    }
+
     pub fn mean(&self) -> f64 {
         self.moment / self.mass()
     }

@@ -1,12 +1,10 @@
 //! The step, and what each delay becomes when time moves in such steps.
 
 use crate::solve::chain::Span;
-use crate::solve::law::{Law, integrals};
+use crate::solve::law::{EXACTNESS, Law, common_unit, integrals, whole};
 
 /// The most steps that the first run takes for the sake of fixed delays.
 const MOST_STEPS: f64 = 100_000.0;
-/// A ratio this close to a whole number is one.
-const EXACTNESS: f64 = 1e-12;
 
 /// The step of the first run. Later ones divide it.
 #[derive(Clone, Debug)]
@@ -61,24 +59,6 @@ impl Lattice {
                 || whole(other.step / self.step).is_none()
                 || other.blurred != self.blurred)
     }
-}
-
-pub fn whole(ratio: f64) -> Option<f64> {
-    Some(ratio.round()).filter(|rounded| (ratio - rounded).abs() <= EXACTNESS * ratio)
-}
-
-/// The largest unit of which both are multiples, by continued fractions, unless it is below `least`.
-fn common_unit(unit: Option<f64>, time: f64, least: f64) -> Option<f64> {
-    let unit = unit.unwrap_or(time);
-    let (mut rest, mut before, mut parts) = (time / unit, 0.0, 1.0);
-    while unit / parts >= least * (1.0 - EXACTNESS) {
-        if whole(time / unit * parts).is_some() {
-            return Some(unit / parts);
-        }
-        rest = 1.0 / rest.fract();
-        (before, parts) = (parts, rest.floor() * parts + before);
-    }
-    None
 }
 
 /// A delay that ends between two steps is shared out among them so that its mean stays the same. That makes the error

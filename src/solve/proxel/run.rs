@@ -3,7 +3,8 @@
 //! A step is symmetric, and so of second order: half a step of exponential firings, the clocks, and another half step.
 
 use super::graph::{Graph, List, Stage};
-use super::lattice::{Lattice, Side, whole};
+use super::lattice::{Lattice, Side};
+use crate::solve::law::whole;
 use super::states::States;
 use crate::runtime::fault::Fault;
 use crate::runtime::word::NONE;
