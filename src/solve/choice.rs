@@ -72,7 +72,15 @@ impl<'a> Solver<'a> {
 
     /// Explores what the Markov and the regenerative method can solve, and returns the other measures too.
     fn plan(&self, wanted: &[Wanted]) -> Result<(Vec<Job<'a>>, Vec<Wanted>), Fault> {
-        if self.options.method == Method::Proxel || self.shape.reads_now {
+        if let Some(&transition) = self.shape.dated.first() {
+            let (net, method) = (self.subject.net, self.options.method);
+            if matches!(method, Method::Markov | Method::Regenerative) {
+                return Err(refusal::dated(net, transition, &format!("`--method {}` does not apply", method.name())));
+            } else if wanted.is_empty() || wanted.iter().any(|measure| measure.horizon() == Horizon::LongRun) {
+                return Err(refusal::dated(net, transition, "no method gives long-run rewards"));
+            }
+        }
+        if self.options.method == Method::Proxel || !self.shape.dated.is_empty() {
             return Ok((Vec::new(), wanted.to_vec()));
         }
         let mut by_goal = BTreeMap::<_, Vec<_>>::new();

@@ -46,11 +46,24 @@ pub struct Timed {
 }
 
 /// A number for each state.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Column {
     Gauge(GaugeId),
     /// The rate at which it grows.
     Counter(CounterId),
+    /// The rate of its firings with a value from `low` to before `high`.
+    Firings { counter: CounterId, low: f64, high: f64 },
+}
+
+impl Column {
+    /// What a firing adds that a counter sees with this value.
+    pub fn gain(self, seen_by: CounterId, value: f64) -> f64 {
+        match self {
+            Column::Counter(counter) if counter == seen_by => value,
+            Column::Firings { counter, low, high } => f64::from(counter == seen_by && (low..high).contains(&value)),
+            _ => 0.0,
+        }
+    }
 }
 
 impl Timed {
@@ -135,7 +148,7 @@ impl Space<'_> {
     fn column(&mut self, column: Column) -> Result<Yield, Fault> {
         let gains = match column {
             Column::Gauge(gauge) => return Ok(Yield::new(self.gauge(gauge)?, Vec::new())),
-            Column::Counter(counter) => self.gains(counter),
+            _ => self.gains(column),
         };
         let sums = |states: usize, at_expiry: bool| {
             let sum = |state: usize| {
@@ -150,18 +163,18 @@ impl Space<'_> {
 
     /// What the firings before time first passes add to a measure.
     pub fn gain_at_time_zero(&mut self, timed: &Timed) -> f64 {
-        let (Column::Counter(counter), [Span::Over(0.0, _)]) = (timed.column, &timed.spans[..]) else { return 0.0 };
-        let gains = self.gains(counter);
+        let (Column::Counter(_), [Span::Over(0.0, _)]) = (timed.column, &timed.spans[..]) else { return 0.0 };
+        let gains = self.gains(timed.column);
         self.initial.iter().map(|edge| gains[edge.label as usize]).sum()
     }
 
-    /// What each label adds to a counter.
-    pub fn gains(&mut self, counter: CounterId) -> Vec<f64> {
+    /// What each label adds to a column.
+    fn gains(&mut self, column: Column) -> Vec<f64> {
         let mut gains = vec![0.0; self.causes.len()];
         for (gain, cause) in gains.iter_mut().zip(&self.causes) {
             self.explorer
                 .tallies
-                .visit(cause.tally, |own, value, firings| *gain += if own == counter { value * firings } else { 0.0 });
+                .visit(cause.tally, |own, value, firings| *gain += column.gain(own, value) * firings);
         }
         gains
     }
@@ -252,9 +265,7 @@ fn in_the_long_run(
             | MeasureKind::Histogram { counter, .. }
                 if shares[counter].is_empty() =>
             {
-                let reason =
-                    "has no value: in the long run there are no such firings. Count them over a window instead";
-                answer.flaw = Some((Status::Unobserved, reason.into()));
+answer.flaw = Some(never_fired());
                 continue;
             }
             MeasureKind::FiringAverage { counter } => one(average(shares[counter].iter().copied(), 2.0 * relative)),
@@ -344,6 +355,11 @@ fn passage(
     let (value, size) = total(values.iter().zip(&sojourn.time).map(|(value, time)| value * time), sojourn.error);
     (answer.values, answer.size, answer.is_stuck) = (vec![value], size, sojourn.error > task.tolerance);
     Ok(())
+}
+
+pub fn never_fired() -> (Status, String) {
+    let reason = "has no value: in the long run there are no such firings. Count them over a window instead";
+    (Status::Unobserved, reason.to_string())
 }
 
 pub fn never_reached(state: &str) -> (Status, String) {

@@ -62,9 +62,9 @@ pub enum Method {
     Auto,
     /// All delays are exponential
     Markov,
-    /// Long-run and first-passage rewards, with one other delay at a time
+    /// One other delay runs at a time, or several that start together
     Regenerative,
-    /// Rewards up to a time or a condition, with any delays
+    /// Any delays, in steps of time
     Proxel,
 }
 
@@ -126,7 +126,9 @@ impl<'a> Subject<'a> {
 /// Computes the rewards that the net was built with. [`Net::describe`] words the error.
 pub fn solve(subject: Subject, options: &Options, observer: Observer) -> Result<Results, Fault> {
     let budget = Budget::new(options, observer);
-    let solver = Solver { subject, shape: space::Shape::new(subject.net, &inspect(subject, options)?), options, budget: &budget };
+    let mut shape = space::Shape::new(subject.net, &replicas(subject, options));
+    shape.dated = reading::dated_transitions(subject)?;
+    let solver = Solver { subject, shape, options, budget: &budget };
     let measures = subject.net.rewards.measures.iter().enumerate();
     let wanted: Vec<Wanted> = measures.map(|(id, measure)| Wanted { id, kind: measure.kind.clone() }).collect();
     let mut answers = vec![Answer::unknown(Method::Markov); wanted.len()];
@@ -152,6 +154,12 @@ pub fn markov_chain<'a>(subject: Subject<'a>, options: &Options, budget: &'a Bud
 
 /// Refuses a model without a state space, and finds the sets of instances to lump.
 fn inspect(subject: Subject, options: &Options) -> Result<Vec<Vec<u32>>, Fault> {
-    reading::refuse_time_stamps(subject)?;
-    Ok(if options.lumping { symmetry::interchangeable(subject) } else { Vec::new() })
+    match reading::dated_transitions(subject)?.first() {
+        Some(&transition) => Err(refusal::dated(subject.net, transition, "the states depend on the time")),
+        None => Ok(replicas(subject, options)),
+    }
+}
+
+fn replicas(subject: Subject, options: &Options) -> Vec<Vec<u32>> {
+    if options.lumping { symmetry::interchangeable(subject) } else { Vec::new() }
 }

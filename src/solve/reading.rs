@@ -2,25 +2,27 @@
 
 use super::Subject;
 use crate::ir::{
-    ArcTokens, Expr, ExprKind, Firings, Item, ItemId, ItemKind, Measure, MeasureKind, Order, PageId, Program,
+    ArcTokens, Expr, ExprKind, Firings, Item, ItemId, ItemKind, LocalId, Measure, MeasureKind, Order, PageId, Program,
     Transition, Type, each_child, each_expr_in, each_in_domain,
 };
 use crate::runtime::fault::Fault;
 use crate::runtime::net::Mode;
 use std::collections::BTreeSet;
 
-/// Refuses a model whose states or rewards would hold times.
-pub fn refuse_time_stamps(subject: Subject) -> Result<(), Fault> {
+/// Refuses a model whose states or rewards would hold times. Returns the transitions whose delays read `now`.
+pub fn dated_transitions(subject: Subject) -> Result<Vec<u32>, Fault> {
     let Subject { net, program, .. } = subject;
-    let live = net.transitions.iter().zip(&net.tables.rules).filter(|(_, rule)| rule.mode != Mode::Dead);
-    let live = live.map(|(origin, _)| (net.instances[origin.instance as usize].page as usize, origin.item as usize));
-    let mut functions = vec![false; program.functions.len()];
-    for (page, id) in live.collect::<BTreeSet<_>>().into_iter().chain(needed_rewards(subject)) {
-        let (item, mut reads_now) = (&program.pages[page].items[id], false);
-        each_expr_of(item, &mut |expr| {
-            each_reached(program, expr, &mut functions, &mut |part| reads_now |= matches!(part.kind, ExprKind::Now));
-        });
-        if reads_now {
+    let declaration = |transition: &u32| {
+        let origin = net.transitions[*transition as usize];
+        (net.instances[origin.instance as usize].page as usize, origin.item as usize)
+    };
+    let live = (0..net.transitions.len() as u32).filter(|&own| net.tables.rules[own as usize].mode != Mode::Dead);
+    let mut dated = BTreeSet::new();
+    for (page, id) in live.clone().map(|own| declaration(&own)).collect::<BTreeSet<_>>().into_iter().chain(needed_rewards(subject)) {
+        let item = &program.pages[page].items[id];
+        let (in_delay, elsewhere) = uses_of_now(program, item);
+        dated.extend(in_delay.then_some((page, id)));
+        if elsewhere {
             let noun = if matches!(item.kind, ItemKind::Reward(_)) { "reward" } else { "transition" };
             let message = format!(
                 "{noun} `{}` reads `now`, and time stamps have no finite state space. `sdes run` can simulate the \
@@ -30,7 +32,33 @@ pub fn refuse_time_stamps(subject: Subject) -> Result<(), Fault> {
             return Err(Fault::new(net.blueprint.pages[page].items[id].site, message));
         }
     }
-    Ok(())
+    Ok(live.filter(|own| dated.contains(&declaration(own))).collect())
+}
+
+/// Whether a declaration reads `now` in its delay, and whether it does anywhere else.
+fn uses_of_now(program: &Program, item: &Item) -> (bool, bool) {
+    let (lets, delay) = match &item.kind {
+        ItemKind::Transition(transition) => (&transition.lets[..], transition.delay.as_ref()),
+        _ => (&[][..], None),
+    };
+    let reads = |expr: &Expr, locals: &[LocalId]| {
+        let mut reads = false;
+        each_reached(program, expr, &mut vec![false; program.functions.len()], &mut |part| match part.kind {
+            ExprKind::Now => reads = true,
+            ExprKind::Local(local) => reads |= locals.contains(&local),
+            _ => {}
+        });
+        reads
+    };
+    let (mut locals, mut elsewhere) = (Vec::new(), false);
+    for (local, value) in lets {
+        locals.extend(reads(value, &locals).then_some(*local));
+    }
+    each_expr_of(item, &mut |expr| {
+        let is_allowed = lets.iter().map(|(_, value)| value).chain(delay).any(|own| std::ptr::eq(own, expr));
+        elsewhere |= !is_allowed && reads(expr, &locals);
+    });
+    (delay.is_some_and(|delay| reads(delay, &locals)), elsewhere)
 }
 
 /// The rewards that may have been asked for, and those that they refer to.

@@ -40,6 +40,16 @@ pub fn obstacle(net: &Net, space: &Space, delays: Delays) -> Option<Fault> {
     Some(Fault::new(site(culprit), format!("the regenerative method does not apply, because {cause}. {advice}")))
 }
 
+/// The error for what cannot be done because this transition's delay reads `now`.
+pub fn dated(net: &Net, transition: u32, consequence: &str) -> Fault {
+    let message = format!(
+        "the delay of `{}` reads `now`, so {consequence}. Proxels solve rewards up to a time or a condition, and \
+        `sdes run` can simulate the model",
+        net.transition_name(transition as usize)
+    );
+    Fault::new(net.tables.timing(&net.tables.rules[transition as usize]).site, message)
+}
+
 /// The error for a measure that cannot be computed. The reason follows the name of its reward.
 pub fn misfit(net: &Net, measure: MeasureId, reason: &str) -> Fault {
     let mut rewards = net.rewards.reported.iter();

@@ -145,12 +145,19 @@ impl Chain {
 
     /// Adds a state whose edges have labels of their own.
     pub fn add_state(&mut self, moves: impl IntoIterator<Item = (usize, f64)>) {
-        let weights = &mut Arc::make_mut(&mut self.labels).weights;
-        for (target, weight) in moves {
-            self.edges.push(Edge { target: target as u32, label: weights.len() as u32 });
-            weights.push(weight);
-        }
+        let edges = self.add_labels(moves);
+        self.edges.extend(edges);
         self.end_state();
+    }
+
+    /// Edges from nowhere to these states, with these weights.
+    pub fn add_labels(&mut self, moves: impl IntoIterator<Item = (usize, f64)>) -> Vec<Edge> {
+        let weights = &mut Arc::make_mut(&mut self.labels).weights;
+        let edge = |(target, weight): (usize, f64)| {
+            weights.push(weight);
+            Edge { target: target as u32, label: weights.len() as u32 - 1 }
+        };
+        moves.into_iter().map(edge).collect()
     }
 
     /// The chain on `members`, whose edges lead to the states that `number` gives.

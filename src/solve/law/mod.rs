@@ -37,6 +37,8 @@ pub struct Law {
     pub instant: f64,
     /// The rate, if the delay has no memory and so needs no clock.
     pub rate: Option<f64>,
+    /// If it stems from a delay that reads `now`, the first time at which it did.
+    pub start: Option<f64>,
     /// Ascending values with their probabilities.
     pub atoms: Vec<(f64, f64)>,
     /// The probability of each atom and all later ones.
@@ -98,9 +100,9 @@ impl Law {
     }
 
     fn empty(dist: &Dist) -> Law {
-        let (instant, rate, atoms, atoms_from, densities, corners, landmarks) = Default::default();
+        let (instant, rate, start, atoms, atoms_from, densities, corners, landmarks) = Default::default();
         let (dist, accuracy) = (dist.clone(), Cell::new(QUADRATURE_TOLERANCE));
-        Law { dist, instant, rate, atoms, atoms_from, densities, corners, landmarks, accuracy }
+        Law { dist, instant, rate, start, atoms, atoms_from, densities, corners, landmarks, accuracy }
     }
 
     /// Scales the atoms and densities so that they add up to one, and derives the other fields from them.
@@ -154,6 +156,11 @@ impl Law {
             [(value, _)] if !self.has_density() => Some(value),
             _ => None,
         }
+    }
+
+    /// The length of a trial, if it is a geometric number of them.
+    pub fn geometric_step(&self) -> Option<f64> {
+        if let Dist::Geometric { step, last: f64::INFINITY, .. } = self.dist { Some(step) } else { None }
     }
 
     pub fn mean(&self) -> f64 {

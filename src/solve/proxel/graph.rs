@@ -8,6 +8,8 @@ use super::lattice::{Hazard, Hazards, Lattice, Side};
 use super::states::{Exits, State, States};
 use crate::runtime::fault::Fault;
 use crate::runtime::word::{NONE, Run, Word};
+use crate::solve::law::whole;
+use crate::solve::measures::Column;
 use crate::solve::space::{Explorer, Store};
 
 /// Proxels, each with its probability.
@@ -31,7 +33,11 @@ pub struct Graph<'g, 'a> {
     pub explorer: &'g mut Explorer<'a>,
     pub states: &'g mut States,
     lattice: &'g Lattice,
-    step: f64,
+    pub step: f64,
+    /// Without it the ages have no limit. See [`Hazards::close`].
+    tail: Option<f64>,
+    /// The lists that hold only at the present time.
+    dated: Vec<(u32, Stage)>,
     hazards: Vec<Hazards>,
     keys: Store,
     pub proxels: Vec<Proxel>,
@@ -86,11 +92,11 @@ impl Stage {
 }
 
 impl<'g, 'a> Graph<'g, 'a> {
-    pub fn new(explorer: &'g mut Explorer<'a>, states: &'g mut States, lattice: &'g Lattice, step: f64) -> Self {
+    pub fn new(explorer: &'g mut Explorer<'a>, states: &'g mut States, lattice: &'g Lattice, step: f64, tail: Option<f64>) -> Self {
         let has_counters =
-            states.columns.iter().any(|column| matches!(column, crate::solve::measures::Column::Counter(_)));
-        let (hazards, keys, proxels, edges, gains) = Default::default();
-        Graph { explorer, states, lattice, step, hazards, keys, proxels, edges, gains, has_counters }
+            states.columns.iter().any(|column| !matches!(column, Column::Gauge(_)));
+        let (dated, hazards, keys, proxels, edges, gains) = Default::default();
+        Graph { explorer, states, lattice, step, tail, dated, hazards, keys, proxels, edges, gains, has_counters }
     }
 
     pub fn bytes(&self) -> usize {
@@ -109,6 +115,21 @@ impl<'g, 'a> Graph<'g, 'a> {
         self.hazards.iter().any(|hazards| hazards.is_sharp)
     }
 
+    /// Whether all the delays that have been met are whole numbers of steps.
+    pub fn ends_on_steps(&self) -> bool {
+        let mut laws = self.explorer.stepper.laws.all.iter().zip(&self.hazards).filter(|(_, hazards)| hazards.is_used);
+        laws.all(|(law, hazards)| {
+            hazards.is_sharp && !law.has_density() && law.atoms.iter().all(|atom| whole(atom.0 / self.step).is_some())
+        })
+    }
+
+    pub fn set_time(&mut self, time: f64) {
+        self.states.set_time(self.explorer, time);
+        for (proxel, stage) in self.dated.drain(..) {
+            self.proxels[proxel as usize].lists[stage.position()] = UNKNOWN;
+        }
+    }
+
     /// The first proxels, and what the firings at time zero add to each column.
     pub fn start(&mut self) -> Result<(Masses, Vec<f64>), Fault> {
         let (exits, mut edges) = (self.states.initial(self.explorer), Vec::new());
@@ -120,7 +141,7 @@ impl<'g, 'a> Graph<'g, 'a> {
     /// Forgets all but these proxels, and renumbers them.
     pub fn keep_only(&mut self, live: &mut [(u32, f64)]) {
         let (keys, proxels, mut key) = (std::mem::take(&mut self.keys), std::mem::take(&mut self.proxels), Vec::new());
-        (self.edges, self.gains) = Default::default();
+        (self.edges, self.gains, self.dated) = Default::default();
         for (proxel, _) in live {
             keys.read(*proxel, &mut key);
             self.proxels.push(Proxel { lists: [UNKNOWN; STAGES], ..proxels[*proxel as usize] });
@@ -165,6 +186,7 @@ impl<'g, 'a> Graph<'g, 'a> {
                 continue;
             }
             let exits = self.states.exits(self.explorer, number, clocks)?;
+            self.dated.extend(exits.is_dated.then_some((proxel, stage)));
             self.follow(&state, &ages, &exits, (stage, phase), probability, &mut edges)?;
             gains.iter_mut().zip(&exits.gains).for_each(|(sum, gain)| *sum += probability * gain);
         }
@@ -282,7 +304,12 @@ impl<'g, 'a> Graph<'g, 'a> {
                     self.step,
                 ));
             }
-            age.side *= self.hazards[clock.law as usize].is_sharp as Word;
+            let hazards = &mut self.hazards[clock.law as usize];
+            if !std::mem::replace(&mut hazards.is_used, true) {
+                hazards.close(&laws[clock.law as usize], self.tail);
+            }
+            age.steps = hazards.fold(age.steps);
+            age.side *= hazards.is_sharp as Word;
             age.phase *= (age.side != 0) as Word;
         }
         let mut key = vec![number as Word];

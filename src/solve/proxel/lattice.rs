@@ -1,5 +1,6 @@
 //! The step, and what each delay becomes when time moves in such steps.
 
+use crate::runtime::word::Word;
 use crate::solve::chain::Span;
 use crate::solve::law::{EXACTNESS, Law, common_unit, integrals, whole};
 
@@ -10,6 +11,10 @@ const MOST_STEPS: f64 = 100_000.0;
 #[derive(Clone, Debug)]
 pub struct Lattice {
     pub step: f64,
+    /// The largest step that suits the fixed times.
+    pub unit: f64,
+    /// The horizon, or else a time in which most delays end.
+    pub length: f64,
     /// A step that is small enough to see the shape of every delay.
     pub resolution: f64,
     /// The laws whose atoms fall between the steps.
@@ -20,15 +25,18 @@ pub struct Lattice {
 }
 
 impl Lattice {
-    pub fn new(laws: &[Law], spans: &[Span]) -> Self {
+    /// With `is_closed` it is for the chain of one step, in which a geometric delay has the ages of one trial.
+    pub fn new(laws: &[Law], spans: &[Span], is_closed: bool) -> Self {
+        let trial = |law: &Law| law.geometric_step().filter(|_| is_closed);
+        let mean = |law: &Law| trial(law).unwrap_or_else(|| law.mean());
         let ends = |span: &Span| if let Span::Over(from, to) = *span { [from, to] } else { [span.end(); 2] };
         let times: Vec<f64> = spans.iter().flat_map(ends).filter(|&time| time > 0.0).collect();
         let horizon = times.iter().copied().fold(0.0, f64::max);
-        let clocked = || laws.iter().zip(0..).filter(|(law, _)| law.rate.is_none() && law.instant < 1.0);
-        let longest = clocked().map(|(law, _)| law.mean()).filter(|mean| mean.is_finite()).fold(0.0, f64::max);
+        let clocked = || laws.iter().zip(0..).filter(|(law, _)| law.rate.is_none() && law.instant < 1.0 && law.start.is_none_or(|start| start == 0.0));
+        let longest = clocked().map(|(law, _)| mean(law)).filter(|mean| mean.is_finite()).fold(0.0, f64::max);
         let length =
             [horizon, 4.0 * longest, 1.0].into_iter().find(|&time| time > 0.0 && time.is_finite()).unwrap_or(1.0);
-        let scale = |(law, _): (&Law, u32)| law.spread().min(law.mean());
+        let scale = |(law, _): (&Law, u32)| law.spread().min(mean(law));
         let resolution = clocked().map(scale).fold(f64::INFINITY, f64::min);
         let wanted = (resolution / 2.0).clamp(length / 256.0, length / 8.0);
 
@@ -36,7 +44,7 @@ impl Lattice {
         let mut by_atoms: Vec<_> = clocked().collect();
         by_atoms.sort_by_key(|(law, _)| law.atoms.len());
         for (law, number) in by_atoms {
-            let least = if law.atoms.len() > 8 { wanted / 64.0 } else { 0.0 }.max(length / MOST_STEPS);
+            let least = if law.atoms.len() > 8 && trial(law).is_none() { wanted / 64.0 } else { 0.0 }.max(length / MOST_STEPS);
             let mut atoms = law.atoms.iter().map(|atom| atom.0).take_while(|&atom| atom <= horizon * (1.0 + EXACTNESS));
             match atoms.try_fold(unit, |unit, atom| common_unit(unit, atom, least).map(Some)) {
                 Some(finer) => unit = finer,
@@ -49,7 +57,7 @@ impl Lattice {
             unit = common_unit(unit, time, wanted.min(unit.unwrap_or(wanted)) / 4.0).or(unit);
         }
         let unit = unit.unwrap_or(wanted);
-        Lattice { step: unit / (unit / wanted).ceil(), resolution, blurred, laws: laws.len(), horizon }
+        Lattice { step: unit / (unit / wanted).ceil(), unit, length, resolution, blurred, laws: laws.len(), horizon }
     }
 
     /// Whether delays have come to light that its step does not suit.
@@ -66,7 +74,11 @@ impl Lattice {
 pub struct Hazards {
     /// It has atoms, and they fall on the steps.
     pub is_sharp: bool,
+    /// A clock has run with it.
+    pub is_used: bool,
     step: f64,
+    /// An age beyond the first counts as less by the second.
+    oldest: (Word, Word),
     ages: Vec<[Hazard; 3]>,
 }
 
@@ -88,7 +100,28 @@ pub struct Hazard {
 impl Hazards {
     pub fn new(law: &Law, number: u32, lattice: &Lattice, step: f64) -> Self {
         let has_atoms = law.atoms.first().is_some_and(|atom| atom.0 <= lattice.horizon * (1.0 + EXACTNESS));
-        Hazards { is_sharp: has_atoms && !lattice.blurred.contains(&number), step, ages: Vec::new() }
+        let is_sharp = has_atoms && law.start.is_none() && !lattice.blurred.contains(&number);
+        Hazards { is_sharp, is_used: false, step, oldest: (Word::MAX, 0), ages: Vec::new() }
+    }
+
+    /// Makes the ages finite, given a `tail`. A geometric delay is as new after each trial. Any other keeps its hazard
+    /// from the age on beyond which only that share of its probability and of its mean lies.
+    pub fn close(&mut self, law: &Law, tail: Option<f64>) {
+        let Some(tail) = tail else { return };
+        if let Some(steps) = law.geometric_step().filter(|_| self.is_sharp).and_then(|trial| whole(trial / self.step)) {
+            self.oldest = (steps as Word, steps as Word);
+        } else if law.has_tail() {
+            let fixed = law.atoms.iter().map(|atom| atom.0).chain(law.corners.iter().copied());
+            let (mean, mut age) = (law.mean(), fixed.fold(law.mean(), f64::max));
+            while age.is_finite() && law.survival(age) * age > tail * mean {
+                age *= 1.05;
+            }
+            self.oldest = ((age / self.step + 2.0) as Word, 1);
+        }
+    }
+
+    pub fn fold(&self, age: Word) -> Word {
+        if age > self.oldest.0 { age - self.oldest.1 } else { age }
     }
 
     /// Given that the delay has lasted so far. An age is a number of steps.

@@ -5,12 +5,10 @@
 use super::graph::{Graph, List, Stage};
 use super::lattice::{Lattice, Side};
 use crate::solve::law::whole;
-use super::states::States;
 use crate::runtime::fault::Fault;
 use crate::runtime::word::NONE;
 use crate::solve::budget::{Budget, Progress};
 use crate::solve::chain::{Poisson, Span};
-use crate::solve::space::Explorer;
 use crate::solve::value::{ROUNDING, Value};
 
 /// The jumps that half a step of exponential firings may take.
@@ -22,6 +20,8 @@ pub struct Limits<'a> {
     pub horizon: f64,
     pub survivors: f64,
     pub threshold: f64,
+    /// The time after which a passage that is far from over is given up.
+    pub patience: f64,
     /// In seconds of the budget.
     pub deadline: f64,
     pub budget: &'a Budget<'a>,
@@ -31,6 +31,8 @@ pub enum Halt {
     Fault(Fault),
     /// Of time or memory.
     Exhausted,
+    /// The passage would take very many steps.
+    Slow,
     /// The goal cannot be reached from this state.
     Trapped(String),
 }
@@ -64,21 +66,9 @@ struct Reading {
     integral: f64,
 }
 
-pub fn run(
-    explorer: &mut Explorer,
-    states: &mut States,
-    lattice: &Lattice,
-    divisions: u32,
-    limits: Limits,
-) -> Result<Record, Halt> {
-    let (step, columns) = (lattice.step / divisions as f64, states.columns.len());
-    let mut graph = Graph::new(explorer, states, lattice, step);
-    let (first, integrals) = graph.start()?;
-    let (mut next, busy, sum) = <(Masses, _, _)>::default();
-    first.into_iter().for_each(|(proxel, mass)| next.add(proxel, mass));
-    let live = next.take();
-    let mut run =
-        Run { graph, limits, step, time: 0.0, live, next, busy, sum, integrals, cut: 0.0, rate: 0.0, work: 0 };
+pub fn run(graph: Graph, lattice: &Lattice, divisions: u32, limits: Limits) -> Result<Record, Halt> {
+    let (step, columns) = (graph.step, graph.states.columns.len());
+    let mut run = Run::new(graph, limits)?;
     let mut record = Record {
         step,
         divisions: divisions as usize,
@@ -94,7 +84,7 @@ pub fn run(
     let steps = whole(cells).unwrap_or(cells.ceil()) * divisions as f64;
     loop {
         let before = run.read()?.0;
-        run.fire(Stage::Atoms(Side::Exact))?;
+        run.fire_on_time()?;
         let (after, survivors, lingering) = run.read()?;
         record.readings.extend(before.into_iter().zip(after).map(<[Reading; 2]>::from));
         record.cuts.push(run.cut);
@@ -103,18 +93,11 @@ pub fn run(
         if record.cuts.len() as f64 > steps || steps.is_infinite() && is_drained {
             return Ok(record);
         }
-        run.drift(Side::Late)?;
-        for stage in [
-            Stage::Atoms(Side::Late),
-            Stage::Densities(Side::Late),
-            Stage::Densities(Side::Early),
-            Stage::Atoms(Side::Early),
-        ] {
-            run.fire(stage)?;
+        if run.time > limits.patience && survivors > 1e-3 {
+            return Err(Halt::Slow);
         }
-        run.drift(Side::Early)?;
-        run.time += step;
-        if run.graph.proxels.len() > 16 * run.live.len() + 500_000 {
+        run.advance()?;
+        if run.graph.proxels.len().max(run.graph.edges.len() / 16) > 16 * run.live.len() + 500_000 {
             run.graph.keep_only(&mut run.live);
         }
         if 40 * record.readings.len() > limits.budget.bytes / 4 {
@@ -148,23 +131,58 @@ impl Masses {
     }
 }
 
-struct Run<'g, 'a, 'b> {
-    graph: Graph<'g, 'a>,
+pub struct Run<'g, 'a, 'b> {
+    pub graph: Graph<'g, 'a>,
     limits: Limits<'b>,
     step: f64,
+    steps: usize,
     time: f64,
-    live: Vec<(u32, f64)>,
+    pub live: Vec<(u32, f64)>,
     next: Masses,
     busy: Masses,
     sum: Masses,
-    integrals: Vec<f64>,
-    cut: f64,
+    pub integrals: Vec<f64>,
+    pub cut: f64,
+    /// What the caller holds.
+    pub other_bytes: usize,
     /// Of uniformisation.
     rate: f64,
     work: usize,
 }
 
-impl Run<'_, '_, '_> {
+impl<'g, 'a, 'b> Run<'g, 'a, 'b> {
+    /// At time zero.
+    pub fn new(mut graph: Graph<'g, 'a>, limits: Limits<'b>) -> Result<Self, Halt> {
+        graph.set_time(0.0);
+        let ((first, integrals), step) = (graph.start()?, graph.step);
+        let (mut next, busy, sum) = <(Masses, _, _)>::default();
+        first.into_iter().for_each(|(proxel, mass)| next.add(proxel, mass));
+        let (live, (steps, time, cut, other_bytes, rate, work)) = (next.take(), Default::default());
+        Ok(Run { graph, limits, step, steps, time, live, next, busy, sum, integrals, cut, other_bytes, rate, work })
+    }
+
+    /// Fires what is due exactly at the present step.
+    pub fn fire_on_time(&mut self) -> Result<(), Halt> {
+        self.fire(Stage::Atoms(Side::Exact))
+    }
+
+    /// To just before the next step. A delay that starts on the way takes the nearer step for `now`.
+    pub fn advance(&mut self) -> Result<(), Halt> {
+        self.drift(Side::Late)?;
+        self.fire(Stage::Atoms(Side::Late))?;
+        self.fire(Stage::Densities(Side::Late))?;
+        self.steps += 1;
+        self.time = self.steps as f64 * self.step;
+        // Rounded, so that a delay that compares `now` with a decimal number sees a step that falls on it.
+        let is_dated = !self.graph.explorer.stepper.shape.dated.is_empty();
+        if is_dated {
+            self.graph.set_time(format!("{:.12e}", self.time).parse().unwrap_or(self.time));
+        }
+        self.fire(Stage::Densities(Side::Early))?;
+        self.fire(Stage::Atoms(Side::Early))?;
+        self.drift(Side::Early)
+    }
+
     #[inline]
     fn list(&mut self, proxel: u32, stage: Stage) -> Result<List, Halt> {
         self.work += 1;
@@ -183,7 +201,7 @@ impl Run<'_, '_, '_> {
             return Err(self.graph.explorer.too_many_states().into());
         }
         let progress = Progress::Proxels { step: self.step, time: self.time, proxels: self.live.len() };
-        let allowed = budget.allows(progress) && budget.seconds_used() < deadline && self.graph.bytes() < budget.bytes;
+        let allowed = budget.allows(progress) && budget.seconds_used() < deadline && self.graph.bytes() + self.other_bytes < budget.bytes;
         if allowed { Ok(()) } else { Err(Halt::Exhausted) }
     }
 

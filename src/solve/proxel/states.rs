@@ -18,6 +18,9 @@ pub struct States {
     known: Vec<Option<Rc<State>>>,
     /// By state, and the clocks that run out. With none, the exponential steps.
     exits: FxHashMap<(u32, Vec<u32>), Rc<Exits>>,
+    /// The keys of those that hold only at the present time.
+    dated: Vec<(u32, Vec<u32>)>,
+    pub are_all_scouted: bool,
     /// The highest rate at which exponential firings start or stop clocks.
     pub fastest: f64,
     /// The least and the largest value of each column.
@@ -42,6 +45,8 @@ pub struct Exits {
     pub moves: Vec<Move>,
     /// What they add to each column.
     pub gains: Vec<f64>,
+    /// They start a delay that reads `now`.
+    pub is_dated: bool,
 }
 
 pub struct Move {
@@ -50,15 +55,29 @@ pub struct Move {
     pub origins: Vec<Option<usize>>,
 }
 
+impl Exits {
+    fn bytes(&self) -> usize {
+        200 + 8 * self.gains.len() + self.moves.iter().map(|step| 64 + 16 * step.origins.len()).sum::<usize>()
+    }
+}
+
 impl States {
     pub fn new(initial: Vec<Step>, goal: Option<GaugeId>, columns: Vec<Column>) -> Self {
         let ranges = vec![[0.0; 2]; columns.len()];
-        let (known, exits, may_tie, doomed) = Default::default();
-        States { initial, goal, columns, known, exits, fastest: 0.0, ranges, may_tie, doomed, bytes: 0 }
+        let (known, exits, dated, may_tie, doomed) = Default::default();
+        States { initial, goal, columns, known, exits, dated, are_all_scouted: false, fastest: 0.0, ranges, may_tie, doomed, bytes: 0 }
     }
 
     pub fn largest(&self, column: usize) -> f64 {
         self.ranges[column][1].max(-self.ranges[column][0])
+    }
+
+    /// Sets `now` for the delays that start from here on.
+    pub fn set_time(&mut self, explorer: &mut Explorer, time: f64) {
+        explorer.stepper.machine.context.now = time;
+        for exits in self.dated.drain(..).filter_map(|key| self.exits.remove(&key)) {
+            self.bytes -= exits.bytes();
+        }
     }
 
     pub fn initial(&mut self, explorer: &mut Explorer) -> Exits {
@@ -88,6 +107,7 @@ impl States {
                 doomed.insert(number);
             }
         }
+        self.are_all_scouted = found.len() <= SCOUTED;
         found.retain(|number| !doomed.contains(number));
         while let Some(number) = found.pop() {
             let own = sources.remove(&number).unwrap_or_default();
@@ -135,12 +155,13 @@ impl States {
         }
         let state = self.state(explorer, number)?;
         explorer.load(number)?;
+        explorer.stepper.has_read_now = false;
         match &key.1[..] {
             _ if state.is_goal => explorer.steps.clear(),
             [] => explorer.find_exponential_steps()?,
             clocks => explorer.find_expiry_steps(clocks)?,
         }
-        let exits = Rc::new(self.collect(explorer));
+        let exits = Rc::new(Exits { is_dated: explorer.stepper.has_read_now, ..self.collect(explorer) });
         if key.1.is_empty() {
             let running = |state: &State| state.clocks.iter().filter(|clock| !clock.is_suspended).count();
             let mut rate = 0.0;
@@ -150,7 +171,7 @@ impl States {
                     !clock.is_suspended && origin.is_some_and(|origin| !state.clocks[origin].is_suspended)
                 };
                 if target.clocks.iter().zip(&step.origins).filter(goes_on).count()
-                    < running(&state).max(running(&target))
+                    < running(&state).max(running(&target)) || exits.is_dated
                 {
                     rate += step.weight;
                 }
@@ -158,22 +179,19 @@ impl States {
             self.fastest = self.fastest.max(rate);
         }
         self.widen(&exits.gains);
-        self.bytes += 200 + 8 * exits.gains.len() + (48 + 16 * state.clocks.len()) * exits.moves.len();
+        self.bytes += exits.bytes();
+        self.dated.extend(exits.is_dated.then(|| key.clone()));
         self.exits.insert(key, exits.clone());
         Ok(exits)
     }
 
     fn collect(&self, explorer: &mut Explorer) -> Exits {
-        let mut exits = Exits { moves: Vec::new(), gains: vec![0.0; self.columns.len()] };
+        let mut exits = Exits { gains: vec![0.0; self.columns.len()], ..Exits::default() };
         for step in std::mem::take(&mut explorer.steps) {
             exits.moves.push(Move { target: step.target, weight: step.weight, origins: explorer.origins(&step) });
             explorer.tallies.visit(step.tally, |counter, value, firings| {
-                let own = exits
-                    .gains
-                    .iter_mut()
-                    .zip(&self.columns)
-                    .filter(|(_, column)| **column == Column::Counter(counter));
-                own.for_each(|(gain, _)| *gain += value * firings);
+                let gains = exits.gains.iter_mut().zip(&self.columns);
+                gains.for_each(|(gain, column)| *gain += column.gain(counter, value) * firings);
             });
         }
         exits

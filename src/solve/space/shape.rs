@@ -11,8 +11,8 @@ use crate::runtime::word::{NONE, Place, Word};
 /// The whole net or one replica, with the instances in it that are not lumped.
 #[derive(Clone, Debug, Default)]
 pub struct Shape {
-    /// Some delay depends on the time at which it starts.
-    pub reads_now: bool,
+    /// For the whole: the transitions whose delays read `now`, ascending.
+    pub dated: Vec<u32>,
     /// Of black places and variables.
     cells: Vec<u32>,
     coloured: Vec<Place>,

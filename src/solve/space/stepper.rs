@@ -20,6 +20,8 @@ pub struct Stepper<'a> {
     pub(super) plan: Plan<'a>,
     pub shape: Shape,
     pub laws: Laws,
+    /// Set whenever a delay that reads `now` is drawn.
+    pub has_read_now: bool,
     /// In the order of their transitions.
     pub activities: Vec<Activity>,
     /// The immediate transitions by descending priority, the exponential ones that need no activities, and the rest.
@@ -90,6 +92,7 @@ impl<'a> Stepper<'a> {
             plan: net.tables.plan(),
             shape,
             laws: Laws::new(rules.len()),
+            has_read_now: false,
             activities: Vec::new(),
             immediate: immediate.chunk_by(|a, b| priority(a) == priority(b)).map(<[u32]>::to_vec).collect(),
             pooled: with_mode(&[Mode::Pooled]),
