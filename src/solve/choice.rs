@@ -21,6 +21,9 @@ pub struct Solver<'a> {
     pub shape: Shape,
     pub options: &'a Options,
     pub budget: &'a Budget<'a>,
+    /// For a part: its shares of the tolerance, and of the time that proxels may take.
+    pub tolerance_share: f64,
+    pub time_share: f64,
 }
 
 /// Tells how many times too large the errors of the answers of one accuracy are.
@@ -33,6 +36,10 @@ struct Job<'a> {
 }
 
 impl<'a> Solver<'a> {
+    pub fn tolerance(&self, accuracy: Accuracy) -> f64 {
+        (self.options.tolerance_of(accuracy) * self.tolerance_share).max(FINEST)
+    }
+
     /// Fills in the answers for these measures, and returns the most states that any of them took.
     pub fn answer(&self, wanted: &[Wanted], answers: &mut [Answer], shortfall: Shortfall) -> Result<usize, Fault> {
         let (mut jobs, mut rest) = self.plan(wanted)?;
@@ -47,7 +54,7 @@ impl<'a> Solver<'a> {
         }
         self.answer_exactly(&mut jobs, answers, shortfall)?;
         let mut states = jobs.iter().map(|job| job.space.chain.len()).max().unwrap_or(0);
-        let tolerance = self.options.tolerance_of(Accuracy::Coarse);
+        let tolerance = self.tolerance(Accuracy::Coarse);
         let is_rough = |measure: &Wanted| {
             let answer = &answers[measure.id];
             answer.accuracy == Accuracy::Coarse && !answer.values.iter().all(|value| value.is_within(tolerance / 2.0))
@@ -132,7 +139,7 @@ impl<'a> Solver<'a> {
             let task = Task { laws: &[], tolerance, budget: self.budget };
             jobs.iter_mut().try_for_each(|job| measures::answer(&mut job.space, &job.measures, task, answers))
         };
-        let tolerance = self.options.tolerance_of(Accuracy::Fine) / 2.0;
+        let tolerance = self.tolerance(Accuracy::Fine) / 2.0;
         solve(tolerance, answers)?;
         // A difference of measures needs them more precisely than it is wanted itself.
         let excess = shortfall(answers, Accuracy::Fine);

@@ -31,6 +31,11 @@ impl Value {
         if other.error < self.error || self.value.is_nan() { other } else { self }
     }
 
+    /// Infinite if nothing is known.
+    pub fn relative_error(self) -> f64 {
+        if self.is_within(0.0) { 0.0 } else { (self.error / self.value.abs()).min(f64::INFINITY) }
+    }
+
     pub fn is_within(self, tolerance: f64) -> bool {
         self.error <= tolerance * self.value.abs() || self.error < NEGLIGIBLE.sqrt() * ROUNDING && self.value == 0.0
     }

@@ -26,6 +26,7 @@ pub use classes::Classes;
 pub use elimination::{Effort, eliminate};
 pub use long_run::{LongRun, long_run, sojourn};
 pub use poisson::Poisson;
+pub use regenerative::leader;
 pub use transient::{Query, Span, Yield, transient};
 
 use super::budget::Budget;

@@ -163,7 +163,8 @@ impl<'a> Process<'a> {
     }
 }
 
-fn leader(leaders: &mut [u32], mut state: u32) -> u32 {
+/// Of the set that a state is in, among disjoint sets in which each state names another.
+pub fn leader(leaders: &mut [u32], mut state: u32) -> u32 {
     while leaders[state as usize] != state {
         leaders[state as usize] = leaders[leaders[state as usize] as usize];
         state = leaders[state as usize];

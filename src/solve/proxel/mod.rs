@@ -31,7 +31,7 @@ pub fn answer(
     answers: &mut [Answer],
     is_precise: &mut dyn FnMut(&[Answer]) -> bool,
 ) -> Result<usize, Fault> {
-    let &Solver { subject, ref shape, options, budget } = solver;
+    let &Solver { subject, ref shape, options, budget, .. } = solver;
     // The long run is the limit of a value at a time, and has a group of its own.
     let mut groups = BTreeMap::<(bool, Option<GaugeId>), Vec<_>>::new();
     for measure in measures {
@@ -40,16 +40,14 @@ pub fn answer(
         })?;
         groups.entry((measure.horizon() == Horizon::LongRun, timed.goal)).or_default().push((measure, timed));
     }
-    let tolerance = options.tolerance_of(Accuracy::Coarse);
+    let tolerance = solver.tolerance(Accuracy::Coarse);
     let mut explorer = Explorer::new(subject, shape.clone(), budget)?;
     let mut studies: Vec<Study> = groups.into_values().map(|group| Study::new(group, &explorer, tolerance)).collect();
-    let deadline = budget.seconds_used() + options.max_time.map_or(DEFAULT_SECONDS, |_| budget.seconds_left());
+    let deadline = budget.seconds_used() + solver.time_share * options.max_time.map_or(DEFAULT_SECONDS, |_| budget.seconds_left());
     while !is_precise(answers) {
         let worst = |study: &Study| {
             let values = study.measures.iter().flat_map(|(measure, _)| &answers[*measure].values);
-            values
-                .map(|value| if value.is_within(0.0) { 0.0 } else { (value.error / value.value.abs()).min(f64::MAX) })
-                .fold(0.0, f64::max)
+            values.map(|value| value.relative_error()).fold(0.0, f64::max)
         };
         let open = studies.iter_mut().rev().filter(|study| !study.is_over);
         let Some(study) = open.max_by(|a, b| worst(a).total_cmp(&worst(b)).then(b.runs().cmp(&a.runs())))

@@ -144,6 +144,10 @@ impl<'a> Explorer<'a> {
     }
 
     pub fn gauge(&mut self, gauge: GaugeId) -> Result<f64, Fault> {
+        let Stepper { machine, shape, .. } = &self.stepper;
+        if let Some(indicator) = gauge.checked_sub(machine.net.rewards.gauges.len()) {
+            return Ok(f64::from(shape.indicators[indicator](&machine.context.marking.cells)));
+        }
         self.stepper.gauge(gauge).map_err(|fault| self.stepper.locate(fault))
     }
 

@@ -90,7 +90,7 @@ fn initial_tokens(net: &Net) -> u64 {
 
 /// The role of each cell, and for each role the largest of these values.
 fn pooled(shape: &Shape, values: &[u64]) -> (Vec<u32>, Vec<u64>) {
-    let (mut roles, mut largest) = (vec![0; values.len()], vec![0; values.len()]);
+    let (mut roles, mut largest) = (Vec::from_iter(0..values.len() as u32), vec![0; values.len()]);
     shape.find_roles(shape, &mut roles);
     roles.iter().zip(values).for_each(|(&role, &value)| largest[role as usize] = value.max(largest[role as usize]));
     (roles, largest)

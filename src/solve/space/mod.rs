@@ -16,7 +16,7 @@ mod vanishing;
 
 pub use explorer::{Clock, Explorer, Step};
 pub use graph::{StateGraph, state_graph};
-pub use shape::Shape;
+pub use shape::{Indicator, Shape};
 pub use store::Store;
 pub use survey::{Survey, survey};
 

@@ -7,10 +7,16 @@ use crate::runtime::fault::Fault;
 use crate::runtime::net::{Mode, Net, Origin};
 use crate::runtime::state::Marking;
 use crate::runtime::word::{NONE, Place, Word};
+use std::rc::Rc;
+
+/// A condition on the cells of a marking.
+pub type Indicator = Rc<dyn Fn(&[Word]) -> bool>;
 
 /// The whole net or one replica, with the instances in it that are not lumped.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Default)]
 pub struct Shape {
+    /// For the whole: the gauges that are numbered after the net's.
+    pub indicators: Vec<Indicator>,
     /// For the whole: the transitions whose delays read `now`, ascending.
     pub dated: Vec<u32>,
     /// Of black places and variables.
@@ -76,7 +82,7 @@ impl Shape {
         }
         for ((&origin, rule), transition) in net.transitions.iter().zip(&net.tables.rules).zip(0..) {
             let shape = &mut shapes[owner(origin)];
-            shape.transitions.push(transition);
+            shape.transitions.extend((rule.mode != Mode::Dead).then_some(transition));
             shape.timed.extend(matches!(rule.mode, Mode::Single | Mode::Several).then_some(transition));
         }
         let mut inner_first: Vec<_> = groups.iter().collect();
@@ -86,6 +92,38 @@ impl Shape {
             shapes[owners[parent(group[0])] as usize].groups.push(members);
         }
         shapes.swap_remove(0)
+    }
+
+    /// The shape of some of the cells and transitions. Replicas stay lumped only if they lie wholly among those.
+    pub fn part(&self, has_cell: &dyn Fn(u32) -> bool, has_transition: &dyn Fn(u32) -> bool) -> Shape {
+        let (mut part, mut open) = (Shape::default(), vec![self]);
+        while let Some(shape) = open.pop() {
+            part.cells.extend(shape.cells.iter().filter(|&&cell| has_cell(cell)));
+            part.coloured.extend(shape.coloured.iter().filter(|place| has_cell(place.cell)));
+            part.transitions.extend(shape.transitions.iter().filter(|&&own| has_transition(own)));
+            part.timed.extend(shape.timed.iter().filter(|&&own| has_transition(own)));
+            for group in &shape.groups {
+                match group.iter().all(|member| member.lies_within(has_cell, has_transition)) {
+                    true => part.groups.push(group.clone()),
+                    false => open.extend(group),
+                }
+            }
+        }
+        part
+    }
+
+    fn lies_within(&self, has_cell: &dyn Fn(u32) -> bool, has_transition: &dyn Fn(u32) -> bool) -> bool {
+        self.cells.iter().copied().chain(self.coloured.iter().map(|place| place.cell)).all(has_cell)
+            && self.transitions.iter().copied().all(has_transition)
+            && self.groups.iter().flatten().all(|member| member.lies_within(has_cell, has_transition))
+    }
+
+    /// Those that can fire, ascending.
+    pub fn transitions(&self) -> Vec<u32> {
+        let mut all = self.transitions.clone();
+        all.extend(self.groups.iter().flatten().flat_map(Shape::transitions));
+        all.sort_unstable();
+        all
     }
 
     /// Makes the entry of each cell the cell that has its role in the first replica.

@@ -77,8 +77,9 @@ impl<'a> Stepper<'a> {
     pub fn new(net: &'a Net, code: &'a dyn Code, shape: Shape) -> Self {
         let (mut machine, rules) = (Machine::new(net, code), &net.tables.rules);
         machine.context.chance.script = Some(Script::default());
+        let transitions = shape.transitions();
         let with_mode = |modes: &[Mode]| -> Vec<u32> {
-            (0..rules.len() as u32).filter(|&transition| modes.contains(&rules[transition as usize].mode)).collect()
+            transitions.iter().copied().filter(|&transition| modes.contains(&rules[transition as usize].mode)).collect()
         };
         let priority = |&transition: &u32| Reverse(net.tables.timing(&rules[transition as usize]).priority);
         let mut immediate = with_mode(&[Mode::Immediate]);

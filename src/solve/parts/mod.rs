@@ -1,0 +1,269 @@
+//! Solves the independent parts of a net alone, and combines their probabilities by a decision diagram
+//! (Lazarova-Molnar, "The proxel-based method", section 6.3).
+
+mod diagram;
+mod function;
+mod gauges;
+mod integral;
+mod partition;
+mod symbolic;
+mod terms;
+
+use super::Method;
+use super::chain::Span;
+use super::choice::{Shortfall, Solver};
+use super::measures::{Timed, Wanted};
+use super::report::{Accuracy, Answer};
+use super::space::{Delays, Extent, Shape, Space};
+use super::value::Value;
+use crate::ir::BinaryOp;
+use crate::runtime::fault::Fault;
+use crate::runtime::net::{CounterId, GaugeId, MeasureKind};
+use crate::runtime::word::NONE;
+use function::{Combination, Function};
+use gauges::Gauges;
+use partition::Partition;
+use std::collections::{BTreeMap, BTreeSet};
+use symbolic::Evaluator;
+use terms::Operator;
+
+/// A net with no more states than this is solved whole, if it has one clock at a time.
+const FEW_STATES: usize = 20_000;
+const MAX_PART_STATES: usize = 3_000_000;
+
+/// Fills in the answers that the parts can give. Returns the other measures, and the states of the parts together.
+pub fn answer(whole: &Solver, wanted: &[Wanted], answers: &mut [Answer], shortfall: Shortfall) -> Result<(Vec<Wanted>, usize), Fault> {
+    let Some(mut parts) = Parts::new(whole).filter(|_| !wanted.is_empty()) else { return Ok((wanted.to_vec(), 0)) };
+    let (mut local, mut combined, mut rest) = (BTreeMap::<u32, Vec<Wanted>>::new(), Vec::new(), Vec::new());
+    for measure in wanted {
+        if let Some(part) = parts.only_part(measure) {
+            local.entry(part).or_default().push(measure.clone());
+        } else if let Some(plan) = parts.plan(measure)? {
+            combined.push((measure, plan));
+        } else {
+            rest.push(measure.clone());
+        }
+    }
+    let mut share = 0.25;
+    for is_first in [true, false] {
+        let mut found = answers.to_vec();
+        for (&part, measures) in &local {
+            parts.solve(part, parts.shape(&parts.partition, part), measures, &mut found, share, local.len())?;
+            let remark = "solved on the independent part that it reads";
+            measures.iter().for_each(|measure| _ = found[measure.id].remark.get_or_insert(remark.to_string()));
+        }
+        for (measure, plan) in &combined {
+            found[measure.id] = parts.combine(measure, plan, share / plan.function.levels.len().clamp(1, 16) as f64)?;
+        }
+        for (answer, found) in answers.iter_mut().zip(found) {
+            if is_first || found.largest_error() < answer.largest_error() {
+                *answer = found;
+            }
+        }
+        let excess = [Accuracy::Fine, Accuracy::Coarse].map(|accuracy| shortfall(answers, accuracy));
+        let excess = excess.into_iter().filter(|excess| excess.is_finite()).fold(0.0, f64::max);
+        if excess <= 1.0 || whole.budget.is_spent() || !parts.is_content {
+            break;
+        }
+        share /= 4.0 * excess;
+    }
+    // An endless integral that has not come to an end is better left to the whole.
+    let is_open = |measure: &Wanted| matches!(measure.kind, MeasureKind::IntegralUntil { .. }) && answers[measure.id].largest_error().is_infinite();
+    rest.extend(combined.into_iter().map(|own| own.0).filter(|own| is_open(own) && !whole.budget.is_spent()).cloned());
+    Ok((rest, parts.states.values().sum()))
+}
+
+struct Parts<'s, 'a> {
+    whole: &'s Solver<'a>,
+    evaluator: Evaluator<'a>,
+    gauges: Gauges<'a>,
+    partition: Partition,
+    /// Of each part that has been solved.
+    states: BTreeMap<u32, usize>,
+    /// Each part has met the tolerance that it was given.
+    is_content: bool,
+}
+
+/// How a measure follows from the parts.
+struct Plan {
+    function: Function,
+    combination: Combination,
+    /// By level.
+    shapes: Vec<Shape>,
+}
+
+impl<'s, 'a> Parts<'s, 'a> {
+    /// `None` if the net is in one piece, or is as well solved whole.
+    fn new(whole: &'s Solver<'a>) -> Option<Self> {
+        let mut evaluator = Evaluator::new(whole.subject);
+        whole.shape.dated.is_empty().then_some(())?;
+        let partition = Partition::new(whole.subject, &mut evaluator).filter(Partition::has_several_parts)?;
+        let extent = Extent { max_states: FEW_STATES, ..Delays::OneClock.into() };
+        match Space::explore(whole.subject, whole.shape.clone(), extent, whole.budget) {
+            Ok(space) if space.entangled.is_none() => return None,
+            Err(fault) if !fault.0.limit => return None,
+            _ => {}
+        }
+        let gauges = Gauges::new(whole.subject);
+        Some(Parts { whole, evaluator, gauges, partition, states: BTreeMap::new(), is_content: true })
+    }
+
+    fn shape(&self, partition: &Partition, part: u32) -> Shape {
+        let has_cell = |cell: u32| [part, NONE].contains(&partition.cells[cell as usize]);
+        self.whole.shape.part(&has_cell, &|transition| partition.transitions[transition as usize] == part)
+    }
+
+    /// The part that a measure reads, if there is just one.
+    fn only_part(&mut self, measure: &Wanted) -> Option<u32> {
+        let mut read = |gauge: GaugeId| self.gauges.read(gauge, &self.partition, &mut self.evaluator)?.parts;
+        let parts = match measure.kind {
+            MeasureKind::TimeAverage { gauge, .. } | MeasureKind::Integral { gauge, .. } => read(gauge)?,
+            MeasureKind::At { gauge, .. } | MeasureKind::Reach { condition: gauge, .. } => read(gauge)?,
+            MeasureKind::IntegralUntil { gauge, condition } => &read(gauge)? | &read(condition)?,
+            MeasureKind::Throughput { counter, .. } | MeasureKind::FiringTotal { counter, .. } => self.counted(counter)?,
+            _ => return None,
+        };
+        parts.first().copied().filter(|_| parts.len() == 1)
+    }
+
+    /// The parts whose firings a counter counts, if it does nothing else.
+    fn counted(&self, counter: CounterId) -> Option<BTreeSet<u32>> {
+        let tables = &self.whole.subject.net.tables;
+        let mut parts = BTreeSet::new();
+        for (rule, &part) in tables.rules.iter().zip(&self.partition.transitions) {
+            for observer in rule.observers.of(&tables.observers).iter().filter(|own| own.counter as usize == counter) {
+                (observer.value == NONE && observer.when == NONE && part != NONE).then(|| parts.insert(part))?;
+            }
+        }
+        Some(parts)
+    }
+
+    /// `None` if the parts cannot give the measure.
+    fn plan(&mut self, measure: &Wanted) -> Result<Option<Plan>, Fault> {
+        let mut term = |gauge: GaugeId| self.gauges.read(gauge, &self.partition, &mut self.evaluator)?.term;
+        let (value, condition) = match measure.kind {
+            MeasureKind::TimeAverage { gauge, .. } | MeasureKind::Integral { gauge, .. } | MeasureKind::At { gauge, .. } => (term(gauge), None),
+            MeasureKind::Reach { condition, .. } => (term(condition), term(condition)),
+            MeasureKind::IntegralUntil { gauge, condition } => {
+                let (value, condition, terms) = (term(gauge), term(condition), &mut self.evaluator.terms);
+                let before = condition.map(|condition| terms.apply(Operator::Not, vec![condition]));
+                (before.zip(value).map(|(a, b)| terms.apply(Operator::Binary(BinaryOp::Multiply), vec![a, b])), condition)
+            }
+            _ => (None, None),
+        };
+        let Some(value) = value else { return Ok(None) };
+        let (terms, budget) = (&self.evaluator.terms, self.whole.budget);
+        let (roots, mut partition) = (Vec::from_iter(condition.into_iter().chain([value])), self.partition.clone());
+        loop {
+            let (mut function, mut shapes) = (Function::new(terms, &roots, &partition.cells), Vec::new());
+            for level in &mut function.levels {
+                let mut shape = self.shape(&partition, level.part);
+                let Some(mut space) = self.explore(&shape)? else { return Ok(None) };
+                if !level.survey(terms, &mut space)? {
+                    return Ok(None);
+                }
+                shape.indicators = level.indicators(terms);
+                shapes.push(shape);
+            }
+            // Periodic parts stay in step with each other for ever.
+            let periodic: Vec<u32> = function.levels.iter().filter(|own| own.may_be_periodic).map(|own| own.part).collect();
+            if matches!(measure.kind, MeasureKind::TimeAverage { window: None, .. }) && periodic.len() > 1 {
+                partition.merge(&periodic);
+                continue;
+            }
+            if interval(measure).is_some() && function.levels.iter().any(|level| level.starts_sharply)
+                || condition.is_some_and(|condition| function.is_permanent(terms, condition, budget) != Some(true))
+            {
+                return Ok(None);
+            }
+            return Ok(function.combination(terms, value, budget).map(|combination| Plan { function, combination, shapes }));
+        }
+    }
+
+    /// All that a part can do, with exact probabilities if it has one clock at a time. `None` if that is too much.
+    fn explore(&self, shape: &Shape) -> Result<Option<Space<'a>>, Fault> {
+        let Solver { subject, budget, .. } = *self.whole;
+        let explore = |delays: Delays| {
+            let extent = Extent { is_impatient: true, max_states: MAX_PART_STATES, ..delays.into() };
+            Space::explore(subject, shape.clone(), extent, budget)
+        };
+        match explore(Delays::OneClock).and_then(|own| if own.entangled.is_some() { explore(Delays::Any) } else { Ok(own) }) {
+            Err(fault) if budget.is_spent() => Err(fault),
+            explored => Ok(explored.ok()),
+        }
+    }
+
+    /// Solves one of `count` parts to a share of the tolerance.
+    fn solve(&mut self, part: u32, shape: Shape, measures: &[Wanted], answers: &mut [Answer], share: f64, count: usize) -> Result<(), Fault> {
+        let solver = Solver { shape, tolerance_share: share, time_share: 1.0 / count as f64, ..*self.whole };
+        let mut shortfall = |answers: &[Answer], accuracy: Accuracy| {
+            let own = measures.iter().map(|measure| &answers[measure.id]).filter(|own| own.accuracy == accuracy && own.flaw.is_none());
+            let excess = |value: &Value| value.relative_error() / solver.tolerance(accuracy);
+            own.flat_map(|answer| &answer.values).map(excess).fold(0.0, f64::max)
+        };
+        let states = solver.answer(measures, answers, &mut shortfall)?;
+        self.is_content &= shortfall(answers, Accuracy::Coarse) <= 1.0;
+        self.states.entry(part).and_modify(|most| *most = states.max(*most)).or_insert(states);
+        Ok(())
+    }
+
+    fn combine(&mut self, measure: &Wanted, plan: &Plan, share: f64) -> Result<Answer, Fault> {
+        let mut answer = Answer::unknown(Method::Markov);
+        let levels = &plan.function.levels;
+        answer.remark = Some(format!("combined from {} independent part{}", levels.len(), if levels.len() == 1 { "" } else { "s" }));
+        answer.values = match (&measure.kind, interval(measure)) {
+            (_, Some((ends, scale))) => {
+                let scales = levels.iter().fold([f64::INFINITY, 0.0], |all, own| [own.time_scales[0].min(all[0]), own.time_scales[1].max(all[1])]);
+                let tolerance = self.whole.tolerance(Accuracy::Fine) / 2.0;
+                let mut curve = |times| self.expectations(plan, Some(times), share, &mut answer);
+                vec![integral::integrate(&mut curve, ends, scales, tolerance)?.scaled(scale)]
+            }
+            (MeasureKind::At { times, .. } | MeasureKind::Reach { times, .. }, _) => {
+                self.expectations(plan, Some(times.clone()), share, &mut answer)?
+            }
+            _ => self.expectations(plan, None, share, &mut answer)?,
+        };
+        Ok(answer)
+    }
+
+    /// At these times, or else in the long run. Notes in `whole` the coarsest method and any flaw.
+    fn expectations(&mut self, plan: &Plan, times: Option<Vec<f64>>, share: f64, whole: &mut Answer) -> Result<Vec<Value>, Fault> {
+        let (first, points) = (self.whole.subject.net.rewards.gauges.len(), times.as_ref().map_or(1, Vec::len));
+        let mut by_level = Vec::new();
+        for (position, (level, shape)) in plan.function.levels.iter().zip(&plan.shapes).enumerate() {
+            let kind = |gauge| match times.clone() {
+                Some(times) => MeasureKind::At { gauge, times },
+                None => MeasureKind::TimeAverage { gauge, window: None },
+            };
+            let wanted: Vec<_> = (0..shape.indicators.len()).map(|id| Wanted { id, kind: kind(first + id) }).collect();
+            let mut answers = vec![Answer::unknown(Method::Markov); wanted.len()];
+            match self.solve(level.part, shape.clone(), &wanted, &mut answers, share, plan.shapes.len() - position) {
+                Err(_) if self.whole.budget.is_spent() => return Ok(vec![Value::UNKNOWN; points]),
+                solved => solved?,
+            }
+            for answer in &answers {
+                (whole.method, whole.accuracy) = (whole.method.max(answer.method), whole.accuracy.max(answer.accuracy));
+                whole.flaw = whole.flaw.take().or(answer.flaw.clone());
+            }
+            by_level.push(answers);
+        }
+        let expectation = |point: usize| {
+            if self.whole.budget.is_overdue(super::Progress::Integrating) {
+                return Value::UNKNOWN;
+            }
+            let value = |answer: &Answer| answer.values.get(point).copied().unwrap_or(Value::UNKNOWN);
+            let probabilities: Vec<Vec<Value>> = by_level.iter().map(|answers| answers.iter().map(value).collect()).collect();
+            plan.function.expectation(&plan.combination, &probabilities)
+        };
+        Ok((0..points).map(expectation).collect())
+    }
+}
+
+/// The times between which a measure integrates, and the factor for the integral.
+fn interval(measure: &Wanted) -> Option<([f64; 2], f64)> {
+    match (&measure.kind, Timed::of(&measure.kind)) {
+        (MeasureKind::IntegralUntil { .. }, _) => Some(([0.0, f64::INFINITY], 1.0)),
+        (_, Some(timed)) if let Span::Over(from, to) = timed.spans[0] => Some(([from, to], timed.scale)),
+        _ => None,
+    }
+}
