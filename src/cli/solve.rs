@@ -2,13 +2,16 @@
 
 use super::draw::report_file;
 use super::load::{ModelFile, load_with_sources};
-use super::{Failure, Outcome};
-use crate::runtime::command::{self, CommonArgs, catch_interrupts, count, interrupted};
-use crate::runtime::output::{grouped, significant};
+use super::{Failure, Outcome, tell};
+use crate::runtime::command::{self, CommonArgs, Exit, catch_interrupts, count, interrupted};
+use crate::model::Elaborated;
+use crate::runtime::files::write_whole;
+use crate::runtime::output::{grouped, inert, significant};
 use crate::solve::{self, Method, Observer, Options, Progress, Subject};
 use clap::Parser;
 use indicatif::ProgressBar;
-use std::io::IsTerminal;
+use std::io::{self, IsTerminal};
+use std::path::{Path, PathBuf};
 
 /// Compute the rewards numerically
 #[derive(Parser)]
@@ -20,9 +23,12 @@ pub struct Args {
     common: CommonArgs,
     #[arg(long, value_enum, default_value_t)]
     method: Method,
-    /// The error to stay within, relative to each reward [default: 1e-7, and 1e-4 for proxels]
+    /// The error to stay within, relative to each reward [default: 1e-7; 1e-4 for proxels, and up to a time with general delays]
     #[arg(long, value_name = "E", allow_negative_numbers = true)]
     tolerance: Option<f64>,
+    /// Also write each state with its long-run probability
+    #[arg(long, value_name = "FILE.csv")]
+    distribution: Option<PathBuf>,
     #[command(flatten)]
     space: SpaceArgs,
 }
@@ -59,7 +65,37 @@ pub fn run(args: &Args) -> Outcome {
     let report = report_file(&args.common, &model, &sources);
     let results = watched(args.common.quiet, |observer| solve::solve(Subject::of(&model), &options, observer));
     let results = results.map_err(|fault| Failure::Evaluation(model.net.describe(&fault)))?;
-    Ok(command::publish(&results, args.common.format, report.as_ref()).into())
+    let exit = command::publish(&results, args.common.format, report.as_ref());
+    let Some(path) = &args.distribution else { return Ok(exit.into()) };
+    let options = Options { max_time: options.max_time.map(|seconds| seconds - results.seconds), ..options };
+    if options.check().is_err() || interrupted() {
+        return Err(Failure::Evaluation(format!("no time was left for {}", path.display())));
+    }
+    let is_precise = watched(args.common.quiet, |observer| write_distribution(&model, &options, observer, path))?;
+    if !is_precise {
+        tell(&format!("warning: some probabilities in {} are not within the tolerance; see its last column\n", path.display()));
+    }
+    Ok(if is_precise || exit != Exit::Done { exit } else { Exit::Imprecise }.into())
+}
+
+/// Returns whether the probabilities are within the tolerance.
+fn write_distribution(model: &Elaborated, options: &Options, observer: Observer, path: &Path) -> Result<bool, Failure> {
+    let mut solved = Ok(true);
+    let written = write_whole(path, |file| {
+        let (mut writer, mut written, mut has_header) = (csv::Writer::from_writer(file), Ok(()), false);
+        solved = solve::distribution(Subject::of(model), options, observer, &mut |parts, probability, error| {
+            let names = parts.iter().map(|part| inert(&part.name)).chain(["probability", "error"].map(String::from));
+            let header = if std::mem::replace(&mut has_header, true) { Ok(()) } else { writer.write_record(names) };
+            let numbers = [(probability, 15), (error, 2)].map(|(own, digits)| if own.is_finite() { significant(own, digits) } else { String::new() });
+            written = header.and_then(|()| writer.write_record(parts.iter().map(|part| &part.value).chain(&numbers)));
+            written.is_ok()
+        });
+        written?;
+        if solved.is_ok() { writer.flush() } else { Err(io::ErrorKind::Interrupted.into()) }
+    });
+    let is_precise = solved.map_err(|fault| Failure::Evaluation(model.net.describe(&fault)))?;
+    written.map_err(|error| Failure::Evaluation(format!("cannot write {}: {error}", path.display())))?;
+    Ok(is_precise)
 }
 
 /// Shows the solver's progress on a terminal, and stops it at Ctrl-C.

@@ -1,21 +1,24 @@
 //! `sdes states`.
 
 use super::draw::{picture_path, report_file, save};
-use super::load::{ModelFile, load_with_sources};
+use super::load::{ModelFile, Source, accept, teller};
 use super::solve::{SpaceArgs, watched};
 use super::{Failure, Outcome, print};
 use crate::formats::picture::state_diagram;
 use crate::runtime::command::{CommonArgs, Exit};
-use crate::runtime::net::Net;
-use crate::runtime::output::{Format, grouped, inert};
+use crate::runtime::net::{Measure, MeasureKind, Net, Settings};
+use crate::runtime::output::{Format, grouped, inert, significant};
 use crate::runtime::report::Report;
-use crate::solve::{Subject, Survey, state_graph, survey};
+use crate::solve::{Options, Paths, Subject, Survey, paths_to, state_graph, survey};
 use clap::Parser;
 use serde::Serialize;
 use std::path::PathBuf;
 use std::time::Instant;
 
 const MOST_DRAWN: usize = 300;
+const MAX_CUT_SETS_SHOWN: usize = 30;
+/// The name of the reward that carries the condition of `--paths-to`.
+const CONDITION: &str = "condition_of_paths_to";
 
 /// Explore the state space: its size, dead states, recurrent classes and place bounds
 #[derive(Parser)]
@@ -30,40 +33,117 @@ pub struct Args {
     /// Draw the state graph, if it is small, as .svg or .dot
     #[arg(long, value_name = "FILE", value_parser = picture_path)]
     draw: Option<PathBuf>,
+    /// Show instead the likeliest firing sequences to a condition, and its minimal cut sets
+    #[arg(long, value_name = "CONDITION", conflicts_with = "draw", allow_hyphen_values = true)]
+    paths_to: Option<String>,
 }
 
 pub fn run(args: &Args) -> Outcome {
     let options = args.space.options();
     options.check().map_err(Failure::Usage)?;
-    let (model, sources) =
-        load_with_sources(&args.file, &args.common.settings(), Subject::LOWERING, args.common.quiet)?;
+    let (settings, quiet) = (args.common.settings(), args.common.quiet);
+    let source = Source::open(&args.file, &settings, &mut teller(quiet))?;
+    let (model, sources) = accept(source.analyse(&settings, Subject::LOWERING), quiet)?;
     let started = Instant::now();
-    let survey = watched(args.common.quiet, |observer| survey(Subject::of(&model), &options, observer));
-    let survey = survey.map_err(|fault| Failure::Evaluation(model.net.describe(&fault)))?;
-    print(&match args.common.format {
-        Format::Table => table(&survey),
-        Format::Json => json(&survey, &model.net, started.elapsed().as_secs_f64()),
-        Format::Csv => csv(&survey),
+    let (table, json, csv, states) = match &args.paths_to {
+        None => {
+            let survey = watched(quiet, |observer| survey(Subject::of(&model), &options, observer));
+            let survey = survey.map_err(|fault| Failure::Evaluation(model.net.describe(&fault)))?;
+            (table(&survey), json(&survey, &model.net, started), csv(&survey), survey.states)
+        }
+        Some(condition) => {
+            let paths = find_paths(source, condition, settings, &options, quiet)?;
+            (paths_table(&paths), json(&paths, &model.net, started), paths_csv(&paths), paths.states)
+        }
+    };
+    print(match args.common.format {
+        Format::Table => &table,
+        Format::Json => &json,
+        Format::Csv => &csv,
     })?;
     let mut exit = Exit::Done;
     if let Some(file) = report_file(&args.common, &model, &sources) {
         let mut report = Report::default();
         report.heading("The state space");
-        report.preformatted(&table(&survey));
+        report.preformatted(&table);
         report.parameters(&model.net.params);
         exit = file.write(report, exit);
     }
     if let Some(path) = &args.draw {
-        if survey.states > MOST_DRAWN {
+        if states > MOST_DRAWN {
             return Err(Failure::Evaluation(format!(
                 "a picture holds at most {MOST_DRAWN} states, and there are {}; make the model smaller with `--set`",
-                grouped(survey.states as u64)
+                grouped(states as u64)
             )));
         }
         let graph = watched(true, |observer| state_graph(Subject::of(&model), &options, observer));
         save(&state_diagram(&graph.map_err(|fault| Failure::Evaluation(model.net.describe(&fault)))?), path)?;
     }
     Ok(exit.into())
+}
+
+/// Checks the condition as part of a reward at the end of the model, so that it can use whatever a reward can.
+fn find_paths(mut source: Source, condition: &str, settings: Settings, options: &Options, quiet: bool) -> Result<Paths, Failure> {
+    if let Ok(bytes) = &mut source.bytes {
+        let text = crate::diagnostic::decode(bytes).unwrap_or_default();
+        *bytes = format!("{text}\nreward {CONDITION} = reach({condition}\n, by: 0);\n").into();
+    }
+    let analysis = source.analyse(&Settings { rewards: vec![CONDITION.into()], ..settings }, Subject::LOWERING);
+    let error = analysis.checked.diagnostics.iter().find(|diagnostic| diagnostic.is_error());
+    let wrong = || {
+        let reason = error.map_or("it is not one condition on the state".to_string(), |error| {
+            [&error.message].into_iter().chain(error.hints.first()).cloned().collect::<Vec<_>>().join("; ")
+        });
+        Failure::Usage(format!("--paths-to '{condition}': {reason}"))
+    };
+    let model = analysis.model.as_ref().ok_or_else(wrong)?;
+    let [Measure { kind: MeasureKind::Reach { condition, .. }, .. }] = model.net.rewards.measures[..] else { return Err(wrong()) };
+    let paths = watched(quiet, |observer| paths_to(Subject::of(model), condition, options, observer));
+    paths.map_err(|fault| Failure::Evaluation(model.net.describe(&fault)))
+}
+
+fn paths_table(paths: &Paths) -> String {
+    let states = counted(paths.states, "tangible state", "tangible states");
+    if paths.paths.is_empty() && paths.probability == 0.0 {
+        return format!("the condition holds in none of the {states}\n");
+    }
+    let mut lines = vec![
+        format!("{states} up to the condition"),
+        format!("it comes before a return to the start with probability {}", significant(paths.probability, 4)),
+    ];
+    if !paths.shares_are_exact {
+        lines.push("the figures treat every delay as exponential with its mean, and timing may rule out some sequences".into());
+    }
+    lines.push("\n    share  timed firings".into());
+    for (position, path) in paths.paths.iter().enumerate() {
+        let is_ambiguous = paths.paths.iter().enumerate().any(|(other, own)| other != position && own.firings == path.firings);
+        let end = if is_ambiguous { format!(", to {}", path.state) } else { String::new() };
+        lines.push(format!("{:>8}%  {}{end}", significant(100.0 * path.share, 3), sequence(&path.firings)));
+    }
+    let rest = 1.0 - paths.paths.iter().map(|path| path.share).sum::<f64>();
+    lines.extend((rest > 1e-6).then(|| format!("{:>8}%  all other sequences", significant(100.0 * rest, 3))));
+    let at_least = if paths.cut_sets_are_complete { "" } else { "at least " };
+    lines.push(format!("\n{at_least}{}", counted(paths.cut_sets.len(), "minimal cut set", "minimal cut sets")));
+    lines.extend(paths.cut_sets.iter().take(MAX_CUT_SETS_SHOWN).map(|set| format!("  {}", sequence(set))));
+    lines.extend(more(paths.cut_sets.len(), MAX_CUT_SETS_SHOWN));
+    lines.join("\n") + "\n"
+}
+
+fn paths_csv(paths: &Paths) -> String {
+    let row = |kind: &str, firings: &[String], share: String| [kind.to_string(), inert(&firings.join("; ")), share];
+    let sequences = paths.paths.iter().map(|path| row("path", &path.firings, significant(path.share, 10)));
+    rows(["kind", "firings", "share"], sequences.chain(paths.cut_sets.iter().map(|set| row("cut_set", set, String::new()))))
+}
+
+/// Such as "Arrive (3 times), Fail".
+fn sequence(firings: &[String]) -> String {
+    let runs = firings.chunk_by(|a, b| a == b);
+    let runs: Vec<_> = runs.map(|run| if run.len() > 1 { format!("{} ({} times)", run[0], run.len()) } else { run[0].clone() }).collect();
+    if runs.is_empty() { "none".to_string() } else { runs.join(", ") }
+}
+
+fn more(all: usize, shown: usize) -> Option<String> {
+    (all > shown).then(|| format!("  and {} more", grouped((all - shown) as u64)))
 }
 
 fn counted(count: usize, one: &str, many: &str) -> String {
@@ -84,15 +164,9 @@ fn table(survey: &Survey) -> String {
             "delays that are not exponential may end in any order here, so timing may rule out some states".into(),
         );
     }
-    let more =
-        |all: usize, shown: usize| (all > shown).then(|| format!("  and {} more", grouped((all - shown) as u64)));
     lines.push(format!("\n{}", counted(survey.dead_states, "dead state", "dead states")));
     for dead in &survey.dead {
-        let runs = dead.firings.chunk_by(|a, b| a == b);
-        let runs: Vec<_> = runs
-            .map(|run| if run.len() > 1 { format!("{} ({} times)", run[0], run.len()) } else { run[0].clone() })
-            .collect();
-        let path = if runs.is_empty() { "from the start".to_string() } else { format!("after {}", runs.join(", ")) };
+        let path = if dead.firings.is_empty() { "from the start".to_string() } else { format!("after {}", sequence(&dead.firings)) };
         lines.push(format!("  {}\n    {path}", dead.state));
     }
     lines.extend(more(survey.dead_states, survey.dead.len()));
@@ -114,18 +188,18 @@ fn table(survey: &Survey) -> String {
     lines.join("\n") + "\n"
 }
 
-fn json(survey: &Survey, net: &Net, seconds: f64) -> String {
+fn json(findings: &impl Serialize, net: &Net, started: Instant) -> String {
     #[derive(Serialize)]
-    struct Report<'a> {
+    struct Report<'a, T> {
         format: u32,
         method: &'a str,
         params: serde_json::Map<String, serde_json::Value>,
         seconds: f64,
         #[serde(flatten)]
-        survey: &'a Survey,
+        findings: &'a T,
     }
-    let (params, seconds) = (net.params.iter().cloned().collect(), (seconds * 1e6).round() / 1e6);
-    let report = Report { format: 1, method: "states", params, seconds, survey };
+    let (params, seconds) = (net.params.iter().cloned().collect(), (started.elapsed().as_secs_f64() * 1e6).round() / 1e6);
+    let report = Report { format: 1, method: "states", params, seconds, findings };
     serde_json::to_string_pretty(&report).expect("every key is a string") + "\n"
 }
 
@@ -139,8 +213,12 @@ fn csv(survey: &Survey) -> String {
     ];
     let counts = counts.map(|(quantity, count)| [quantity.to_string(), String::new(), count.to_string()]);
     let bounds = survey.bounds.iter().map(|bound| ["bound".to_string(), inert(&bound.place), bound.tokens.to_string()]);
+    rows(["quantity", "place", "value"], counts.into_iter().chain(bounds))
+}
+
+fn rows(header: [&str; 3], rows: impl Iterator<Item = [String; 3]>) -> String {
     let mut writer = csv::Writer::from_writer(Vec::new());
-    for row in [["quantity", "place", "value"].map(String::from)].into_iter().chain(counts).chain(bounds) {
+    for row in [header.map(String::from)].into_iter().chain(rows) {
         writer.write_record(row).expect("writing to memory does not fail");
     }
     String::from_utf8_lossy(&writer.into_inner().unwrap_or_default()).into_owned()

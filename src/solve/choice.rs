@@ -137,7 +137,7 @@ impl<'a> Solver<'a> {
         let ids: Vec<_> = jobs.iter().flat_map(|job| &job.measures).map(|measure| measure.id).collect();
         let mut solve = |tolerance: f64, answers: &mut [Answer]| {
             let task = Task { laws: &[], tolerance, budget: self.budget };
-            jobs.iter_mut().try_for_each(|job| measures::answer(&mut job.space, &job.measures, task, answers))
+            jobs.iter_mut().try_for_each(|job| measures::answer(&mut job.space, &job.measures, task, self.tolerance(Accuracy::Coarse) / 4.0, answers))
         };
         let tolerance = self.tolerance(Accuracy::Fine) / 2.0;
         solve(tolerance, answers)?;

@@ -1,6 +1,6 @@
 //! The measures of a net, read off the solution of its whole state space.
 
-use super::chain::{self, Classes, Kind, LongRun, Query, Span, Task, Yield};
+use super::chain::{self, Aim, Classes, Kind, LongRun, Query, Span, Task, Yield};
 use super::report::Answer;
 use super::space::Space;
 use super::value::{ROUNDING, Sum, Value};
@@ -113,16 +113,13 @@ pub fn measures_of(formula: &Formula) -> Vec<MeasureId> {
     }
 }
 
-/// Fills in the answers for these measures. The task's laws are ignored in favour of the space's.
-pub fn answer(space: &mut Space, measures: &[Wanted], task: Task, answers: &mut [Answer]) -> Result<(), Fault> {
+/// Fills in the answers for these measures. The task's laws are ignored in favour of the space's. `sufficient` is
+/// the relative error that will do for measures up to a time in a model with clocks.
+pub fn answer(space: &mut Space, measures: &[Wanted], task: Task, sufficient: f64, answers: &mut [Answer]) -> Result<(), Fault> {
     let laws = space.laws.clone();
     let task = Task { laws: &laws, ..task };
-    if let Some(law) = space.law_without_mean().filter(|_| measures.iter().any(|own| own.horizon() != Horizon::Finite)) {
-        let message = format!(
-            "the delay `{}` has no finite mean, which the regenerative method needs. `sdes run` can simulate it",
-            law.dist
-        );
-        return Err(Fault::new(None, message));
+    if measures.iter().any(|measure| measure.horizon() != Horizon::Finite) {
+        space.demand_finite_means()?;
     }
     let (mut long_run, mut timed) = (Vec::new(), BTreeMap::<_, Vec<_>>::new());
     for &Wanted { id: measure, ref kind } in measures {
@@ -137,7 +134,7 @@ pub fn answer(space: &mut Space, measures: &[Wanted], task: Task, answers: &mut 
     if !long_run.is_empty() {
         in_the_long_run(space, &long_run, task, answers)?;
     }
-    timed.into_iter().try_for_each(|(goal, timed)| up_to_a_time(space, goal, &timed, task, answers))
+    timed.into_iter().try_for_each(|(goal, timed)| up_to_a_time(space, goal, &timed, task, sufficient, answers))
 }
 
 impl Space<'_> {
@@ -375,6 +372,7 @@ fn up_to_a_time(
     goal: Option<GaugeId>,
     measures: &[(MeasureId, Timed)],
     task: Task,
+    sufficient: f64,
     answers: &mut [Answer],
 ) -> Result<(), Fault> {
     let columns = measures.iter().map(|(_, timed)| space.column(timed.column)).collect::<Result<Vec<_>, _>>()?;
@@ -387,7 +385,7 @@ fn up_to_a_time(
     let chain = stopped.as_ref().unwrap_or(&space.chain);
     let sizes = measures.iter().zip(&columns).map(|((_, timed), column)| timed.size(column.per_time.iter().copied()));
     let (sizes, queries): (Vec<_>, Vec<_>) = (sizes.collect(), queries.collect());
-    let mut values = chain::transient((chain, &space.initial), columns, &queries, goal.is_some(), task)?.into_iter();
+    let mut values = chain::transient((chain, &space.initial), columns, &queries, Aim { only_rises: goal.is_some(), sufficient }, task)?.into_iter();
     for ((measure, timed), size) in measures.iter().zip(sizes) {
         let at_once = space.gain_at_time_zero(timed);
         let own = values.by_ref().take(timed.spans.len());

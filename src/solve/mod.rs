@@ -3,9 +3,11 @@
 mod budget;
 mod chain;
 mod choice;
+mod distribution;
 mod law;
 mod measures;
 mod parts;
+mod paths;
 mod proxel;
 mod reading;
 mod refusal;
@@ -16,6 +18,8 @@ mod value;
 mod wording;
 
 pub use budget::{Budget, Observer, Progress};
+pub use distribution::distribution;
+pub use paths::{Paths, paths_to};
 pub use space::{Delays, Space, StateGraph, Survey, state_graph, survey};
 
 use crate::ir::Program;

@@ -7,7 +7,7 @@
 
 use super::kernel::Allowance;
 use super::transform::Transform;
-use super::{Chain, Edge, Query, Span, Task, Yield};
+use super::{Aim, Chain, Edge, Query, Span, Task, Yield};
 use crate::solve::law::CUT_OFF;
 use crate::solve::value::{ROUNDING, Value};
 use num_complex::Complex64;
@@ -16,6 +16,8 @@ use std::f64::consts::PI;
 
 const MIN_TERMS: usize = 128;
 const MAX_TERMS: usize = 1 << 21;
+/// The multiplications that a series may take for more than the sufficient accuracy.
+const CHEAP: f64 = 5e7;
 /// Times within this ratio share a series.
 const SHARED: f64 = 2.5;
 /// The series repeats the function at later times, weakened by e to this power. The later ones are for steep growth.
@@ -39,7 +41,8 @@ struct Point {
     column: usize,
     time: f64,
     is_integral: bool,
-    tolerance: f64,
+    /// Of the tolerance.
+    share: f64,
 }
 
 /// The transform at `damping / (2 period) + i k π / period`, by `k` and column.
@@ -58,7 +61,7 @@ impl<'a> Inversion<'a> {
         work: f64,
         task: Task<'a>,
     ) -> Option<Self> {
-        let mut allowance = Allowance { work, bytes: task.budget.bytes as f64 / 2.0, budget: task.budget };
+        let mut allowance = Allowance { work, bytes: task.budget.bytes as f64 / 2.0, deadline: task.budget.seconds_used() + task.budget.seconds_left() / if task.laws.len() > 1 { 2.0 } else { 1.0 }, budget: task.budget };
         let transform = Transform::new(process, task.laws, columns, 3.0 * horizon, &mut allowance)?;
         let fastest = process.0.exit_rates().into_iter().fold(0.0, f64::max);
         Some(Inversion { transform, process, columns, task, allowance, bandwidth: (60.0 / fastest, MIN_TERMS) })
@@ -69,12 +72,11 @@ impl<'a> Inversion<'a> {
         self.transform.work() * 8.0 * MIN_TERMS as f64
     }
 
-    /// `only_rises` tells that the values are probabilities of having been absorbed.
-    pub fn answer(&mut self, queries: &[Query], only_rises: bool) -> Vec<Value> {
+    pub fn answer(&mut self, queries: &[Query], aim: Aim) -> Vec<Value> {
         let ends = |&Query { column, span }: &Query| {
             let (from, to, is_integral) = if let Span::Over(from, to) = span { (from, to, true) } else { (0.0, span.end(), false) };
-            let tolerance = self.task.tolerance * (to - from) / to / 2.0;
-            [(from, true), (to, is_integral)].map(|(time, is_integral)| Point { column, time, is_integral, tolerance })
+            let share = (to - from) / to / 2.0;
+            [(from, true), (to, is_integral)].map(|(time, is_integral)| Point { column, time, is_integral, share })
         };
         let points: Vec<Point> = queries.iter().flat_map(ends).collect();
         let mut values: Vec<Value> = points.iter().map(|&point| self.at_start(point)).collect();
@@ -86,7 +88,7 @@ impl<'a> Inversion<'a> {
             (group, rest) = rest.split_at(rest.partition_point(|&point| points[point].time <= SHARED * points[first].time));
             let own: Vec<Point> = group.iter().map(|&point| points[point]).collect();
             let mut found = vec![Value::UNKNOWN; own.len()];
-            let is_complete = self.invert(&own, only_rises, &mut found).is_some();
+            let is_complete = self.invert(&own, aim, &mut found).is_some();
             group.iter().zip(found).for_each(|(&point, value)| values[point] = value);
             if !is_complete {
                 break;
@@ -106,9 +108,10 @@ impl<'a> Inversion<'a> {
     }
 
     /// Improves `best` as long as that is needed and allowed. The times ascend.
-    fn invert(&mut self, points: &[Point], only_rises: bool, best: &mut [Value]) -> Option<()> {
+    fn invert(&mut self, points: &[Point], aim: Aim, best: &mut [Value]) -> Option<()> {
         let (earliest, period) = (points[0].time, 2.0 * points[points.len() - 1].time);
-        let is_pointwise = !only_rises && points.iter().any(|point| !point.is_integral);
+        let is_pointwise = !aim.only_rises && points.iter().any(|point| !point.is_integral);
+        let work = self.allowance.work;
         let least = self.least_terms(earliest, period, is_pointwise)?;
         let later = Complex64::from(0.4 / period);
         let averages = self.transform.at(later, 0.0, 1, &mut self.allowance)?.pop()?;
@@ -125,7 +128,9 @@ impl<'a> Inversion<'a> {
                     // The function at five times the time is at most a few times its discounted average.
                     let average = averages[point.column].norm() * if point.is_integral { 1.0 } else { later.re };
                     let aliasing = 20.0 * (-damping).exp() * average;
-                    let allowed = point.tolerance * value.value.abs();
+                    let is_costly = work - self.allowance.work > CHEAP;
+                    let tolerance = if is_costly { aim.sufficient.max(self.task.tolerance) } else { self.task.tolerance };
+                    let allowed = (point.share * tolerance).max(relative / 4.0) * value.value.abs();
                     is_settled &= truncation <= (allowed / 2.0).max(value.error).max(*floor);
                     is_aliased |= aliasing > (allowed / 4.0).max(value.error).max(*floor);
                     let error = value.error + truncation + aliasing + floor + relative * value.value.abs();
@@ -189,7 +194,7 @@ impl<'a> Inversion<'a> {
             let (columns, tolerance) = (self.columns.len(), self.task.tolerance / 100.0);
             let is_ample = |series: &Series, len: usize| {
                 (0..columns).all(|column| {
-                    let (value, truncation) = series.sum(&Point { column, time, is_integral: false, tolerance }, &filters(len));
+                    let (value, truncation) = series.sum(&Point { column, time, is_integral: false, share: 1.0 }, &filters(len));
                     truncation <= (tolerance * value.value.abs()).max(value.error)
                 })
             };

@@ -34,13 +34,15 @@ pub struct Row {
 pub struct Allowance<'a> {
     pub work: f64,
     pub bytes: f64,
+    /// In seconds of the budget. With clocks, it leaves time for proxels.
+    pub deadline: f64,
     pub budget: &'a Budget<'a>,
 }
 
 impl Allowance<'_> {
     pub fn spend(&mut self, work: f64) -> Option<()> {
         self.work -= work;
-        (self.work >= 0.0 && self.budget.allows(Progress::Integrating)).then_some(())
+        (self.work >= 0.0 && self.budget.seconds_used() < self.deadline && self.budget.allows(Progress::Integrating)).then_some(())
     }
 }
 

@@ -27,7 +27,7 @@ pub use elimination::{Effort, eliminate};
 pub use long_run::{LongRun, long_run, sojourn};
 pub use poisson::Poisson;
 pub use regenerative::leader;
-pub use transient::{Query, Span, Yield, transient};
+pub use transient::{Aim, Query, Span, Yield, transient};
 
 use super::budget::Budget;
 use super::law::Law;

@@ -118,7 +118,7 @@ fn uniformisation_stops_once_the_limit_is_near() {
     let certain = chain.labels.weights.iter().position(|&weight| weight == 1.0).unwrap() as u32;
     let queries = [Query { column: 0, span: Span::At(1e12) }, Query { column: 0, span: Span::Over(1e12, 3e12) }];
     with_task(|task| {
-        let found = transient((&chain, &[Edge { target: 0, label: certain }]), vec![Yield::new(empty, vec![])], &queries, false, task).unwrap();
+        let found = transient((&chain, &[Edge { target: 0, label: certain }]), vec![Yield::new(empty, vec![])], &queries, Aim::default(), task).unwrap();
         for (found, exact) in found.into_iter().zip([exact[0], 2e12 * exact[0]]) {
             assert!((found.value - exact).abs() <= found.error && found.is_within(task.tolerance));
         }

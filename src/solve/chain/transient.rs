@@ -66,12 +66,19 @@ impl Yield {
     }
 }
 
-/// `only_rises` tells that the columns are the indicators of absorbing states.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Aim {
+    /// The columns are the indicators of absorbing states.
+    pub only_rises: bool,
+    /// With clocks, the relative error that will do if the task's tolerance is costly.
+    pub sufficient: f64,
+}
+
 pub fn transient(
     process: (&Chain, &[Edge]),
     mut columns: Vec<Yield>,
     queries: &[Query],
-    only_rises: bool,
+    aim: Aim,
     task: Task,
 ) -> Result<Vec<Value>, Fault> {
     let (chain, wanted) = (process.0, columns.len());
@@ -79,7 +86,7 @@ pub fn transient(
     columns.push(Yield::scrambled(chain.len()));
     if (0..chain.len()).any(|state| chain.clock(state).is_some()) {
         let inversion = Inversion::new(process, &columns, horizon, RENEWAL_WORK, task);
-        return Ok(inversion.map_or_else(|| vec![Value::UNKNOWN; queries.len()], |mut own| own.answer(queries, only_rises)));
+        return Ok(inversion.map_or_else(|| vec![Value::UNKNOWN; queries.len()], |mut own| own.answer(queries, aim)));
     }
     let (mut inversion, mut is_tried) = (None, false);
     let mut shortcut = |spent: f64, ahead: f64| {
@@ -87,7 +94,7 @@ pub fn transient(
             inversion = Inversion::new(process, &columns, horizon, ahead, task);
         }
         let mut inversion = inversion.take_if(|own| own.work() < spent && own.work() < ahead)?;
-        Some(inversion.answer(queries, only_rises))
+        Some(inversion.answer(queries, Aim { sufficient: 0.0, ..aim }))
     };
     uniformise(process, &columns[..wanted], queries, task, &mut shortcut)
 }

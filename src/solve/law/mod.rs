@@ -37,8 +37,8 @@ pub struct Law {
     pub instant: f64,
     /// The rate, if the delay has no memory and so needs no clock.
     pub rate: Option<f64>,
-    /// If it stems from a delay that reads `now`, the first time at which it did.
-    pub start: Option<f64>,
+    /// If it stems from a delay that reads `now`, how many such laws its transition had before.
+    pub dated: Option<u32>,
     /// Ascending values with their probabilities.
     pub atoms: Vec<(f64, f64)>,
     /// The probability of each atom and all later ones.
@@ -100,9 +100,9 @@ impl Law {
     }
 
     fn empty(dist: &Dist) -> Law {
-        let (instant, rate, start, atoms, atoms_from, densities, corners, landmarks) = Default::default();
+        let (instant, rate, dated, atoms, atoms_from, densities, corners, landmarks) = Default::default();
         let (dist, accuracy) = (dist.clone(), Cell::new(QUADRATURE_TOLERANCE));
-        Law { dist, instant, rate, start, atoms, atoms_from, densities, corners, landmarks, accuracy }
+        Law { dist, instant, rate, dated, atoms, atoms_from, densities, corners, landmarks, accuracy }
     }
 
     /// Scales the atoms and densities so that they add up to one, and derives the other fields from them.

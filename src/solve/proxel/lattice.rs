@@ -6,6 +6,8 @@ use crate::solve::law::{EXACTNESS, Law, common_unit, integrals, whole};
 
 /// The most steps that the first run takes for the sake of fixed delays.
 const MOST_STEPS: f64 = 100_000.0;
+/// A delay that reads `now` has ever new laws. So many of the first stand for all in the choice of the step.
+const TYPICAL_DATED: u32 = 4;
 
 /// The step of the first run. Later ones divide it.
 #[derive(Clone, Debug)]
@@ -32,7 +34,7 @@ impl Lattice {
         let ends = |span: &Span| if let Span::Over(from, to) = *span { [from, to] } else { [span.end(); 2] };
         let times: Vec<f64> = spans.iter().flat_map(ends).filter(|&time| time > 0.0).collect();
         let horizon = times.iter().copied().fold(0.0, f64::max);
-        let clocked = || laws.iter().zip(0..).filter(|(law, _)| law.rate.is_none() && law.instant < 1.0 && law.start.is_none_or(|start| start == 0.0));
+        let clocked = || laws.iter().zip(0..).filter(|(law, _)| law.rate.is_none() && law.instant < 1.0 && law.dated.is_none_or(|before| before < TYPICAL_DATED));
         let longest = clocked().map(|(law, _)| mean(law)).filter(|mean| mean.is_finite()).fold(0.0, f64::max);
         let length =
             [horizon, 4.0 * longest, 1.0].into_iter().find(|&time| time > 0.0 && time.is_finite()).unwrap_or(1.0);
@@ -41,7 +43,7 @@ impl Lattice {
         let wanted = (resolution / 2.0).clamp(length / 256.0, length / 8.0);
 
         let (mut unit, mut blurred) = (None, Vec::new());
-        let mut by_atoms: Vec<_> = clocked().collect();
+        let mut by_atoms: Vec<_> = clocked().filter(|(law, _)| law.dated.is_none_or(|before| before == 0)).collect();
         by_atoms.sort_by_key(|(law, _)| law.atoms.len());
         for (law, number) in by_atoms {
             let least = if law.atoms.len() > 8 && trial(law).is_none() { wanted / 64.0 } else { 0.0 }.max(length / MOST_STEPS);
@@ -51,7 +53,7 @@ impl Lattice {
                 None => blurred.push(number),
             }
         }
-        let corners = clocked().flat_map(|(law, _)| &law.corners).filter(|&&corner| corner < horizon);
+        let corners = clocked().filter(|(law, _)| law.dated.is_none()).flat_map(|(law, _)| &law.corners).filter(|&&corner| corner < horizon);
         for &time in [&horizon].into_iter().chain(corners).chain(&times).filter(|time| time.is_finite() && **time > 0.0)
         {
             unit = common_unit(unit, time, wanted.min(unit.unwrap_or(wanted)) / 4.0).or(unit);
@@ -100,7 +102,7 @@ pub struct Hazard {
 impl Hazards {
     pub fn new(law: &Law, number: u32, lattice: &Lattice, step: f64) -> Self {
         let has_atoms = law.atoms.first().is_some_and(|atom| atom.0 <= lattice.horizon * (1.0 + EXACTNESS));
-        let is_sharp = has_atoms && law.start.is_none() && !lattice.blurred.contains(&number);
+        let is_sharp = has_atoms && law.dated.is_none() && !lattice.blurred.contains(&number);
         Hazards { is_sharp, is_used: false, step, oldest: (Word::MAX, 0), ages: Vec::new() }
     }
 

@@ -250,7 +250,7 @@ impl Study {
                 true => format!("exact, since every clock starts and ends on a step of {}", significant(last.step, 6)),
                 false => format!("step {step}, extrapolation error {error}, probability cut off {cut}"),
             });
-            let is_blurred = |law: &u32| lattice.blurred.contains(law) || explorer.stepper.laws.all[*law as usize].start.is_some();
+            let is_blurred = |law: &u32| lattice.blurred.contains(law) || explorer.stepper.laws.all[*law as usize].dated.is_some();
             answer.flaw = self.states.may_tie.iter().any(is_blurred).then(|| {
                 let reason = "may be off by more than its error: fixed delays run side by side that share no usable \
                     step, so their ties are not seen. Round the delays, or simulate with `sdes run`";

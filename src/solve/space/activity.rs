@@ -47,31 +47,33 @@ pub struct Laws {
     by_text: FxHashMap<String, Vec<u32>>,
     /// The last one of each transition.
     latest: Vec<u32>,
+    /// For each transition, the number that have read `now`.
+    dated: Vec<u32>,
 }
 
 impl Laws {
     pub fn new(transitions: usize) -> Self {
         let follows = Law::new(&Dist::Fixed(f64::INFINITY)).into_iter().collect();
-        Laws { all: follows, by_text: FxHashMap::default(), latest: vec![NONE; transitions] }
+        Laws { all: follows, by_text: FxHashMap::default(), latest: vec![NONE; transitions], dated: vec![0; transitions] }
     }
 
     pub fn has_clock(&self, activity: &Activity) -> bool {
         !activity.is_due && self.all[activity.law as usize].rate.is_none()
     }
 
-    /// `start` is the time, if the delay reads it.
-    fn number(&mut self, transition: u32, dist: &Dist, is_constant: bool, start: Option<f64>) -> Result<u32, String> {
+    fn number(&mut self, transition: u32, dist: &Dist, is_constant: bool, is_dated: bool) -> Result<u32, String> {
         let latest = &mut self.latest[transition as usize];
         if !self.all.get(*latest as usize).is_some_and(|law| is_constant || law.dist == *dist) {
             let alike = self.by_text.entry(dist.to_string()).or_default();
-            *latest = match alike.iter().find(|&&law| self.all[law as usize].dist == *dist && self.all[law as usize].start.is_some() == start.is_some()) {
+            *latest = match alike.iter().find(|&&law| self.all[law as usize].dist == *dist && self.all[law as usize].dated.is_some() == is_dated) {
                 Some(&law) => law,
                 None if self.all.len() > MOST_LAWS => {
                     return Err(format!("there are over {MOST_LAWS} different delays"));
                 }
                 None => {
                     let mut law = Law::new(dist)?;
-law.start = start;
+let count = &mut self.dated[transition as usize];
+law.dated = is_dated.then(|| std::mem::replace(count, *count + 1));
 self.all.push(law);
                     alike.push(self.all.len() as u32 - 1);
                     self.all.len() as u32 - 1
@@ -258,8 +260,8 @@ impl<'a> Stepper<'a> {
         let transition = self.activities[activity].transition;
         let (rule, context) = (self.rule(transition), &mut self.machine.context);
         let timing = self.machine.net.tables.timing(rule);
-        let start = self.shape.dated.binary_search(&transition).is_ok().then_some(context.now);
-        self.has_read_now |= start.is_some();
+        let is_dated = self.shape.dated.binary_search(&transition).is_ok();
+        self.has_read_now |= is_dated;
         let dist = match rule.delay {
             Delay::Constant => Some(&timing.dist),
             Delay::Rate(_) => None,
@@ -269,7 +271,7 @@ impl<'a> Stepper<'a> {
                 Some(context.heap.dist(dist)).filter(|dist| !(follows && dist.exponential_rate().is_some()))
             }
         };
-        let law = dist.map_or(Ok(FOLLOWS), |dist| self.laws.number(transition, dist, rule.delay == Delay::Constant, start));
+        let law = dist.map_or(Ok(FOLLOWS), |dist| self.laws.number(transition, dist, rule.delay == Delay::Constant, is_dated));
         let law = law.map_err(|message| Fault::new(timing.site, message))?;
         let instant = self.laws.all[law as usize].instant;
         let is_due = instant > 0.0 && context.chance.weighted(&[1.0 - instant, instant], timing.site)? == 1;

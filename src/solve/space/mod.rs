@@ -14,6 +14,7 @@ mod store;
 mod survey;
 mod vanishing;
 
+pub use describe::Part;
 pub use explorer::{Clock, Explorer, Step};
 pub use graph::{StateGraph, state_graph};
 pub use shape::{Indicator, Shape};
@@ -211,6 +212,13 @@ impl<'a> Space<'a> {
         let mut is_used = vec![false; self.laws.len()];
         self.chain.clocks.iter().filter(|&&law| law != NONE).for_each(|&law| is_used[law as usize] = true);
         self.laws.iter().zip(is_used).find(|(law, is_used)| *is_used && law.mean() == f64::INFINITY).map(|own| own.0)
+    }
+
+    /// The error for the regenerative method, if there is such a law.
+    pub fn demand_finite_means(&self) -> Result<(), Fault> {
+        let Some(Law { dist, .. }) = self.law_without_mean() else { return Ok(()) };
+        let message = format!("the delay `{dist}` has no finite mean, which the regenerative method needs. `sdes run` can simulate it");
+        Err(Fault::new(None, message))
     }
 
     fn check_size(&self, other_bytes: usize, budget: &Budget) -> Result<(), Fault> {
