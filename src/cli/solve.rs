@@ -3,8 +3,8 @@
 use super::draw::report_file;
 use super::load::{ModelFile, load_with_sources};
 use super::{Failure, Outcome, tell};
-use crate::runtime::command::{self, CommonArgs, Exit, catch_interrupts, count, interrupted};
 use crate::model::Elaborated;
+use crate::runtime::command::{self, CommonArgs, Exit, catch_interrupts, count, interrupted};
 use crate::runtime::files::write_whole;
 use crate::runtime::output::{grouped, inert, significant};
 use crate::solve::{self, Method, Observer, Options, Progress, Subject};
@@ -73,7 +73,10 @@ pub fn run(args: &Args) -> Outcome {
     }
     let is_precise = watched(args.common.quiet, |observer| write_distribution(&model, &options, observer, path))?;
     if !is_precise {
-        tell(&format!("warning: some probabilities in {} are not within the tolerance; see its last column\n", path.display()));
+        tell(&format!(
+            "warning: some probabilities in {} are not within the tolerance; see its last column\n",
+            path.display()
+        ));
     }
     Ok(if is_precise || exit != Exit::Done { exit } else { Exit::Imprecise }.into())
 }
@@ -86,7 +89,8 @@ fn write_distribution(model: &Elaborated, options: &Options, observer: Observer,
         solved = solve::distribution(Subject::of(model), options, observer, &mut |parts, probability, error| {
             let names = parts.iter().map(|part| inert(&part.name)).chain(["probability", "error"].map(String::from));
             let header = if std::mem::replace(&mut has_header, true) { Ok(()) } else { writer.write_record(names) };
-            let numbers = [(probability, 15), (error, 2)].map(|(own, digits)| if own.is_finite() { significant(own, digits) } else { String::new() });
+            let numbers = [(probability, 15), (error, 2)]
+                .map(|(own, digits)| if own.is_finite() { significant(own, digits) } else { String::new() });
             written = header.and_then(|()| writer.write_record(parts.iter().map(|part| &part.value).chain(&numbers)));
             written.is_ok()
         });

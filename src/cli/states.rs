@@ -83,7 +83,13 @@ pub fn run(args: &Args) -> Outcome {
 }
 
 /// Checks the condition as part of a reward at the end of the model, so that it can use whatever a reward can.
-fn find_paths(mut source: Source, condition: &str, settings: Settings, options: &Options, quiet: bool) -> Result<Paths, Failure> {
+fn find_paths(
+    mut source: Source,
+    condition: &str,
+    settings: Settings,
+    options: &Options,
+    quiet: bool,
+) -> Result<Paths, Failure> {
     if let Ok(bytes) = &mut source.bytes {
         let text = crate::diagnostic::decode(bytes).unwrap_or_default();
         *bytes = format!("{text}\nreward {CONDITION} = reach({condition}\n, by: 0);\n").into();
@@ -97,7 +103,9 @@ fn find_paths(mut source: Source, condition: &str, settings: Settings, options: 
         Failure::Usage(format!("--paths-to '{condition}': {reason}"))
     };
     let model = analysis.model.as_ref().ok_or_else(wrong)?;
-    let [Measure { kind: MeasureKind::Reach { condition, .. }, .. }] = model.net.rewards.measures[..] else { return Err(wrong()) };
+    let [Measure { kind: MeasureKind::Reach { condition, .. }, .. }] = model.net.rewards.measures[..] else {
+        return Err(wrong());
+    };
     let paths = watched(quiet, |observer| paths_to(Subject::of(model), condition, options, observer));
     paths.map_err(|fault| Failure::Evaluation(model.net.describe(&fault)))
 }
@@ -112,11 +120,14 @@ fn paths_table(paths: &Paths) -> String {
         format!("it comes before a return to the start with probability {}", significant(paths.probability, 4)),
     ];
     if !paths.shares_are_exact {
-        lines.push("the figures treat every delay as exponential with its mean, and timing may rule out some sequences".into());
+        lines.push(
+            "the figures treat every delay as exponential with its mean, and timing may rule out some sequences".into(),
+        );
     }
     lines.push("\n    share  timed firings".into());
     for (position, path) in paths.paths.iter().enumerate() {
-        let is_ambiguous = paths.paths.iter().enumerate().any(|(other, own)| other != position && own.firings == path.firings);
+        let is_ambiguous =
+            paths.paths.iter().enumerate().any(|(other, own)| other != position && own.firings == path.firings);
         let end = if is_ambiguous { format!(", to {}", path.state) } else { String::new() };
         lines.push(format!("{:>8}%  {}{end}", significant(100.0 * path.share, 3), sequence(&path.firings)));
     }
@@ -132,13 +143,18 @@ fn paths_table(paths: &Paths) -> String {
 fn paths_csv(paths: &Paths) -> String {
     let row = |kind: &str, firings: &[String], share: String| [kind.to_string(), inert(&firings.join("; ")), share];
     let sequences = paths.paths.iter().map(|path| row("path", &path.firings, significant(path.share, 10)));
-    rows(["kind", "firings", "share"], sequences.chain(paths.cut_sets.iter().map(|set| row("cut_set", set, String::new()))))
+    rows(
+        ["kind", "firings", "share"],
+        sequences.chain(paths.cut_sets.iter().map(|set| row("cut_set", set, String::new()))),
+    )
 }
 
 /// Such as "Arrive (3 times), Fail".
 fn sequence(firings: &[String]) -> String {
     let runs = firings.chunk_by(|a, b| a == b);
-    let runs: Vec<_> = runs.map(|run| if run.len() > 1 { format!("{} ({} times)", run[0], run.len()) } else { run[0].clone() }).collect();
+    let runs: Vec<_> = runs
+        .map(|run| if run.len() > 1 { format!("{} ({} times)", run[0], run.len()) } else { run[0].clone() })
+        .collect();
     if runs.is_empty() { "none".to_string() } else { runs.join(", ") }
 }
 
@@ -166,7 +182,11 @@ fn table(survey: &Survey) -> String {
     }
     lines.push(format!("\n{}", counted(survey.dead_states, "dead state", "dead states")));
     for dead in &survey.dead {
-        let path = if dead.firings.is_empty() { "from the start".to_string() } else { format!("after {}", sequence(&dead.firings)) };
+        let path = if dead.firings.is_empty() {
+            "from the start".to_string()
+        } else {
+            format!("after {}", sequence(&dead.firings))
+        };
         lines.push(format!("  {}\n    {path}", dead.state));
     }
     lines.extend(more(survey.dead_states, survey.dead.len()));
@@ -198,7 +218,8 @@ fn json(findings: &impl Serialize, net: &Net, started: Instant) -> String {
         #[serde(flatten)]
         findings: &'a T,
     }
-    let (params, seconds) = (net.params.iter().cloned().collect(), (started.elapsed().as_secs_f64() * 1e6).round() / 1e6);
+    let (params, seconds) =
+        (net.params.iter().cloned().collect(), (started.elapsed().as_secs_f64() * 1e6).round() / 1e6);
     let report = Report { format: 1, method: "states", params, seconds, findings };
     serde_json::to_string_pretty(&report).expect("every key is a string") + "\n"
 }

@@ -1,10 +1,11 @@
 //! Picks a method for each measure.
 
 use super::budget::Budget;
-use super::chain::Task;
+use super::chain::{Aim, Task};
 use super::measures::{self, Horizon, Wanted};
-use super::report::{Answer, Accuracy};
+use super::report::{Accuracy, Answer};
 use super::space::{Delays, Extent, Shape, Space};
+use super::value::Value;
 use super::{Method, Options, Subject, proxel, refusal};
 use crate::runtime::fault::Fault;
 use crate::runtime::net::GaugeId;
@@ -24,6 +25,8 @@ pub struct Solver<'a> {
     /// For a part: its shares of the tolerance, and of the time that proxels may take.
     pub tolerance_share: f64,
     pub time_share: f64,
+    /// The curves are to be integrated, so only the sum of their errors counts.
+    pub is_integrand: bool,
 }
 
 /// Tells how many times too large the errors of the answers of one accuracy are.
@@ -36,6 +39,19 @@ struct Job<'a> {
 }
 
 impl<'a> Solver<'a> {
+    /// For the whole net.
+    pub fn new(subject: Subject<'a>, shape: Shape, options: &'a Options, budget: &'a Budget<'a>) -> Self {
+        Solver { subject, shape, options, budget, tolerance_share: 1.0, time_share: 1.0, is_integrand: false }
+    }
+
+    pub fn relative_error(&self, answer: &Answer) -> f64 {
+        let values = answer.values.iter().map(|value| Value::new(value.value.abs(), value.error));
+        if self.is_integrand {
+            return values.fold(Value::default(), Value::plus).relative_error();
+        }
+        values.map(Value::relative_error).fold(0.0, f64::max)
+    }
+
     pub fn tolerance(&self, accuracy: Accuracy) -> f64 {
         (self.options.tolerance_of(accuracy) * self.tolerance_share).max(FINEST)
     }
@@ -57,7 +73,7 @@ impl<'a> Solver<'a> {
         let tolerance = self.tolerance(Accuracy::Coarse);
         let is_rough = |measure: &Wanted| {
             let answer = &answers[measure.id];
-            answer.accuracy == Accuracy::Coarse && !answer.values.iter().all(|value| value.is_within(tolerance / 2.0))
+            answer.accuracy == Accuracy::Coarse && self.relative_error(answer) > tolerance / 2.0
         };
         let rough: Vec<Wanted> = jobs.into_iter().flat_map(|job| job.measures).filter(is_rough).collect();
         let first_try: Vec<Answer> = rough.iter().map(|measure| answers[measure.id].clone()).collect();
@@ -70,7 +86,8 @@ impl<'a> Solver<'a> {
             states = states.max(proxel::answer(self, &rest, answers, &mut is_precise)?);
         }
         for (measure, first) in rough.iter().zip(first_try) {
-            if first.largest_error() < answers[measure.id].largest_error() && shortfall(answers, Accuracy::Coarse) > 1.0 {
+            if first.largest_error() < answers[measure.id].largest_error() && shortfall(answers, Accuracy::Coarse) > 1.0
+            {
                 answers[measure.id] = first;
             }
         }
@@ -135,9 +152,11 @@ impl<'a> Solver<'a> {
 
     fn answer_exactly(&self, jobs: &mut [Job], answers: &mut [Answer], shortfall: Shortfall) -> Result<(), Fault> {
         let ids: Vec<_> = jobs.iter().flat_map(|job| &job.measures).map(|measure| measure.id).collect();
+        let (sufficient, has_fallback) = (self.tolerance(Accuracy::Coarse) / 4.0, self.options.method == Method::Auto);
+        let aim = Aim { only_rises: false, sufficient, is_integrand: self.is_integrand, has_fallback };
         let mut solve = |tolerance: f64, answers: &mut [Answer]| {
             let task = Task { laws: &[], tolerance, budget: self.budget };
-            jobs.iter_mut().try_for_each(|job| measures::answer(&mut job.space, &job.measures, task, self.tolerance(Accuracy::Coarse) / 4.0, answers))
+            jobs.iter_mut().try_for_each(|job| measures::answer(&mut job.space, &job.measures, task, aim, answers))
         };
         let tolerance = self.tolerance(Accuracy::Fine) / 2.0;
         solve(tolerance, answers)?;
@@ -146,7 +165,8 @@ impl<'a> Solver<'a> {
         let fine = ids.iter().map(|&id| &answers[id]).filter(|answer| answer.accuracy == Accuracy::Fine);
         let achieved = fine.clone().flat_map(|answer| &answer.values).map(|value| value.error / value.value.abs());
         let achieved = achieved.fold(0.0, f64::max);
-        if excess > 1.0 && achieved > 100.0 * FINEST && !self.budget.is_spent() && !fine.clone().any(|own| own.is_stuck) {
+        if excess > 1.0 && achieved > 100.0 * FINEST && !self.budget.is_spent() && !fine.clone().any(|own| own.is_stuck)
+        {
             let mut finer = answers.to_vec();
             if solve((tolerance.min(achieved) / excess / 4.0).max(FINEST), &mut finer).is_ok()
                 && shortfall(&finer, Accuracy::Fine) < excess

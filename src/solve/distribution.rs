@@ -30,7 +30,7 @@ pub fn distribution(subject: Subject, options: &Options, observer: Observer, sin
     let (accuracy, rows) = match refusal::obstacle(subject.net, &space, delays) {
         Some(obstacle) if matches!(options.method, Method::Markov | Method::Regenerative) => return Err(obstacle),
         Some(_) => {
-            let solver = Solver { subject, shape, options, budget: &budget, tolerance_share: 1.0, time_share: 1.0 };
+            let solver = Solver::new(subject, shape, options, &budget);
             let rows;
             (space, rows) = by_proxels(solver)?;
             (Accuracy::Coarse, rows)
@@ -54,7 +54,8 @@ fn shortfall(probability: &Value, tolerance: f64) -> f64 {
 /// States that differ only in their clocks make one row.
 fn exactly(space: &mut Space, tolerance: f64, budget: &Budget) -> Result<Vec<(usize, Value)>, Fault> {
     space.demand_finite_means()?;
-    let solved = chain::long_run(&space.chain, &space.initial, Task { laws: &space.laws, tolerance: tolerance / 2.0, budget })?;
+    let solved =
+        chain::long_run(&space.chain, &space.initial, Task { laws: &space.laws, tolerance: tolerance / 2.0, budget })?;
     let (mut rows, mut known) = (Vec::<(usize, Value)>::new(), FxHashMap::default());
     for state in 0..space.chain.len() {
         let (probability, mut row) = (solved.probability(state), rows.len());
@@ -63,7 +64,8 @@ fn exactly(space: &mut Space, tolerance: f64, budget: &Budget) -> Result<Vec<(us
             row = *known.entry(space.explorer.stepper.summary()).or_insert(row);
         }
         rows.resize(rows.len().max(row + 1), (state, Value::default()));
-        let error = if solved.occupancy.error.is_finite() { solved.occupancy.error * probability } else { f64::INFINITY };
+        let error =
+            if solved.occupancy.error.is_finite() { solved.occupancy.error * probability } else { f64::INFINITY };
         rows[row].1 = rows[row].1.plus(Value::new(probability, error));
     }
     Ok(rows)
@@ -72,7 +74,9 @@ fn exactly(space: &mut Space, tolerance: f64, budget: &Budget) -> Result<Vec<(us
 fn by_proxels(mut solver: Solver<'_>) -> Result<(Space<'_>, Vec<(usize, Value)>), Fault> {
     let Solver { subject, budget, .. } = solver;
     let refusal = |reason: &str| {
-        let message = format!("with several clocks at once, `--distribution` {reason}. Declare a `prob` for each state of interest");
+        let message = format!(
+            "with several clocks at once, `--distribution` {reason}. Declare a `prob` for each state of interest"
+        );
         Fault::new(None, message)
     };
     if subject.net.places.iter().any(|declared| declared.place.is_coloured()) {
@@ -80,7 +84,11 @@ fn by_proxels(mut solver: Solver<'_>) -> Result<(Space<'_>, Vec<(usize, Value)>)
     }
     let extent = Extent { max_states: MAX_PROXEL_STATES, ..Delays::Any.into() };
     let mut space = Space::explore(subject, solver.shape.clone(), extent, budget).map_err(|fault| {
-        if fault.0.limit && !budget.is_spent() { refusal(&format!("takes at most {MAX_PROXEL_STATES} states")) } else { fault }
+        if fault.0.limit && !budget.is_spent() {
+            refusal(&format!("takes at most {MAX_PROXEL_STATES} states"))
+        } else {
+            fault
+        }
     })?;
     let (mut states, mut markings) = (Vec::new(), Vec::new());
     for state in 0..space.chain.len() {
@@ -91,14 +99,18 @@ fn by_proxels(mut solver: Solver<'_>) -> Result<(Space<'_>, Vec<(usize, Value)>)
             states.push(state);
         }
     }
-    solver.shape.indicators = markings.into_iter().map(|own| Rc::new(move |cells: &[_]| own == cells) as Indicator).collect();
+    solver.shape.indicators =
+        markings.into_iter().map(|own| Rc::new(move |cells: &[_]| own == cells) as Indicator).collect();
     let first = subject.net.rewards.gauges.len();
-    let wanted = (0..states.len()).map(|id| Wanted { id, kind: MeasureKind::TimeAverage { gauge: first + id, window: None } });
+    let wanted =
+        (0..states.len()).map(|id| Wanted { id, kind: MeasureKind::TimeAverage { gauge: first + id, window: None } });
     let mut answers = vec![Answer::unknown(Method::Proxel); states.len()];
     solver.answer(&wanted.collect::<Vec<_>>(), &mut answers, &mut |answers, accuracy| {
         let own = answers.iter().filter(|answer| answer.accuracy == accuracy);
         own.map(|answer| shortfall(&answer.values[0], solver.tolerance(accuracy))).fold(0.0, f64::max)
     })?;
-    let value = |answer: Answer| Value::new(answer.values[0].value, if answer.flaw.is_some() { f64::INFINITY } else { answer.values[0].error });
+    let value = |answer: Answer| {
+        Value::new(answer.values[0].value, if answer.flaw.is_some() { f64::INFINITY } else { answer.values[0].error })
+    };
     Ok((space, states.into_iter().zip(answers.into_iter().map(value)).collect()))
 }

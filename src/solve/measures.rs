@@ -52,7 +52,11 @@ pub enum Column {
     /// The rate at which it grows.
     Counter(CounterId),
     /// The rate of its firings with a value from `low` to before `high`.
-    Firings { counter: CounterId, low: f64, high: f64 },
+    Firings {
+        counter: CounterId,
+        low: f64,
+        high: f64,
+    },
 }
 
 impl Column {
@@ -113,9 +117,14 @@ pub fn measures_of(formula: &Formula) -> Vec<MeasureId> {
     }
 }
 
-/// Fills in the answers for these measures. The task's laws are ignored in favour of the space's. `sufficient` is
-/// the relative error that will do for measures up to a time in a model with clocks.
-pub fn answer(space: &mut Space, measures: &[Wanted], task: Task, sufficient: f64, answers: &mut [Answer]) -> Result<(), Fault> {
+/// Fills in the answers for these measures. The task's laws are ignored in favour of the space's.
+pub fn answer(
+    space: &mut Space,
+    measures: &[Wanted],
+    task: Task,
+    aim: Aim,
+    answers: &mut [Answer],
+) -> Result<(), Fault> {
     let laws = space.laws.clone();
     let task = Task { laws: &laws, ..task };
     if measures.iter().any(|measure| measure.horizon() != Horizon::Finite) {
@@ -134,7 +143,7 @@ pub fn answer(space: &mut Space, measures: &[Wanted], task: Task, sufficient: f6
     if !long_run.is_empty() {
         in_the_long_run(space, &long_run, task, answers)?;
     }
-    timed.into_iter().try_for_each(|(goal, timed)| up_to_a_time(space, goal, &timed, task, sufficient, answers))
+    timed.into_iter().try_for_each(|(goal, timed)| up_to_a_time(space, goal, &timed, task, aim, answers))
 }
 
 impl Space<'_> {
@@ -169,9 +178,7 @@ impl Space<'_> {
     fn gains(&mut self, column: Column) -> Vec<f64> {
         let mut gains = vec![0.0; self.causes.len()];
         for (gain, cause) in gains.iter_mut().zip(&self.causes) {
-            self.explorer
-                .tallies
-                .visit(cause.tally, |own, value, firings| *gain += column.gain(own, value) * firings);
+            self.explorer.tallies.visit(cause.tally, |own, value, firings| *gain += column.gain(own, value) * firings);
         }
         gains
     }
@@ -262,7 +269,7 @@ fn in_the_long_run(
             | MeasureKind::Histogram { counter, .. }
                 if shares[counter].is_empty() =>
             {
-answer.flaw = Some(never_fired());
+                answer.flaw = Some(never_fired());
                 continue;
             }
             MeasureKind::FiringAverage { counter } => one(average(shares[counter].iter().copied(), 2.0 * relative)),
@@ -372,7 +379,7 @@ fn up_to_a_time(
     goal: Option<GaugeId>,
     measures: &[(MeasureId, Timed)],
     task: Task,
-    sufficient: f64,
+    aim: Aim,
     answers: &mut [Answer],
 ) -> Result<(), Fault> {
     let columns = measures.iter().map(|(_, timed)| space.column(timed.column)).collect::<Result<Vec<_>, _>>()?;
@@ -385,7 +392,9 @@ fn up_to_a_time(
     let chain = stopped.as_ref().unwrap_or(&space.chain);
     let sizes = measures.iter().zip(&columns).map(|((_, timed), column)| timed.size(column.per_time.iter().copied()));
     let (sizes, queries): (Vec<_>, Vec<_>) = (sizes.collect(), queries.collect());
-    let mut values = chain::transient((chain, &space.initial), columns, &queries, Aim { only_rises: goal.is_some(), sufficient }, task)?.into_iter();
+    let mut values =
+        chain::transient((chain, &space.initial), columns, &queries, Aim { only_rises: goal.is_some(), ..aim }, task)?
+            .into_iter();
     for ((measure, timed), size) in measures.iter().zip(sizes) {
         let at_once = space.gain_at_time_zero(timed);
         let own = values.by_ref().take(timed.spans.len());

@@ -133,16 +133,13 @@ pub fn solve(subject: Subject, options: &Options, observer: Observer) -> Result<
     let budget = Budget::new(options, observer);
     let mut shape = space::Shape::new(subject.net, &replicas(subject, options));
     shape.dated = reading::dated_transitions(subject)?;
-    let solver = Solver { subject, shape, options, budget: &budget, tolerance_share: 1.0, time_share: 1.0 };
+    let solver = Solver::new(subject, shape, options, &budget);
     let measures = subject.net.rewards.measures.iter().enumerate();
     let wanted: Vec<Wanted> = measures.map(|(id, measure)| Wanted { id, kind: measure.kind.clone() }).collect();
     let mut answers = vec![Answer::unknown(Method::Markov); wanted.len()];
     let mut reporter = Reporter::new(subject, options, &budget);
     let mut shortfall = |answers: &[Answer], accuracy| reporter.shortfall(answers, accuracy);
-    let (rest, mut states) = parts::answer(&solver, &wanted, &mut answers, &mut shortfall)?;
-    if !rest.is_empty() || wanted.is_empty() {
-        states = states.max(solver.answer(&rest, &mut answers, &mut shortfall)?);
-    }
+    let states = parts::answer(&solver, &wanted, &mut answers, &mut shortfall)?;
     let mut results = reporter.results(&answers, states)?;
     results.seconds = budget.seconds_used();
     Ok(results)

@@ -64,12 +64,19 @@ pub fn paths_to(subject: Subject, condition: GaugeId, options: &Options, observe
     let mut paths = Vec::new();
     for (firings, own, end) in jumps.likeliest(&budget) {
         space.explorer.load(end)?;
-        paths.push(Path { firings: names(&firings), share: (own / probability).min(1.0), state: space.explorer.stepper.summary() });
+        paths.push(Path {
+            firings: names(&firings),
+            share: (own / probability).min(1.0),
+            state: space.explorer.stepper.summary(),
+        });
     }
     if budget.is_spent() {
         return Err(budget.fault());
     } else if error > 1e-4 || probability == 0.0 && jumps.is_goal.contains(&true) {
-        return Err(Fault::limit(None, "the probability of the condition is too small or too hard to compute, so there are no shares"));
+        return Err(Fault::limit(
+            None,
+            "the probability of the condition is too small or too hard to compute, so there are no shares",
+        ));
     }
     let (cut_sets, cut_sets_are_complete) = jumps.cut_sets(&budget);
     let cut_sets = cut_sets.iter().map(|set| names(set)).collect();
@@ -88,7 +95,9 @@ impl Jumps {
             let (clocks, mut moves) = (space.explorer.clocks(), Vec::new());
             for edge in space.chain.edges(state).iter().filter(|edge| edge.target as usize != state) {
                 let transition = space.causes[edge.label as usize].transition;
-                let clock = clocks.iter().find(|clock| clock.transition == transition && space.chain.kind(edge) == Kind::Expiry);
+                let clock = clocks
+                    .iter()
+                    .find(|clock| clock.transition == transition && space.chain.kind(edge) == Kind::Expiry);
                 let mean = clock.map_or(1.0, |clock| space.laws[clock.law as usize].mean().min(1e100));
                 moves.push(((edge.target as usize, transition), space.chain.weight(edge) / mean));
             }
@@ -98,7 +107,9 @@ impl Jumps {
             transitions.extend(moves.iter().map(|entry| entry.0.1));
             // With one first state, a return to it starts the next attempt.
             let returns = |target: usize| is_first[target] && space.initial.len() == 1;
-            chain.add_state(moves.iter().map(|&((target, _), rate)| (if returns(target) { lost } else { target }, rate / exit)));
+            chain.add_state(
+                moves.iter().map(|&((target, _), rate)| (if returns(target) { lost } else { target }, rate / exit)),
+            );
         }
         chain.add_state(space.initial.iter().map(|edge| (edge.target as usize, space.chain.weight(edge))));
         transitions.extend(space.initial.iter().map(|_| NONE));
@@ -117,7 +128,8 @@ impl Jumps {
         let mut visits = chain::sojourn(&self.chain, initial, &|state| classes.of[state] != NONE, task)?;
         visits.time[self.start()] = 1.0;
         let flow = |(state, visits): (usize, &f64)| {
-            visits * self.chain.moves(state).filter(|&(target, _)| self.is_goal[target]).map(|entry| entry.1).sum::<f64>()
+            visits
+                * self.chain.moves(state).filter(|&(target, _)| self.is_goal[target]).map(|entry| entry.1).sum::<f64>()
         };
         Ok((visits.time.iter().enumerate().map(flow).sum::<f64>().min(1.0), visits.error))
     }
@@ -126,16 +138,22 @@ impl Jumps {
     fn distances(&self, budget: &Budget) -> Vec<f64> {
         let mut sources = vec![Vec::new(); self.chain.len()];
         for state in 0..self.chain.len() {
-            self.chain.moves(state).for_each(|(target, probability)| sources[target].push((state as u32, cost(probability))));
+            self.chain
+                .moves(state)
+                .for_each(|(target, probability)| sources[target].push((state as u32, cost(probability))));
         }
         let mut distances = vec![f64::INFINITY; self.chain.len()];
         let goals = (0..self.chain.len() as u32).filter(|&state| self.is_goal[state as usize]);
         let mut open: BinaryHeap<_> = goals.map(|state| Reverse((0, state))).collect();
-        while let Some(Reverse((bits, state))) = open.pop().filter(|_| budget.allows(Progress::Exploring { states: sources.len() })) {
+        while let Some(Reverse((bits, state))) =
+            open.pop().filter(|_| budget.allows(Progress::Exploring { states: sources.len() }))
+        {
             if distances[state as usize].is_infinite() {
                 let distance = f64::from_bits(bits);
                 distances[state as usize] = distance;
-                open.extend(sources[state as usize].iter().map(|&(source, own)| Reverse(((distance + own).to_bits(), source))));
+                open.extend(
+                    sources[state as usize].iter().map(|&(source, own)| Reverse(((distance + own).to_bits(), source))),
+                );
             }
         }
         distances
@@ -158,18 +176,25 @@ impl Jumps {
             && budget.allows(Progress::Exploring { states: prefixes.len() })
         {
             let steps = std::iter::successors(prefixes.get(last), |prefix| prefixes.get(prefix.before));
-            let (states, mut firings): (Vec<u32>, Vec<u32>) = steps.map(|prefix| (prefix.state, prefix.transition)).unzip();
+            let (states, mut firings): (Vec<u32>, Vec<u32>) =
+                steps.map(|prefix| (prefix.state, prefix.transition)).unzip();
             if self.is_goal[states[0] as usize] {
                 firings.retain(|&transition| transition != NONE);
                 firings.reverse();
                 found.push((firings, (-prefixes[last].cost).exp(), states[0]));
             }
             for edge in self.chain.edges(states[0] as usize).iter().rev() {
-                let (cost, rest) = (prefixes[last].cost + cost(self.chain.weight(edge)), distances[edge.target as usize]);
+                let (cost, rest) =
+                    (prefixes[last].cost + cost(self.chain.weight(edge)), distances[edge.target as usize]);
                 if rest.is_finite() && !states.contains(&edge.target) {
                     // Rounded, so that of equally likely paths one is finished before the others are begun.
                     open.push((Reverse(((cost + rest) * 1e9) as u64), prefixes.len()));
-                    prefixes.push(Prefix { before: last, state: edge.target, transition: self.transitions[edge.label as usize], cost });
+                    prefixes.push(Prefix {
+                        before: last,
+                        state: edge.target,
+                        transition: self.transitions[edge.label as usize],
+                        cost,
+                    });
                 }
             }
         }
@@ -178,7 +203,8 @@ impl Jumps {
 
     /// The least collections of firings that suffice in some order, each ascending, and whether those are all.
     fn cut_sets(&self, budget: &Budget) -> (Vec<Vec<u32>>, bool) {
-        let mut open: BTreeSet<_> = self.chain.edges(self.start()).iter().map(|edge| (Vec::new(), edge.target)).collect();
+        let mut open: BTreeSet<_> =
+            self.chain.edges(self.start()).iter().map(|edge| (Vec::new(), edge.target)).collect();
         let (mut found, mut known) = (Vec::<Vec<u32>>::new(), vec![Vec::<Vec<u32>>::new(); self.chain.len()]);
         let (mut comparisons, mut bytes) = (0, 0);
         while !open.is_empty() && found.len() < MAX_CUT_SETS {
@@ -186,7 +212,10 @@ impl Jumps {
             for (set, state) in open {
                 let rivals = known[state as usize].iter().chain(&found[..smaller]);
                 comparisons += known[state as usize].len() + smaller + 10;
-                if comparisons > MAX_COMPARISONS || bytes > budget.bytes / 2 || !budget.allows(Progress::Exploring { states: found.len() }) {
+                if comparisons > MAX_COMPARISONS
+                    || bytes > budget.bytes / 2
+                    || !budget.allows(Progress::Exploring { states: found.len() })
+                {
                     return (found, false);
                 } else if found.last() == Some(&set) || rivals.into_iter().any(|rival| is_within(rival, &set)) {
                     continue;
@@ -194,7 +223,8 @@ impl Jumps {
                     found.push(set);
                     continue;
                 }
-                for edge in self.chain.edges(state as usize).iter().filter(|edge| edge.target as usize <= self.start()) {
+                for edge in self.chain.edges(state as usize).iter().filter(|edge| edge.target as usize <= self.start())
+                {
                     let (mut larger, transition) = (set.clone(), self.transitions[edge.label as usize]);
                     larger.insert(set.partition_point(|&own| own < transition), transition);
                     bytes += 80 + 8 * set.len();

@@ -18,7 +18,9 @@ pub fn dated_transitions(subject: Subject) -> Result<Vec<u32>, Fault> {
     };
     let live = (0..net.transitions.len() as u32).filter(|&own| net.tables.rules[own as usize].mode != Mode::Dead);
     let mut dated = BTreeSet::new();
-    for (page, id) in live.clone().map(|own| declaration(&own)).collect::<BTreeSet<_>>().into_iter().chain(needed_rewards(subject)) {
+    for (page, id) in
+        live.clone().map(|own| declaration(&own)).collect::<BTreeSet<_>>().into_iter().chain(needed_rewards(subject))
+    {
         let item = &program.pages[page].items[id];
         let (in_delay, elsewhere) = uses_of_now(program, item);
         dated.extend(in_delay.then_some((page, id)));

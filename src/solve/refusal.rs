@@ -54,7 +54,8 @@ pub fn dated(net: &Net, transition: u32, consequence: &str) -> Fault {
 pub fn misfit(net: &Net, measure: MeasureId, reason: &str) -> Fault {
     let mut rewards = net.rewards.reported.iter();
     let name = rewards.find(|reward| measures_of(&reward.formula).contains(&measure)).map_or("", |reward| &reward.name);
-    let message = format!("reward `{name}` {reason}. Choose other rewards with `--reward`, or simulate with `sdes run`");
+    let message =
+        format!("reward `{name}` {reason}. Choose other rewards with `--reward`, or simulate with `sdes run`");
     let declared = net.blueprint.pages[0].items.iter().filter(|item| item.name == name);
     Fault::new(declared.map(|item| item.site).next(), message)
 }

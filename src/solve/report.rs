@@ -96,7 +96,8 @@ impl<'a> Reporter<'a> {
         for reward in &net.rewards.reported {
             let own: Vec<&Answer> = measures_of(&reward.formula).into_iter().map(|measure| &answers[measure]).collect();
             let methods = or_default(own.iter().map(|answer| answer.method).collect());
-            let tolerance = self.options.tolerance_of(own.iter().map(|answer| answer.accuracy).max().unwrap_or(Accuracy::Fine));
+            let tolerance =
+                self.options.tolerance_of(own.iter().map(|answer| answer.accuracy).max().unwrap_or(Accuracy::Fine));
             let points = self.points(reward, answers).map_err(|mut fault| {
                 fault.0.subject = Some(format!("reward `{}`", reward.name));
                 fault

@@ -47,7 +47,9 @@ pub fn cells(estimate: Estimate) -> [String; 3] {
         (low, high) => format!("[{}, {}]", low.as_deref().unwrap_or("-"), high.as_deref().unwrap_or("-")),
     };
     let precision = match (estimate.half_width(), estimate.value) {
-        (Some(half_width), Some(value)) if half_width > 1e-6 * value.abs() && 2.0 * half_width <= MAX_SPREAD * value.abs() => {
+        (Some(half_width), Some(value))
+            if half_width > 1e-6 * value.abs() && 2.0 * half_width <= MAX_SPREAD * value.abs() =>
+        {
             format!("±{}%", significant(100.0 * half_width / value.abs(), 2))
         }
         _ => String::new(),

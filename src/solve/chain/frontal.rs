@@ -98,7 +98,8 @@ impl Plan {
         let room = effort.budget.bytes.checked_sub(4 * chain.bytes() + 120 * chain.len())? / bytes_per_entry;
         let neighbours = Neighbours::new(chain);
         let sets = dissect(&neighbours, last, effort)?.into_iter().rev();
-        let mut fronts: Vec<_> = sets.map(|states| Front { pivots: states.len(), states, ..Front::default() }).collect();
+        let mut fronts: Vec<_> =
+            sets.map(|states| Front { pivots: states.len(), states, ..Front::default() }).collect();
         let mut ranks = vec![(0, 0); chain.len()];
         for (front, number) in fronts.iter().zip(0u32..) {
             front.states.iter().zip(0u32..).for_each(|(&state, pivot)| ranks[state as usize] = (number, pivot));
@@ -116,7 +117,8 @@ impl Plan {
             let inherited = front.children.iter().flat_map(|&child| fronts[child as usize].border());
             let all = front.states.iter().flat_map(|&state| neighbours.of(state)).chain(inherited).copied();
             let mut is_new = |state: u32| std::mem::replace(&mut seen[state as usize], number as u32) != number as u32;
-            let mut border: Vec<u32> = all.filter(|&state| ranks[state as usize].0 > number as u32 && is_new(state)).collect();
+            let mut border: Vec<u32> =
+                all.filter(|&state| ranks[state as usize].0 > number as u32 && is_new(state)).collect();
             border.sort_unstable_by_key(|&state| ranks[state as usize]);
             front.states.extend(&border);
             front.states.iter().zip(0..).for_each(|(&state, row)| rows[state as usize] = row);
@@ -186,7 +188,8 @@ impl Plan {
             inflows.resize(front.pivots, T::zero());
             for (row, (&state, entries)) in front.states.iter().zip(columns.chunks(front.pivots)).enumerate().rev() {
                 if row < front.pivots {
-                    times[state as usize] = if Some(state) == stays { T::one() } else { inflows[row] / entries[row] + floor };
+                    times[state as usize] =
+                        if Some(state) == stays { T::one() } else { inflows[row] / entries[row] + floor };
                 }
                 add_multiple(&mut inflows[..row.min(front.pivots)], times[state as usize], entries);
             }

@@ -61,7 +61,13 @@ impl<'a> Inversion<'a> {
         work: f64,
         task: Task<'a>,
     ) -> Option<Self> {
-        let mut allowance = Allowance { work, bytes: task.budget.bytes as f64 / 2.0, deadline: task.budget.seconds_used() + task.budget.seconds_left() / if task.laws.len() > 1 { 2.0 } else { 1.0 }, budget: task.budget };
+        let mut allowance = Allowance {
+            work,
+            bytes: task.budget.bytes as f64 / 2.0,
+            deadline: task.budget.seconds_used()
+                + task.budget.seconds_left() / if task.laws.len() > 1 { 2.0 } else { 1.0 },
+            budget: task.budget,
+        };
         let transform = Transform::new(process, task.laws, columns, 3.0 * horizon, &mut allowance)?;
         let fastest = process.0.exit_rates().into_iter().fold(0.0, f64::max);
         Some(Inversion { transform, process, columns, task, allowance, bandwidth: (60.0 / fastest, MIN_TERMS) })
@@ -74,7 +80,8 @@ impl<'a> Inversion<'a> {
 
     pub fn answer(&mut self, queries: &[Query], aim: Aim) -> Vec<Value> {
         let ends = |&Query { column, span }: &Query| {
-            let (from, to, is_integral) = if let Span::Over(from, to) = span { (from, to, true) } else { (0.0, span.end(), false) };
+            let (from, to, is_integral) =
+                if let Span::Over(from, to) = span { (from, to, true) } else { (0.0, span.end(), false) };
             let share = (to - from) / to / 2.0;
             [(from, true), (to, is_integral)].map(|(time, is_integral)| Point { column, time, is_integral, share })
         };
@@ -82,19 +89,31 @@ impl<'a> Inversion<'a> {
         let mut values: Vec<Value> = points.iter().map(|&point| self.at_start(point)).collect();
         let mut order: Vec<usize> = (0..points.len()).filter(|&point| points[point].time > 0.0).collect();
         order.sort_by(|&a, &b| points[a].time.total_cmp(&points[b].time));
-        let mut rest = &order[..];
+        let (mut groups, mut rest) = (Vec::new(), &order[..]);
         while let Some(&first) = rest.first() {
-            let group;
-            (group, rest) = rest.split_at(rest.partition_point(|&point| points[point].time <= SHARED * points[first].time));
+            let len = rest.partition_point(|&point| points[point].time <= SHARED * points[first].time);
+            groups.extend(rest.split_off(..len));
+        }
+        let horizon = order.last().map_or(1.0, |&last| points[last].time);
+        let averages = aim.is_integrand.then(|| self.averages(1.0 / horizon)).flatten();
+        let averages = averages.unwrap_or_else(|| vec![0.0; self.columns.len()]);
+        for (position, group) in groups.iter().enumerate() {
             let own: Vec<Point> = group.iter().map(|&point| points[point]).collect();
             let mut found = vec![Value::UNKNOWN; own.len()];
-            let is_complete = self.invert(&own, aim, &mut found).is_some();
+            // A time at a jump uses up all that it is given, so some is kept for the later ones.
+            let kept = self.allowance.work * (1.0 - 2.0 / (1 + groups.len() - position) as f64);
+            self.allowance.work -= kept;
+            self.invert(&own, aim, &averages, &mut found);
+            self.allowance.work = self.allowance.work.max(0.0) + kept;
             group.iter().zip(found).for_each(|(&point, value)| values[point] = value);
-            if !is_complete {
-                break;
-            }
         }
         values.as_chunks().0.iter().map(|&[from, to]| to.plus(from.scaled(-1.0))).collect()
+    }
+
+    /// The size of each column's average over all time, discounted at this rate.
+    fn averages(&mut self, discount: f64) -> Option<Vec<f64>> {
+        let values = self.transform.at(discount.into(), 0.0, 1, &mut self.allowance)?.pop()?;
+        Some(values.into_iter().map(|value| discount * value.norm()).collect())
     }
 
     fn at_start(&self, point: Point) -> Value {
@@ -107,15 +126,17 @@ impl<'a> Inversion<'a> {
         }
     }
 
-    /// Improves `best` as long as that is needed and allowed. The times ascend.
-    fn invert(&mut self, points: &[Point], aim: Aim, best: &mut [Value]) -> Option<()> {
+    /// Improves `best` as long as that is needed and allowed. The times ascend. A value counts as no smaller
+    /// than its column's entry in `sizes`.
+    fn invert(&mut self, points: &[Point], aim: Aim, sizes: &[f64], best: &mut [Value]) -> Option<()> {
         let (earliest, period) = (points[0].time, 2.0 * points[points.len() - 1].time);
         let is_pointwise = !aim.only_rises && points.iter().any(|point| !point.is_integral);
         let work = self.allowance.work;
         let least = self.least_terms(earliest, period, is_pointwise)?;
-        let later = Complex64::from(0.4 / period);
-        let averages = self.transform.at(later, 0.0, 1, &mut self.allowance)?.pop()?;
-        let (floors, relative) = (points.iter().map(|point| self.cut_off(point)).collect::<Vec<_>>(), self.quadrature_error());
+        let discount = 0.4 / period;
+        let averages = self.averages(discount)?;
+        let (floors, relative) =
+            (points.iter().map(|point| self.cut_off(point)).collect::<Vec<_>>(), self.quadrature_error());
         for damping in DAMPINGS {
             let (mut series, mut len) = (Series { period, damping, terms: Vec::new() }, least);
             let mut is_aliased = false;
@@ -126,11 +147,13 @@ impl<'a> Inversion<'a> {
                     self.allowance.spend(30.0 * len as f64)?;
                     let (value, truncation) = series.sum(point, &filters);
                     // The function at five times the time is at most a few times its discounted average.
-                    let average = averages[point.column].norm() * if point.is_integral { 1.0 } else { later.re };
+                    let average = averages[point.column] / if point.is_integral { discount } else { 1.0 };
                     let aliasing = 20.0 * (-damping).exp() * average;
                     let is_costly = work - self.allowance.work > CHEAP;
-                    let tolerance = if is_costly { aim.sufficient.max(self.task.tolerance) } else { self.task.tolerance };
-                    let allowed = (point.share * tolerance).max(relative / 4.0) * value.value.abs();
+                    let tolerance =
+                        if is_costly { aim.sufficient.max(self.task.tolerance) } else { self.task.tolerance };
+                    let allowed =
+                        (point.share * tolerance).max(relative / 4.0) * value.value.abs().max(sizes[point.column]);
                     is_settled &= truncation <= (allowed / 2.0).max(value.error).max(*floor);
                     is_aliased |= aliasing > (allowed / 4.0).max(value.error).max(*floor);
                     let error = value.error + truncation + aliasing + floor + relative * value.value.abs();
@@ -158,8 +181,12 @@ impl<'a> Inversion<'a> {
 
     /// The error of ending the delays that have no end.
     fn cut_off(&self, point: &Point) -> f64 {
-        let starts: f64 = self.transform.laws().map(|law| f64::from(law.has_tail()) * (1.0 + point.time / law.mean())).sum();
-        CUT_OFF * starts * self.columns[point.column].largest * if point.is_integral { point.time.max(1.0) } else { 1.0 }
+        let starts: f64 =
+            self.transform.laws().map(|law| f64::from(law.has_tail()) * (1.0 + point.time / law.mean())).sum();
+        CUT_OFF
+            * starts
+            * self.columns[point.column].largest
+            * if point.is_integral { point.time.max(1.0) } else { 1.0 }
     }
 
     fn extend(&mut self, series: &mut Series, len: usize) -> Option<()> {
@@ -194,7 +221,8 @@ impl<'a> Inversion<'a> {
             let (columns, tolerance) = (self.columns.len(), self.task.tolerance / 100.0);
             let is_ample = |series: &Series, len: usize| {
                 (0..columns).all(|column| {
-                    let (value, truncation) = series.sum(&Point { column, time, is_integral: false, share: 1.0 }, &filters(len));
+                    let (value, truncation) =
+                        series.sum(&Point { column, time, is_integral: false, share: 1.0 }, &filters(len));
                     truncation <= (tolerance * value.value.abs()).max(value.error)
                 })
             };

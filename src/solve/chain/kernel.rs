@@ -42,7 +42,8 @@ pub struct Allowance<'a> {
 impl Allowance<'_> {
     pub fn spend(&mut self, work: f64) -> Option<()> {
         self.work -= work;
-        (self.work >= 0.0 && self.budget.seconds_used() < self.deadline && self.budget.allows(Progress::Integrating)).then_some(())
+        (self.work >= 0.0 && self.budget.seconds_used() < self.deadline && self.budget.allows(Progress::Integrating))
+            .then_some(())
     }
 }
 
@@ -75,7 +76,14 @@ impl Kernel {
         Some(kernel)
     }
 
-    fn follow(&self, chain: &Chain, state: u32, columns: &[Yield], jumps: usize, allowance: &mut Allowance) -> Option<Row> {
+    fn follow(
+        &self,
+        chain: &Chain,
+        state: u32,
+        columns: &[Yield],
+        jumps: usize,
+        allowance: &mut Allowance,
+    ) -> Option<Row> {
         let (mut members, mut targets) = (Numbering::default(), Numbering::default());
         let (mut moves, mut exits, mut stays) = (Vec::new(), Vec::new(), Vec::new());
         members.number(state);
@@ -121,8 +129,9 @@ impl Kernel {
     fn resolve(&mut self, frequency: f64, allowance: &mut Allowance) -> Option<()> {
         let width = |time: f64| (10.0 / frequency).min(3.0 * (1.0 + (self.rate * time).sqrt()) / self.rate);
         allowance.bytes += 8.0 * self.values.len() as f64;
-        self.values = Vec::new();
-        let nodes = self.quadrature.nodes(width, (allowance.bytes / (8 * self.entries + 2100) as f64).min(2e6) as usize)?;
+        (self.values, self.frequency) = (Vec::new(), -1.0);
+        let nodes =
+            self.quadrature.nodes(width, (allowance.bytes / (8 * self.entries + 2100) as f64).min(2e6) as usize)?;
         self.values.resize(nodes.len() * self.entries, 0.0);
         allowance.bytes -= 8.0 * self.values.len() as f64;
         for (node, values) in nodes.iter().zip(self.values.chunks_mut(self.entries)) {

@@ -2,8 +2,8 @@
 
 mod acceleration;
 mod classes;
-mod elimination;
 mod decay;
+mod elimination;
 mod frontal;
 mod inversion;
 mod iteration;

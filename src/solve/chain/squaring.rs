@@ -40,7 +40,10 @@ pub fn evolve(chain: &Chain, passages: &[Passage], budget: &Budget) -> Result<(V
     while unit <= horizon {
         conserve(&mut matrix);
         for walk in &mut walks {
-            budget.allows(Progress::Uniformising { step }).then(|| walk.advance(&matrix, unit)).ok_or_else(|| budget.fault())?;
+            budget
+                .allows(Progress::Uniformising { step })
+                .then(|| walk.advance(&matrix, unit))
+                .ok_or_else(|| budget.fault())?;
         }
         unit *= 2.0;
         step += 1;

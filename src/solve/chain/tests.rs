@@ -111,6 +111,27 @@ fn closed_classes_are_told_from_transient_states() {
     assert_eq!(Classes::new(&chain).of, [NONE, NONE, 0, 0, 1]);
 }
 
+/// A token goes round a ring so evenly that its position still swings after a hundred rounds.
+#[test]
+fn the_transform_finds_an_oscillation_far_above_its_first_terms() {
+    let (len, time, mut chain) = (400, 40_000.0, Chain::default());
+    (0..len).for_each(|state| chain.add_state([((state + 1) % len, 1.0)]));
+    let is_early = |position: usize| f64::from(position % len < len / 4);
+    let columns = [Yield::new((0..len).map(is_early).collect(), Vec::new()), Yield::scrambled(len)];
+    let jumps = Poisson::new(time);
+    let exact: f64 = (jumps.first..jumps.end()).map(|count| jumps.term(count) * is_early(count)).sum();
+    assert!((exact - 0.25).abs() > 1e-3);
+    with_task(|task| {
+        let initial = [Edge { target: 0, label: 0 }];
+        let mut inversion = inversion::Inversion::new((&chain, &initial), &columns, time, 1e12, task).unwrap();
+        let found = inversion.answer(&[Query { column: 0, span: Span::At(time) }], Aim::default())[0];
+        assert!(
+            (found.value - exact).abs() <= found.error && found.is_within(task.tolerance),
+            "{found:?} is not {exact}"
+        );
+    });
+}
+
 #[test]
 fn uniformisation_stops_once_the_limit_is_near() {
     let (chain, exact) = queues(&[0.5, 0.5, 0.5, 0.5], 8);
@@ -118,7 +139,14 @@ fn uniformisation_stops_once_the_limit_is_near() {
     let certain = chain.labels.weights.iter().position(|&weight| weight == 1.0).unwrap() as u32;
     let queries = [Query { column: 0, span: Span::At(1e12) }, Query { column: 0, span: Span::Over(1e12, 3e12) }];
     with_task(|task| {
-        let found = transient((&chain, &[Edge { target: 0, label: certain }]), vec![Yield::new(empty, vec![])], &queries, Aim::default(), task).unwrap();
+        let found = transient(
+            (&chain, &[Edge { target: 0, label: certain }]),
+            vec![Yield::new(empty, vec![])],
+            &queries,
+            Aim::default(),
+            task,
+        )
+        .unwrap();
         for (found, exact) in found.into_iter().zip([exact[0], 2e12 * exact[0]]) {
             assert!((found.value - exact).abs() <= found.error && found.is_within(task.tolerance));
         }

@@ -47,7 +47,8 @@ impl<'a> Transform<'a> {
             let (law, starts) = (&laws[law as usize], Vec::from_iter(starts));
             kernels.push((law, Kernel::new(chain, (law, &starts), columns, horizon, allowance)?));
         }
-        let unclocked: Vec<u32> = (0..chain.len() as u32).filter(|&state| chain.clock(state as usize).is_none()).collect();
+        let unclocked: Vec<u32> =
+            (0..chain.len() as u32).filter(|&state| chain.clock(state as usize).is_none()).collect();
         let rows = || kernels.iter().flat_map(|(_, kernel)| &kernel.rows);
         let (mut numbers, last) = (vec![NONE as usize; chain.len()], unclocked.len() + rows().count());
         let states = unclocked.iter().copied().chain(rows().map(|row| row.state));
@@ -80,7 +81,13 @@ impl<'a> Transform<'a> {
     }
 
     /// By point and column, at `count` points that lie `step` apart in frequency.
-    pub fn at(&mut self, first: Complex64, step: f64, count: usize, allowance: &mut Allowance) -> Option<Vec<Vec<Complex64>>> {
+    pub fn at(
+        &mut self,
+        first: Complex64,
+        step: f64,
+        count: usize,
+        allowance: &mut Allowance,
+    ) -> Option<Vec<Vec<Complex64>>> {
         let mut weights: Vec<Complex64> = self.embedded.labels.weights.iter().map(Complex64::from).collect();
         let mut values = Vec::new();
         while values.len() < count {
@@ -103,8 +110,12 @@ impl<'a> Transform<'a> {
                 }
                 let times = self.plan.substitute(&self.plan.factor(&weights, allowance.budget).ok()?, Complex64::ZERO);
                 let value = |(position, column): (usize, &Yield)| {
-                    let plain = self.unclocked.iter().zip(&times).map(|(&state, time)| time * column.per_time[state as usize]);
-                    let clocked = gains.iter().zip(&times[self.unclocked.len()..]).map(|(gains, starts)| starts * gains[position]);
+                    let plain =
+                        self.unclocked.iter().zip(&times).map(|(&state, time)| time * column.per_time[state as usize]);
+                    let clocked = gains
+                        .iter()
+                        .zip(&times[self.unclocked.len()..])
+                        .map(|(gains, starts)| starts * gains[position]);
                     plain.chain(clocked).sum()
                 };
                 values.push(self.columns.iter().enumerate().map(value).collect());
@@ -119,7 +130,13 @@ impl<'a> Transform<'a> {
     /// probabilities, the chain must decay faster than the oscillations may, and then all its pivots are positive. A
     /// cycle through a long delay is slow, so that delay ends it. `is_pointwise` is for values that can jump, which
     /// also show the step that delays of different lengths have in common.
-    pub fn is_below(&mut self, frequency: f64, time: f64, is_pointwise: bool, allowance: &mut Allowance) -> Option<bool> {
+    pub fn is_below(
+        &mut self,
+        frequency: f64,
+        time: f64,
+        is_pointwise: bool,
+        allowance: &mut Allowance,
+    ) -> Option<bool> {
         let (decay, mut weights) = (DECAY / time, self.embedded.labels.weights.clone());
         for (number, &state) in self.unclocked.iter().enumerate() {
             let exit: f64 = self.chain.moves(state as usize).map(|(_, rate)| rate).sum();
@@ -131,7 +148,8 @@ impl<'a> Transform<'a> {
         for position in 0..self.kernels.len() {
             let table = self.kernels[position].1.transform(Complex64::ZERO, 0.0, 1, allowance)?;
             let (law, kernel) = &self.kernels[position];
-            let (gap, spread) = if law.atoms.is_empty() { (f64::INFINITY, law.spread()) } else { (law.least_gap().min(unit), 0.0) };
+            let (gap, spread) =
+                if law.atoms.is_empty() { (f64::INFINITY, law.spread()) } else { (law.least_gap().min(unit), 0.0) };
             for row in &kernel.rows {
                 let entry = |offset: usize| table[(0, row.first_entry + offset)].re;
                 let (last, len) = (self.last_label(number), row.targets.len());
@@ -154,13 +172,15 @@ impl<'a> Transform<'a> {
     /// Whether chance decides between fixed delays of different lengths.
     fn has_choice_of_atoms(&self) -> bool {
         let with_atoms = self.kernels.iter().filter(|(law, _)| !law.atoms.is_empty());
-        let numbers: Vec<_> = with_atoms.clone().map(|(_, kernel)| self.chain.clock(kernel.rows[0].state as usize)).collect();
+        let numbers: Vec<_> =
+            with_atoms.clone().map(|(_, kernel)| self.chain.clock(kernel.rows[0].state as usize)).collect();
         let branches = |targets: &mut dyn Iterator<Item = usize>| {
             let laws = targets.map(|target| self.chain.clock(target)).filter(|law| numbers.contains(law));
             BTreeSet::from_iter(laws).len() > 1
         };
         with_atoms.clone().any(|(law, kernel)| {
-            law.atoms.len() > 1 || kernel.rows.iter().any(|row| branches(&mut row.targets.iter().map(|&own| own as usize)))
+            law.atoms.len() > 1
+                || kernel.rows.iter().any(|row| branches(&mut row.targets.iter().map(|&own| own as usize)))
         })
     }
 

@@ -3,13 +3,14 @@
 
 use super::decay::Decay;
 use super::inversion::Inversion;
-use crate::runtime::dist::Rng;
-use rand::{RngExt, SeedableRng};
 use super::squaring::{self, Passage};
 use super::{Chain, Edge, LongRun, Poisson, Task, long_run};
+use crate::runtime::dist::Rng;
 use crate::runtime::fault::Fault;
 use crate::solve::budget::Progress;
 use crate::solve::value::{NEGLIGIBLE, ROUNDING, Sum, Value};
+use rand::{RngExt, SeedableRng};
+use std::collections::BTreeSet;
 
 /// Beyond so many steps it pays to find the limit, and to stop when the distribution has come near it.
 const MANY_STEPS: f64 = 5000.0;
@@ -72,6 +73,10 @@ pub struct Aim {
     pub only_rises: bool,
     /// With clocks, the relative error that will do if the task's tolerance is costly.
     pub sufficient: f64,
+    /// The values are to be integrated, so their errors count relative to their average.
+    pub is_integrand: bool,
+    /// Proxels take over where the transform gives up.
+    pub has_fallback: bool,
 }
 
 pub fn transient(
@@ -85,7 +90,12 @@ pub fn transient(
     let horizon = queries.iter().map(|query| query.span.end()).fold(0.0, f64::max);
     columns.push(Yield::scrambled(chain.len()));
     if (0..chain.len()).any(|state| chain.clock(state).is_some()) {
-        let inversion = Inversion::new(process, &columns, horizon, RENEWAL_WORK, task);
+        // Proxels are cheap unless the horizon is far longer than some delay.
+        let laws = BTreeSet::from_iter((0..chain.len()).filter_map(|state| chain.clock(state)));
+        let scales = laws.into_iter().map(|law| &task.laws[law as usize]).map(|law| law.spread().min(law.mean()));
+        let steps = if aim.has_fallback { horizon / scales.fold(f64::INFINITY, f64::min) } else { f64::INFINITY };
+        let work = (1e6 * steps).clamp(RENEWAL_WORK / 40.0, RENEWAL_WORK) * if aim.is_integrand { 8.0 } else { 1.0 };
+        let inversion = Inversion::new(process, &columns, horizon, work, task);
         return Ok(inversion.map_or_else(|| vec![Value::UNKNOWN; queries.len()], |mut own| own.answer(queries, aim)));
     }
     let (mut inversion, mut is_tried) = (None, false);

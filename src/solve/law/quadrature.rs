@@ -16,7 +16,8 @@ static RULE: LazyLock<[(f64, f64); ORDER]> = LazyLock::new(|| {
     std::array::from_fn(|position| {
         let (mut x, mut slope) = (-(PI * (position as f64 + 0.75) / (ORDER as f64 + 0.5)).cos(), 0.0);
         for _ in 0..8 {
-            let next = |(last, before): (f64, f64), n: f64| (((2.0 * n + 1.0) * x * last - n * before) / (n + 1.0), last);
+            let next =
+                |(last, before): (f64, f64), n: f64| (((2.0 * n + 1.0) * x * last - n * before) / (n + 1.0), last);
             let (last, before) = (0..ORDER).map(|n| n as f64).fold((1.0, 0.0), next);
             slope = ORDER as f64 * (x * last - before) / (x * x - 1.0);
             x -= last / slope;

@@ -81,7 +81,8 @@ impl Table {
         let (mut before, mut from) = (vec![0.0; masses.len() + 1], vec![0.0; masses.len() + 1]);
         (0..masses.len()).for_each(|panel| before[panel + 1] = before[panel] + masses[panel]);
         (0..masses.len()).rev().for_each(|panel| from[panel] = from[panel + 1] + masses[panel]);
-        let moment = |own: &Panel| own.density.integral(-1.0, 1.0, |x| own.low + (x + 1.0) / 2.0 * (own.high - own.low));
+        let moment =
+            |own: &Panel| own.density.integral(-1.0, 1.0, |x| own.low + (x + 1.0) / 2.0 * (own.high - own.low));
         Table { moment: panels.iter().map(moment).sum(), panels, before, from }
     }
 

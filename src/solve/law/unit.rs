@@ -20,4 +20,3 @@ pub fn common_unit(unit: Option<f64>, time: f64, least: f64) -> Option<f64> {
     }
     None
 }
-

@@ -38,7 +38,11 @@ impl Diagram {
     }
 
     pub fn branch(&mut self, level: usize, children: Vec<NodeId>) -> NodeId {
-        if children.iter().all(|&child| child == children[0]) { children[0] } else { self.add(Node::Branch(level, children)) }
+        if children.iter().all(|&child| child == children[0]) {
+            children[0]
+        } else {
+            self.add(Node::Branch(level, children))
+        }
     }
 
     fn value(&self, node: NodeId) -> Option<f64> {
@@ -47,7 +51,9 @@ impl Diagram {
 
     /// The first level that any of the nodes branches on, and its number of classes.
     fn top(&self, nodes: &[NodeId]) -> Option<(usize, usize)> {
-        let branch = |&node: &NodeId| if let Node::Branch(level, own) = &self.nodes[node] { Some((*level, own.len())) } else { None };
+        let branch = |&node: &NodeId| {
+            if let Node::Branch(level, own) = &self.nodes[node] { Some((*level, own.len())) } else { None }
+        };
         nodes.iter().filter_map(branch).min()
     }
 
@@ -64,7 +70,13 @@ impl Diagram {
         self.combine(operator, operands, &mut FxHashMap::default(), budget)
     }
 
-    fn combine(&mut self, operator: Operator, operands: [NodeId; 3], done: &mut FxHashMap<[NodeId; 3], NodeId>, budget: &Budget) -> Option<NodeId> {
+    fn combine(
+        &mut self,
+        operator: Operator,
+        operands: [NodeId; 3],
+        done: &mut FxHashMap<[NodeId; 3], NodeId>,
+        budget: &Budget,
+    ) -> Option<NodeId> {
         let Some((level, classes)) = self.top(&operands) else {
             return Some(self.leaf(operator.apply(&operands.map(|node| self.value(node).unwrap_or(f64::NAN)))));
         };
@@ -99,7 +111,8 @@ impl Diagram {
 
     /// Whether no move lowers the function, whatever the other parts are in. `moves` has pairs of classes by level.
     pub fn never_falls(&mut self, root: NodeId, moves: &[Vec<(usize, usize)>], budget: &Budget) -> Option<bool> {
-        let (at_most, mut done, always) = (Operator::Binary(crate::ir::BinaryOp::LessOrEqual), FxHashMap::default(), self.leaf(1.0));
+        let (at_most, mut done, always) =
+            (Operator::Binary(crate::ir::BinaryOp::LessOrEqual), FxHashMap::default(), self.leaf(1.0));
         for node in self.below(root) {
             let Node::Branch(level, children) = self.nodes[node].clone() else { continue };
             for &(from, to) in &moves[level] {
@@ -125,13 +138,19 @@ impl Diagram {
             let likeliest = (0..own.len()).max_by(|&a, &b| own[a].value.total_cmp(&own[b].value)).unwrap_or(0);
             let (mut sum, mut rest) = (Value::default(), Value::new(1.0, 0.0));
             for class in (0..own.len()).filter(|&class| class != likeliest) {
-                let (Value { value, error }, child, difference) = (own[class], child(class), child(class).value - child(likeliest).value);
-                let error = (value.abs() + error) * child.error + error * difference.abs() + ROUNDING * (value * child.value).abs();
+                let (Value { value, error }, child, difference) =
+                    (own[class], child(class), child(class).value - child(likeliest).value);
+                let error = (value.abs() + error) * child.error
+                    + error * difference.abs()
+                    + ROUNDING * (value * child.value).abs();
                 sum = sum.plus(Value::new(value * child.value, error));
                 rest = rest.plus(own[class].scaled(-1.0));
             }
             let Value { value, error } = child(likeliest);
-            values.push(sum.plus(Value::new(rest.value * value, (rest.value + rest.error) * error + ROUNDING * own.len() as f64 * value.abs())));
+            values.push(sum.plus(Value::new(
+                rest.value * value,
+                (rest.value + rest.error) * error + ROUNDING * own.len() as f64 * value.abs(),
+            )));
         }
         values.pop().filter(|value| !value.error.is_nan()).unwrap_or(Value::UNKNOWN)
     }

@@ -31,6 +31,7 @@ pub struct Level {
     classes: Vec<Vec<f64>>,
     /// The pairs of classes between which the part can move.
     moves: Vec<(usize, usize)>,
+    pub has_clocks: bool,
     /// Its distribution may go on repeating itself instead of settling.
     pub may_be_periodic: bool,
     /// It starts with a delay so precise that its distribution changes in short bursts.
@@ -132,15 +133,25 @@ impl Function {
 
     /// Takes the probabilities by level and class.
     pub fn expectation(&self, combination: &Combination, probabilities: &[Vec<Value>]) -> Value {
-        let terms = combination.0.iter().map(|(factor, nodes)| self.diagram.expectation(nodes, probabilities).scaled(*factor));
+        let terms =
+            combination.0.iter().map(|(factor, nodes)| self.diagram.expectation(nodes, probabilities).scaled(*factor));
         terms.fold(Value::default(), Value::plus)
     }
 }
 
 impl Level {
     fn new(part: u32, atom: TermId) -> Self {
-        let (classes, moves, may_be_periodic, starts_sharply) = Default::default();
-        Level { part, atoms: vec![atom], classes, moves, may_be_periodic, starts_sharply, time_scales: [f64::INFINITY, 0.0] }
+        let (classes, moves, has_clocks, may_be_periodic, starts_sharply) = Default::default();
+        Level {
+            part,
+            atoms: vec![atom],
+            classes,
+            moves,
+            has_clocks,
+            may_be_periodic,
+            starts_sharply,
+            time_scales: [f64::INFINITY, 0.0],
+        }
     }
 
     /// Reads the classes off the part's state space, and tells whether they are few enough.
@@ -167,9 +178,11 @@ impl Level {
                 self.time_scales = [self.time_scales[0].min(time), self.time_scales[1].max(time)];
             }
         }
+        self.has_clocks = space.general.is_some();
         let chain = &space.chain;
         let moves = (0..chain.len()).flat_map(|state| chain.moves(state).map(move |(target, _)| (state, target)));
-        let moves: FxHashSet<_> = moves.map(|(from, to)| (class_of[from], class_of[to])).filter(|(from, to)| from != to).collect();
+        let moves: FxHashSet<_> =
+            moves.map(|(from, to)| (class_of[from], class_of[to])).filter(|(from, to)| from != to).collect();
         self.moves = moves.into_iter().collect();
         // One stay of random length in each closed class blurs any period.
         let is_random = |&state: &u32| {

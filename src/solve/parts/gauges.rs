@@ -31,7 +31,9 @@ impl<'a> Gauges<'a> {
         let typed = subject.program.pages.iter().flat_map(|page| &page.items);
         let mut sources = FxHashMap::default();
         for (item, lowered) in typed.zip(subject.net.blueprint.pages.iter().flat_map(|page| &page.items)) {
-            let (ItemKind::Reward(expr), blueprint::ItemKind::Reward(formula)) = (&item.kind, &lowered.kind) else { continue };
+            let (ItemKind::Reward(expr), blueprint::ItemKind::Reward(formula)) = (&item.kind, &lowered.kind) else {
+                continue;
+            };
             let (mut paths, mut routines) = (Vec::new(), Vec::new());
             list_routines(formula, &mut routines);
             if list_paths(expr, &mut Vec::new(), &mut paths) && paths.len() == routines.len() {
@@ -61,22 +63,35 @@ impl<'a> Gauges<'a> {
             cells.extend(evaluator.touched.iter().copied());
         }
         (!evaluator.is_exhausted()).then_some(())?;
-        let sum = terms.into_iter().flatten().reduce(|a, b| evaluator.terms.apply(Operator::Binary(BinaryOp::Add), vec![a, b]));
+        let sum = terms
+            .into_iter()
+            .flatten()
+            .reduce(|a, b| evaluator.terms.apply(Operator::Binary(BinaryOp::Add), vec![a, b]));
         let parts = cells.iter().map(|&cell| partition.cells[cell as usize]).filter(|&part| part != NONE);
         let parts = (!cells.iter().any(|cell| partition.gates.contains_key(cell))).then(|| parts.collect());
         Some(Reading { term: sum.map(|sum| self.replace(sum, partition, evaluator, &mut FxHashMap::default())), parts })
     }
 
-    fn replace(&self, root: TermId, partition: &Partition, evaluator: &mut Evaluator, done: &mut FxHashMap<TermId, TermId>) -> TermId {
+    fn replace(
+        &self,
+        root: TermId,
+        partition: &Partition,
+        evaluator: &mut Evaluator,
+        done: &mut FxHashMap<TermId, TermId>,
+    ) -> TermId {
         for term in evaluator.terms.within(&[root]) {
             let new = match evaluator.terms[term].clone() {
                 _ if done.contains_key(&term) => continue,
-                Term::Cell { cell, .. } if let Some(&gate) = partition.gates.get(&cell) => self.replace(gate, partition, evaluator, done),
+                Term::Cell { cell, .. } if let Some(&gate) = partition.gates.get(&cell) => {
+                    self.replace(gate, partition, evaluator, done)
+                }
                 Term::Cell { cell, is_real } if partition.cells[cell as usize] == NONE => {
                     let word = self.subject.net.initial.marking.cells[cell as usize];
                     evaluator.terms.add(Term::Constant(if is_real { to_real(word) } else { word as f64 }))
                 }
-                Term::Apply(operator, operands) => evaluator.terms.apply(operator, operands.iter().map(|own| done[own]).collect()),
+                Term::Apply(operator, operands) => {
+                    evaluator.terms.apply(operator, operands.iter().map(|own| done[own]).collect())
+                }
                 _ => term,
             };
             done.insert(term, new);
@@ -89,7 +104,9 @@ fn list_routines(formula: &Formula, routines: &mut Vec<Routine>) {
     use blueprint::MeasureKind as Kind;
     match formula {
         Formula::Measure(measure) => match &measure.kind {
-            Kind::TimeAverage(value, _) | Kind::Integral(value, _) | Kind::At { value, .. } => routines.push(value.value),
+            Kind::TimeAverage(value, _) | Kind::Integral(value, _) | Kind::At { value, .. } => {
+                routines.push(value.value)
+            }
             Kind::Reach { condition, .. } => routines.push(condition.value),
             Kind::IntegralUntil(value, condition) => routines.extend([value.value, condition.value]),
             _ => {}

@@ -27,11 +27,14 @@ pub fn integrate(curve: Curve, [from, to]: [f64; 2], time_scales: [f64; 2], tole
     let mut end = if to.is_finite() { to } else { 64.0 * time_scales[1].max(f64::MIN_POSITIVE) };
     let shorter = std::iter::successors(Some(end), |&time| (time > time_scales[0]).then_some(time / RATIO));
     let ends: Vec<f64> = shorter.take(MAX_PANELS / 4).filter(|&time| time > from).chain([from]).collect();
-    let (mut open, mut panels): (Vec<_>, Vec<Panel>) = (ends.windows(2).map(|ends| [ends[1], ends[0]]).collect(), Vec::new());
+    let (mut open, mut panels): (Vec<_>, Vec<Panel>) =
+        (ends.windows(2).map(|ends| [ends[1], ends[0]]).collect(), Vec::new());
     let mut best = Value::UNKNOWN;
     for _ in 0..MAX_ROUNDS {
         panels.extend(measure(curve, &std::mem::take(&mut open))?);
-        let total = panels.iter().fold(Value::default(), |sum, panel| sum.plus(panel.integral).plus(Value::new(0.0, panel.doubt)));
+        let total = panels
+            .iter()
+            .fold(Value::default(), |sum, panel| sum.plus(panel.integral).plus(Value::new(0.0, panel.doubt)));
         if !total.error.is_finite() {
             break;
         }
@@ -53,7 +56,9 @@ pub fn integrate(curve: Curve, [from, to]: [f64; 2], time_scales: [f64; 2], tole
             end *= RATIO;
         }
         let share = allowed / 2.0 / panels.len() as f64;
-        for Panel { low, high, .. } in panels.extract_if(.., |panel| panel.doubt > share.max(2.0 * panel.integral.error)) {
+        for Panel { low, high, .. } in
+            panels.extract_if(.., |panel| panel.doubt > share.max(2.0 * panel.integral.error))
+        {
             open.extend([[low, low.midpoint(high)], [low.midpoint(high), high]]);
         }
         if open.is_empty() || best.error <= allowed || open.len() + panels.len() > MAX_PANELS {
@@ -70,7 +75,8 @@ fn measure(curve: Curve, panels: &[[f64; 2]]) -> Result<Vec<Panel>, Fault> {
     };
     let thrice = |&[low, high]: &[f64; 2]| [[low, high], [low, low.midpoint(high)], [low.midpoint(high), high]];
     let (times, weights): (Vec<f64>, Vec<f64>) = panels.iter().flat_map(thrice).flat_map(rule).unzip();
-    let terms: Vec<Value> = curve(times)?.into_iter().zip(weights).map(|(value, weight)| value.scaled(weight)).collect();
+    let terms: Vec<Value> =
+        curve(times)?.into_iter().zip(weights).map(|(value, weight)| value.scaled(weight)).collect();
     let panel = |(&[low, high], terms): (&[f64; 2], &[Value])| {
         let (whole, halves) = terms.split_at(terms.len() / 3);
         let [whole, integral] = [whole, halves].map(|terms| terms.iter().copied().fold(Value::default(), Value::plus));

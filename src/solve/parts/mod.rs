@@ -29,14 +29,20 @@ use terms::Operator;
 
 /// A net with no more states than this is solved whole, if it has one clock at a time.
 const FEW_STATES: usize = 20_000;
+/// Proxels can follow so many parts together.
+const FEW_PARTS: usize = 3;
 const MAX_PART_STATES: usize = 3_000_000;
 
-/// Fills in the answers that the parts can give. Returns the other measures, and the states of the parts together.
-pub fn answer(whole: &Solver, wanted: &[Wanted], answers: &mut [Answer], shortfall: Shortfall) -> Result<(Vec<Wanted>, usize), Fault> {
-    let Some(mut parts) = Parts::new(whole).filter(|_| !wanted.is_empty()) else { return Ok((wanted.to_vec(), 0)) };
+/// Fills in the answers, from the parts where that gains and otherwise from the whole. Returns the states that it took.
+pub fn answer(whole: &Solver, wanted: &[Wanted], answers: &mut [Answer], shortfall: Shortfall) -> Result<usize, Fault> {
+    let Some(mut parts) = Parts::new(whole).filter(|_| !wanted.is_empty()) else {
+        return whole.answer(wanted, answers, shortfall);
+    };
     let (mut local, mut combined, mut rest) = (BTreeMap::<u32, Vec<Wanted>>::new(), Vec::new(), Vec::new());
     for measure in wanted {
-        if let Some(part) = parts.only_part(measure) {
+        if measure.goal().is_some() && is_easy(whole, measure.goal()) {
+            rest.push(measure.clone());
+        } else if let Some(part) = parts.only_part(measure) {
             local.entry(part).or_default().push(measure.clone());
         } else if let Some(plan) = parts.plan(measure)? {
             combined.push((measure, plan));
@@ -48,7 +54,9 @@ pub fn answer(whole: &Solver, wanted: &[Wanted], answers: &mut [Answer], shortfa
     for is_first in [true, false] {
         let mut found = answers.to_vec();
         for (&part, measures) in &local {
-            parts.solve(part, parts.shape(&parts.partition, part), measures, &mut found, share, local.len())?;
+            let shape = parts.shape(&parts.partition, part);
+            let solver = Solver { shape, tolerance_share: share, time_share: 1.0 / local.len() as f64, ..*whole };
+            parts.solve(part, &solver, measures, &mut found)?;
             let remark = "solved on the independent part that it reads";
             measures.iter().for_each(|measure| _ = found[measure.id].remark.get_or_insert(remark.to_string()));
         }
@@ -67,10 +75,36 @@ pub fn answer(whole: &Solver, wanted: &[Wanted], answers: &mut [Answer], shortfa
         }
         share /= 4.0 * excess;
     }
-    // An endless integral that has not come to an end is better left to the whole.
-    let is_open = |measure: &Wanted| matches!(measure.kind, MeasureKind::IntegralUntil { .. }) && answers[measure.id].largest_error().is_infinite();
-    rest.extend(combined.into_iter().map(|own| own.0).filter(|own| is_open(own) && !whole.budget.is_spent()).cloned());
-    Ok((rest, parts.states.values().sum()))
+    let mut states = parts.states.values().sum();
+    if !rest.is_empty() {
+        states = whole.answer(&rest, answers, shortfall)?.max(states);
+    }
+    // The whole integrates over time by itself, and tells when a condition may never hold.
+    for (measure, plan) in combined.iter().filter(|(measure, _)| interval(measure).is_some()) {
+        let answer = &answers[measure.id];
+        let error = whole.relative_error(answer);
+        if error > whole.tolerance(answer.accuracy)
+            && (plan.shapes.len() <= FEW_PARTS || error > 1.0)
+            && !whole.budget.is_spent()
+        {
+            let mut other = answers.to_vec();
+            if whole.answer(std::slice::from_ref(measure), &mut other, shortfall).is_ok()
+                && (other[measure.id].flaw.is_some() && error > 1.0 || whole.relative_error(&other[measure.id]) < error)
+            {
+                answers[measure.id] = other.swap_remove(measure.id);
+            }
+        }
+    }
+    Ok(states)
+}
+
+/// Whether the whole has few states before a goal, and one clock at a time. A fault is for the whole to report, too.
+fn is_easy(whole: &Solver, goal: Option<GaugeId>) -> bool {
+    let extent = Extent { goal, max_states: FEW_STATES, ..Delays::OneClock.into() };
+    match Space::explore(whole.subject, whole.shape.clone(), extent, whole.budget) {
+        Ok(space) => space.entangled.is_none(),
+        Err(fault) => !fault.0.limit,
+    }
 }
 
 struct Parts<'s, 'a> {
@@ -98,12 +132,7 @@ impl<'s, 'a> Parts<'s, 'a> {
         let mut evaluator = Evaluator::new(whole.subject);
         whole.shape.dated.is_empty().then_some(())?;
         let partition = Partition::new(whole.subject, &mut evaluator).filter(Partition::has_several_parts)?;
-        let extent = Extent { max_states: FEW_STATES, ..Delays::OneClock.into() };
-        match Space::explore(whole.subject, whole.shape.clone(), extent, whole.budget) {
-            Ok(space) if space.entangled.is_none() => return None,
-            Err(fault) if !fault.0.limit => return None,
-            _ => {}
-        }
+        (!is_easy(whole, None)).then_some(())?;
         let gauges = Gauges::new(whole.subject);
         Some(Parts { whole, evaluator, gauges, partition, states: BTreeMap::new(), is_content: true })
     }
@@ -120,7 +149,9 @@ impl<'s, 'a> Parts<'s, 'a> {
             MeasureKind::TimeAverage { gauge, .. } | MeasureKind::Integral { gauge, .. } => read(gauge)?,
             MeasureKind::At { gauge, .. } | MeasureKind::Reach { condition: gauge, .. } => read(gauge)?,
             MeasureKind::IntegralUntil { gauge, condition } => &read(gauge)? | &read(condition)?,
-            MeasureKind::Throughput { counter, .. } | MeasureKind::FiringTotal { counter, .. } => self.counted(counter)?,
+            MeasureKind::Throughput { counter, .. } | MeasureKind::FiringTotal { counter, .. } => {
+                self.counted(counter)?
+            }
             _ => return None,
         };
         parts.first().copied().filter(|_| parts.len() == 1)
@@ -142,12 +173,17 @@ impl<'s, 'a> Parts<'s, 'a> {
     fn plan(&mut self, measure: &Wanted) -> Result<Option<Plan>, Fault> {
         let mut term = |gauge: GaugeId| self.gauges.read(gauge, &self.partition, &mut self.evaluator)?.term;
         let (value, condition) = match measure.kind {
-            MeasureKind::TimeAverage { gauge, .. } | MeasureKind::Integral { gauge, .. } | MeasureKind::At { gauge, .. } => (term(gauge), None),
+            MeasureKind::TimeAverage { gauge, .. }
+            | MeasureKind::Integral { gauge, .. }
+            | MeasureKind::At { gauge, .. } => (term(gauge), None),
             MeasureKind::Reach { condition, .. } => (term(condition), term(condition)),
             MeasureKind::IntegralUntil { gauge, condition } => {
                 let (value, condition, terms) = (term(gauge), term(condition), &mut self.evaluator.terms);
                 let before = condition.map(|condition| terms.apply(Operator::Not, vec![condition]));
-                (before.zip(value).map(|(a, b)| terms.apply(Operator::Binary(BinaryOp::Multiply), vec![a, b])), condition)
+                (
+                    before.zip(value).map(|(a, b)| terms.apply(Operator::Binary(BinaryOp::Multiply), vec![a, b])),
+                    condition,
+                )
             }
             _ => (None, None),
         };
@@ -166,17 +202,24 @@ impl<'s, 'a> Parts<'s, 'a> {
                 shapes.push(shape);
             }
             // Periodic parts stay in step with each other for ever.
-            let periodic: Vec<u32> = function.levels.iter().filter(|own| own.may_be_periodic).map(|own| own.part).collect();
+            let periodic: Vec<u32> =
+                function.levels.iter().filter(|own| own.may_be_periodic).map(|own| own.part).collect();
             if matches!(measure.kind, MeasureKind::TimeAverage { window: None, .. }) && periodic.len() > 1 {
                 partition.merge(&periodic);
                 continue;
             }
-            if interval(measure).is_some() && function.levels.iter().any(|level| level.starts_sharply)
+            let prefers_whole = self.whole.options.method == Method::Proxel && shapes.len() <= FEW_PARTS;
+            if interval(measure).is_some()
+                && (prefers_whole || function.levels.iter().any(|level| level.starts_sharply))
                 || condition.is_some_and(|condition| function.is_permanent(terms, condition, budget) != Some(true))
             {
                 return Ok(None);
             }
-            return Ok(function.combination(terms, value, budget).map(|combination| Plan { function, combination, shapes }));
+            return Ok(function.combination(terms, value, budget).map(|combination| Plan {
+                function,
+                combination,
+                shapes,
+            }));
         }
     }
 
@@ -187,19 +230,21 @@ impl<'s, 'a> Parts<'s, 'a> {
             let extent = Extent { is_impatient: true, max_states: MAX_PART_STATES, ..delays.into() };
             Space::explore(subject, shape.clone(), extent, budget)
         };
-        match explore(Delays::OneClock).and_then(|own| if own.entangled.is_some() { explore(Delays::Any) } else { Ok(own) }) {
+        match explore(Delays::OneClock)
+            .and_then(|own| if own.entangled.is_some() { explore(Delays::Any) } else { Ok(own) })
+        {
             Err(fault) if budget.is_spent() => Err(fault),
             explored => Ok(explored.ok()),
         }
     }
 
-    /// Solves one of `count` parts to a share of the tolerance.
-    fn solve(&mut self, part: u32, shape: Shape, measures: &[Wanted], answers: &mut [Answer], share: f64, count: usize) -> Result<(), Fault> {
-        let solver = Solver { shape, tolerance_share: share, time_share: 1.0 / count as f64, ..*self.whole };
+    fn solve(&mut self, part: u32, solver: &Solver, measures: &[Wanted], answers: &mut [Answer]) -> Result<(), Fault> {
         let mut shortfall = |answers: &[Answer], accuracy: Accuracy| {
-            let own = measures.iter().map(|measure| &answers[measure.id]).filter(|own| own.accuracy == accuracy && own.flaw.is_none());
-            let excess = |value: &Value| value.relative_error() / solver.tolerance(accuracy);
-            own.flat_map(|answer| &answer.values).map(excess).fold(0.0, f64::max)
+            let own = measures
+                .iter()
+                .map(|measure| &answers[measure.id])
+                .filter(|own| own.accuracy == accuracy && own.flaw.is_none());
+            own.map(|answer| solver.relative_error(answer) / solver.tolerance(accuracy)).fold(0.0, f64::max)
         };
         let states = solver.answer(measures, answers, &mut shortfall)?;
         self.is_content &= shortfall(answers, Accuracy::Coarse) <= 1.0;
@@ -210,34 +255,50 @@ impl<'s, 'a> Parts<'s, 'a> {
     fn combine(&mut self, measure: &Wanted, plan: &Plan, share: f64) -> Result<Answer, Fault> {
         let mut answer = Answer::unknown(Method::Markov);
         let levels = &plan.function.levels;
-        answer.remark = Some(format!("combined from {} independent part{}", levels.len(), if levels.len() == 1 { "" } else { "s" }));
+        answer.remark = Some(format!(
+            "combined from {} independent part{}",
+            levels.len(),
+            if levels.len() == 1 { "" } else { "s" }
+        ));
         answer.values = match (&measure.kind, interval(measure)) {
             (_, Some((ends, scale))) => {
-                let scales = levels.iter().fold([f64::INFINITY, 0.0], |all, own| [own.time_scales[0].min(all[0]), own.time_scales[1].max(all[1])]);
-                let tolerance = self.whole.tolerance(Accuracy::Fine) / 2.0;
-                let mut curve = |times| self.expectations(plan, Some(times), share, &mut answer);
+                let scales = levels.iter().fold([f64::INFINITY, 0.0], |all, own| {
+                    [own.time_scales[0].min(all[0]), own.time_scales[1].max(all[1])]
+                });
+                let has_clocks = levels.iter().any(|level| level.has_clocks);
+                let tolerance = self.whole.tolerance(if has_clocks { Accuracy::Coarse } else { Accuracy::Fine }) / 8.0;
+                let mut curve = |times| self.expectations(plan, Some(times), (share, true), &mut answer);
                 vec![integral::integrate(&mut curve, ends, scales, tolerance)?.scaled(scale)]
             }
             (MeasureKind::At { times, .. } | MeasureKind::Reach { times, .. }, _) => {
-                self.expectations(plan, Some(times.clone()), share, &mut answer)?
+                self.expectations(plan, Some(times.clone()), (share, false), &mut answer)?
             }
-            _ => self.expectations(plan, None, share, &mut answer)?,
+            _ => self.expectations(plan, None, (share, false), &mut answer)?,
         };
         Ok(answer)
     }
 
     /// At these times, or else in the long run. Notes in `whole` the coarsest method and any flaw.
-    fn expectations(&mut self, plan: &Plan, times: Option<Vec<f64>>, share: f64, whole: &mut Answer) -> Result<Vec<Value>, Fault> {
+    fn expectations(
+        &mut self,
+        plan: &Plan,
+        times: Option<Vec<f64>>,
+        (tolerance_share, is_integrand): (f64, bool),
+        whole: &mut Answer,
+    ) -> Result<Vec<Value>, Fault> {
         let (first, points) = (self.whole.subject.net.rewards.gauges.len(), times.as_ref().map_or(1, Vec::len));
         let mut by_level = Vec::new();
-        for (position, (level, shape)) in plan.function.levels.iter().zip(&plan.shapes).enumerate() {
+        for (level, shape) in plan.function.levels.iter().zip(&plan.shapes) {
             let kind = |gauge| match times.clone() {
                 Some(times) => MeasureKind::At { gauge, times },
                 None => MeasureKind::TimeAverage { gauge, window: None },
             };
             let wanted: Vec<_> = (0..shape.indicators.len()).map(|id| Wanted { id, kind: kind(first + id) }).collect();
             let mut answers = vec![Answer::unknown(Method::Markov); wanted.len()];
-            match self.solve(level.part, shape.clone(), &wanted, &mut answers, share, plan.shapes.len() - position) {
+            // An integral comes back for more times.
+            let time_share = if is_integrand { 0.125 } else { 1.0 } / plan.shapes.len() as f64;
+            let solver = Solver { shape: shape.clone(), tolerance_share, time_share, is_integrand, ..*self.whole };
+            match self.solve(level.part, &solver, &wanted, &mut answers) {
                 Err(_) if self.whole.budget.is_spent() => return Ok(vec![Value::UNKNOWN; points]),
                 solved => solved?,
             }
@@ -252,7 +313,8 @@ impl<'s, 'a> Parts<'s, 'a> {
                 return Value::UNKNOWN;
             }
             let value = |answer: &Answer| answer.values.get(point).copied().unwrap_or(Value::UNKNOWN);
-            let probabilities: Vec<Vec<Value>> = by_level.iter().map(|answers| answers.iter().map(value).collect()).collect();
+            let probabilities: Vec<Vec<Value>> =
+                by_level.iter().map(|answers| answers.iter().map(value).collect()).collect();
             plan.function.expectation(&plan.combination, &probabilities)
         };
         Ok((0..points).map(expectation).collect())

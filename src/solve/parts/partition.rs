@@ -36,7 +36,8 @@ impl Partition {
         let (mut touched, mut switches) = (Vec::new(), BTreeMap::<u32, Vec<Switch>>::new());
         let cells = net.initial.marking.cells.len();
         for (transition, (&origin, rule)) in net.transitions.iter().zip(&net.tables.rules).enumerate() {
-            let item = &program.pages[net.instances[origin.instance as usize].page as usize].items[origin.item as usize];
+            let item =
+                &program.pages[net.instances[origin.instance as usize].page as usize].items[origin.item as usize];
             let ItemKind::Transition(declared) = &item.kind else { return None };
             evaluator.enter(net.scope(origin));
             if rule.mode != Mode::Dead {
@@ -61,7 +62,10 @@ impl Partition {
             [a, b] => a.fills != b.fills && evaluator.terms.apply(Operator::Not, vec![a.condition]) == b.condition,
             _ => false,
         });
-        let mut sets = Sets { leaders: (0..(cells + touched.len()) as u32).collect(), is_used: vec![false; cells + touched.len()] };
+        let mut sets = Sets {
+            leaders: (0..(cells + touched.len()) as u32).collect(),
+            is_used: vec![false; cells + touched.len()],
+        };
         let mut is_switch = vec![false; touched.len()];
         switches.values().flatten().for_each(|switch| is_switch[switch.transition] = true);
         let mut ordinary: Vec<usize> = (0..touched.len()).filter(|&transition| !is_switch[transition]).collect();
@@ -75,16 +79,20 @@ impl Partition {
             }
             let inputs = |own: &[Switch]| {
                 let terms = evaluator.terms.within(&[own[0].condition]).into_iter();
-                Vec::from_iter(terms.filter_map(|term| if let Term::Cell { cell, .. } = evaluator.terms[term] { Some(cell) } else { None }))
+                Vec::from_iter(terms.filter_map(|term| {
+                    if let Term::Cell { cell, .. } = evaluator.terms[term] { Some(cell) } else { None }
+                }))
             };
             let all = switches.iter().map(|(&cell, own)| (cell, inputs(own)));
-            let ready: Vec<_> = all.filter(|(_, inputs)| !inputs.iter().any(|input| switches.contains_key(input))).collect();
+            let ready: Vec<_> =
+                all.filter(|(_, inputs)| !inputs.iter().any(|input| switches.contains_key(input))).collect();
             if ready.is_empty() {
                 break;
             }
             for (cell, inputs) in ready {
                 let own = switches.remove(&cell)?;
-                let parts: Vec<u32> = inputs.iter().map(|&input| sets.part(input)).filter(|&part| part != NONE).collect();
+                let parts: Vec<u32> =
+                    inputs.iter().map(|&input| sets.part(input)).filter(|&part| part != NONE).collect();
                 if inputs.iter().any(|input| gates.contains_key(input)) || parts.iter().any(|&part| part != parts[0]) {
                     gates.insert(cell, own.iter().find(|switch| switch.fills)?.condition);
                 } else {
@@ -110,12 +118,16 @@ impl Partition {
 
 /// Its place, whether it fills that, and its condition.
 fn as_switch(transition: &Transition, evaluator: &mut Evaluator) -> Option<(Place, bool, TermId)> {
-    let Transition { arcs, inhibitors, effects, guards, delay: None, weight: None, .. } = transition else { return None };
+    let Transition { arcs, inhibitors, effects, guards, delay: None, weight: None, .. } = transition else {
+        return None;
+    };
     let (places, counts): (Vec<&Expr>, Vec<&Expr>) = match (&arcs[..], &inhibitors[..], &effects[..]) {
         ([], [inhibitor], [Effect::Out { place, count, .. }]) => {
             (vec![&inhibitor.place, place], count.iter().chain([&inhibitor.count]).collect())
         }
-        ([arc], [], []) if let (ArcTokens::Count(count), true) = (&arc.tokens, arc.takes) => (vec![&arc.place], vec![count]),
+        ([arc], [], []) if let (ArcTokens::Count(count), true) = (&arc.tokens, arc.takes) => {
+            (vec![&arc.place], vec![count])
+        }
         _ => return None,
     };
     let mut reference = |expr| if let Value::Reference(word) = evaluator.evaluate(expr) { Some(word) } else { None };
@@ -124,7 +136,8 @@ fn as_switch(transition: &Transition, evaluator: &mut Evaluator) -> Option<(Plac
     let counts: Vec<TermId> = counts.into_iter().map(&mut term).collect::<Option<_>>()?;
     let guards: Vec<TermId> = guards.iter().map(term).collect::<Option<_>>()?;
     counts.into_iter().all(|count| evaluator.terms.constant(count) == Some(1.0)).then_some(())?;
-    let condition = guards.into_iter().reduce(|a, b| evaluator.terms.apply(Operator::Binary(BinaryOp::And), vec![a, b]))?;
+    let condition =
+        guards.into_iter().reduce(|a, b| evaluator.terms.apply(Operator::Binary(BinaryOp::And), vec![a, b]))?;
     Some((Place::from_word(place), arcs.is_empty(), condition))
 }
 

@@ -77,7 +77,9 @@ impl<'a> Evaluator<'a> {
     fn width(&self, ty: &Type) -> usize {
         match ty {
             Type::Unit => 0,
-            Type::Record(record) => self.subject.program.records[*record].fields.iter().map(|own| self.width(&own.1)).sum(),
+            Type::Record(record) => {
+                self.subject.program.records[*record].fields.iter().map(|own| self.width(&own.1)).sum()
+            }
             Type::Array(element, len) => self.width(element) * len,
             _ => 1,
         }
@@ -109,7 +111,9 @@ impl<'a> Evaluator<'a> {
             }
             Type::Real => return self.number(to_real(words[address])),
             Type::Bool | Type::Int | Type::Str | Type::Enum(_) => return self.number(words[address] as f64),
-            Type::Place(_) | Type::Var(_) | Type::Instance(_) | Type::Family(_) => return Value::Reference(words[address]),
+            Type::Place(_) | Type::Var(_) | Type::Instance(_) | Type::Family(_) => {
+                return Value::Reference(words[address]);
+            }
             _ => return Value::Unknown,
         };
         let part = |ty: &Type| {
@@ -126,11 +130,16 @@ impl<'a> Evaluator<'a> {
         match (value, ty) {
             _ if self.is_exhausted() => {}
             (Value::Items(items), Type::Record(record)) => {
-                items.iter().zip(&program.records[*record].fields).for_each(|(item, field)| self.expose(item, &field.1));
+                items
+                    .iter()
+                    .zip(&program.records[*record].fields)
+                    .for_each(|(item, field)| self.expose(item, &field.1));
             }
             (Value::Items(items), _) => items.iter().for_each(|item| self.expose(item, inner(ty))),
             (&Value::Reference(place), Type::Place(_)) => self.touched.push(Place::from_word(place).cell),
-            (&Value::Reference(cell), Type::Var(ty)) => self.touched.extend(cell as u32..cell as u32 + self.width(ty) as u32),
+            (&Value::Reference(cell), Type::Var(ty)) => {
+                self.touched.extend(cell as u32..cell as u32 + self.width(ty) as u32)
+            }
             (&Value::Reference(family), Type::Family(ty)) => {
                 let members = net.initial.heap.members(family).of(&net.initial.heap.words);
                 members.iter().for_each(|&member| self.expose(&Value::Reference(member), ty));
@@ -189,10 +198,15 @@ impl<'a> Evaluator<'a> {
                 _ => Value::Unknown,
             },
             ExprKind::Member(family, indices) => {
-                let (members, values) = (self.evaluate(family), Vec::from_iter(indices.iter().map(|index| self.consume(index))));
-                let word = |(value, index): (&Value, &Expr)| self.known(value).filter(|_| index.ty != Type::Real).map(|own| own as Word);
+                let (members, values) =
+                    (self.evaluate(family), Vec::from_iter(indices.iter().map(|index| self.consume(index))));
+                let word = |(value, index): (&Value, &Expr)| {
+                    self.known(value).filter(|_| index.ty != Type::Real).map(|own| own as Word)
+                };
                 match (&members, values.iter().zip(indices).map(word).collect::<Option<Vec<_>>>()) {
-                    (&Value::Reference(members), Some(key)) => heap.member(members, &key, 0).map_or(Value::Unknown, Value::Reference),
+                    (&Value::Reference(members), Some(key)) => {
+                        heap.member(members, &key, 0).map_or(Value::Unknown, Value::Reference)
+                    }
                     _ => self.give_up(&members, &family.ty),
                 }
             }
@@ -204,7 +218,9 @@ impl<'a> Evaluator<'a> {
                 Value::Reference(cell) => self.decode(&expr.ty, cell as usize, true),
                 _ => Value::Unknown,
             },
-            ExprKind::Record(parts) | ExprKind::Array(parts) => Value::Items(parts.iter().map(|part| self.evaluate(part)).collect()),
+            ExprKind::Record(parts) | ExprKind::Array(parts) => {
+                Value::Items(parts.iter().map(|part| self.evaluate(part)).collect())
+            }
             ExprKind::Field(record, field) => match self.evaluate(record) {
                 Value::Items(fields) => fields[*field].clone(),
                 _ => Value::Unknown,
@@ -219,7 +235,9 @@ impl<'a> Evaluator<'a> {
                 Some(items) if items.iter().all(|(passes, _)| passes.is_none()) => {
                     Value::Items(items.into_iter().map(|item| item.1).collect())
                 }
-                items => self.give_up(&Value::Items(items.into_iter().flatten().map(|item| item.1).collect()), &expr.ty),
+                items => {
+                    self.give_up(&Value::Items(items.into_iter().flatten().map(|item| item.1).collect()), &expr.ty)
+                }
             },
             ExprKind::Negate(operand) => {
                 let operands = [self.number(0.0), self.evaluate(operand)];
@@ -272,7 +290,9 @@ impl<'a> Evaluator<'a> {
                 self.bind(lets);
                 self.evaluate(result)
             }
-            ExprKind::Fold(fold, domain, body) if !matches!(fold, Fold::ArgMin | Fold::ArgMax) => self.fold(*fold, domain, body),
+            ExprKind::Fold(fold, domain, body) if !matches!(fold, Fold::ArgMin | Fold::ArgMax) => {
+                self.fold(*fold, domain, body)
+            }
             _ => {
                 each_child(expr, &mut |child| _ = self.consume(child));
                 Value::Unknown
@@ -322,12 +342,15 @@ impl<'a> Evaluator<'a> {
             Source::Elements(_) | Source::Tokens(_) => None,
         };
         let values = match (source, range.filter(|(low, high)| high - low < 1e5)) {
-            (_, Some((low, high))) => Value::Items((low as i64..high as i64).map(|own| self.number(own as f64)).collect()),
+            (_, Some((low, high))) => {
+                Value::Items((low as i64..high as i64).map(|own| self.number(own as f64)).collect())
+            }
             (Source::Elements(list), _) => self.evaluate(list),
             (Source::Tokens(place), _) => self.consume(place),
             _ => Value::Unknown,
         };
-        let (values, mut is_known) = if let Value::Items(items) = values { (items, true) } else { ([Value::Unknown].into(), false) };
+        let (values, mut is_known) =
+            if let Value::Items(items) = values { (items, true) } else { ([Value::Unknown].into(), false) };
         let mut all = Vec::new();
         for value in values.iter() {
             self.locals.insert(*local, value.clone());

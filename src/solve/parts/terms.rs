@@ -127,7 +127,10 @@ fn opposite(test: BinaryOp) -> Option<BinaryOp> {
 impl Operator {
     pub fn of_builtin(function: Builtin) -> Option<Self> {
         use Builtin::*;
-        let is_numeric = matches!(function, Abs | Min | Max | Floor | Ceil | Round | Sqrt | Exp | Ln | Log10 | Pow | Sin | Cos | Div);
+        let is_numeric = matches!(
+            function,
+            Abs | Min | Max | Floor | Ceil | Round | Sqrt | Exp | Ln | Log10 | Pow | Sin | Cos | Div
+        );
         is_numeric.then_some(Operator::Builtin(function))
     }
 
@@ -136,14 +139,32 @@ impl Operator {
         let value = match self {
             _ if a.is_nan() => a,
             Operator::If => operands[if a != 0.0 { 1 } else { 2 }],
-            Operator::Binary(BinaryOp::And) => if a == 0.0 { 0.0 } else { b },
-            Operator::Binary(BinaryOp::Or) => if a == 0.0 { b } else { 1.0 },
+            Operator::Binary(BinaryOp::And) => {
+                if a == 0.0 {
+                    0.0
+                } else {
+                    b
+                }
+            }
+            Operator::Binary(BinaryOp::Or) => {
+                if a == 0.0 {
+                    b
+                } else {
+                    1.0
+                }
+            }
             _ if b.is_nan() => b,
             Operator::Not => f64::from(a == 0.0),
             Operator::Binary(BinaryOp::Add) => a + b,
             Operator::Binary(BinaryOp::Subtract) => a - b,
             Operator::Binary(BinaryOp::Multiply) => a * b,
-            Operator::Binary(BinaryOp::Divide) => if b == 0.0 { f64::NAN } else { a / b },
+            Operator::Binary(BinaryOp::Divide) => {
+                if b == 0.0 {
+                    f64::NAN
+                } else {
+                    a / b
+                }
+            }
             Operator::Binary(BinaryOp::Remainder) => a.rem_euclid(b),
             Operator::Binary(BinaryOp::Less) => f64::from(a < b),
             Operator::Binary(BinaryOp::LessOrEqual) => f64::from(a <= b),

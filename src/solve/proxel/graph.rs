@@ -92,9 +92,14 @@ impl Stage {
 }
 
 impl<'g, 'a> Graph<'g, 'a> {
-    pub fn new(explorer: &'g mut Explorer<'a>, states: &'g mut States, lattice: &'g Lattice, step: f64, tail: Option<f64>) -> Self {
-        let has_counters =
-            states.columns.iter().any(|column| !matches!(column, Column::Gauge(_)));
+    pub fn new(
+        explorer: &'g mut Explorer<'a>,
+        states: &'g mut States,
+        lattice: &'g Lattice,
+        step: f64,
+        tail: Option<f64>,
+    ) -> Self {
+        let has_counters = states.columns.iter().any(|column| !matches!(column, Column::Gauge(_)));
         let (dated, hazards, keys, proxels, edges, gains) = Default::default();
         Graph { explorer, states, lattice, step, tail, dated, hazards, keys, proxels, edges, gains, has_counters }
     }
@@ -319,6 +324,11 @@ impl<'g, 'a> Graph<'g, 'a> {
         }
         let proxel = self.keys.intern(&key);
         if proxel as usize == self.proxels.len() {
+            let with_atoms =
+                state.clocks.iter().map(|clock| clock.law).filter(|&law| !laws[law as usize].atoms.is_empty());
+            if with_atoms.clone().count() > 1 {
+                self.states.may_tie.extend(with_atoms);
+            }
             self.proxels.push(Proxel {
                 state: number,
                 is_busy: ages.iter().any(|age| age.turn > 0),

@@ -34,7 +34,11 @@ impl Lattice {
         let ends = |span: &Span| if let Span::Over(from, to) = *span { [from, to] } else { [span.end(); 2] };
         let times: Vec<f64> = spans.iter().flat_map(ends).filter(|&time| time > 0.0).collect();
         let horizon = times.iter().copied().fold(0.0, f64::max);
-        let clocked = || laws.iter().zip(0..).filter(|(law, _)| law.rate.is_none() && law.instant < 1.0 && law.dated.is_none_or(|before| before < TYPICAL_DATED));
+        let clocked = || {
+            laws.iter().zip(0..).filter(|(law, _)| {
+                law.rate.is_none() && law.instant < 1.0 && law.dated.is_none_or(|before| before < TYPICAL_DATED)
+            })
+        };
         let longest = clocked().map(|(law, _)| mean(law)).filter(|mean| mean.is_finite()).fold(0.0, f64::max);
         let length =
             [horizon, 4.0 * longest, 1.0].into_iter().find(|&time| time > 0.0 && time.is_finite()).unwrap_or(1.0);
@@ -46,14 +50,18 @@ impl Lattice {
         let mut by_atoms: Vec<_> = clocked().filter(|(law, _)| law.dated.is_none_or(|before| before == 0)).collect();
         by_atoms.sort_by_key(|(law, _)| law.atoms.len());
         for (law, number) in by_atoms {
-            let least = if law.atoms.len() > 8 && trial(law).is_none() { wanted / 64.0 } else { 0.0 }.max(length / MOST_STEPS);
+            let least =
+                if law.atoms.len() > 8 && trial(law).is_none() { wanted / 64.0 } else { 0.0 }.max(length / MOST_STEPS);
             let mut atoms = law.atoms.iter().map(|atom| atom.0).take_while(|&atom| atom <= horizon * (1.0 + EXACTNESS));
             match atoms.try_fold(unit, |unit, atom| common_unit(unit, atom, least).map(Some)) {
                 Some(finer) => unit = finer,
                 None => blurred.push(number),
             }
         }
-        let corners = clocked().filter(|(law, _)| law.dated.is_none()).flat_map(|(law, _)| &law.corners).filter(|&&corner| corner < horizon);
+        let corners = clocked()
+            .filter(|(law, _)| law.dated.is_none())
+            .flat_map(|(law, _)| &law.corners)
+            .filter(|&&corner| corner < horizon);
         for &time in [&horizon].into_iter().chain(corners).chain(&times).filter(|time| time.is_finite() && **time > 0.0)
         {
             unit = common_unit(unit, time, wanted.min(unit.unwrap_or(wanted)) / 4.0).or(unit);

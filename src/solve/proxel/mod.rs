@@ -43,15 +43,15 @@ pub fn answer(
     let tolerance = solver.tolerance(Accuracy::Coarse);
     let mut explorer = Explorer::new(subject, shape.clone(), budget)?;
     let mut studies: Vec<Study> = groups.into_values().map(|group| Study::new(group, &explorer, tolerance)).collect();
-    let deadline = budget.seconds_used() + solver.time_share * options.max_time.map_or(DEFAULT_SECONDS, |_| budget.seconds_left());
+    let deadline =
+        budget.seconds_used() + solver.time_share * options.max_time.map_or(DEFAULT_SECONDS, |_| budget.seconds_left());
     while !is_precise(answers) {
         let worst = |study: &Study| {
             let values = study.measures.iter().flat_map(|(measure, _)| &answers[*measure].values);
             values.map(|value| value.relative_error()).fold(0.0, f64::max)
         };
         let open = studies.iter_mut().rev().filter(|study| !study.is_over);
-        let Some(study) = open.max_by(|a, b| worst(a).total_cmp(&worst(b)).then(b.runs().cmp(&a.runs())))
-        else {
+        let Some(study) = open.max_by(|a, b| worst(a).total_cmp(&worst(b)).then(b.runs().cmp(&a.runs()))) else {
             break;
         };
         study.refine(&mut explorer, budget, deadline, answers)?;

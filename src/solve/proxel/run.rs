@@ -4,11 +4,11 @@
 
 use super::graph::{Graph, List, Stage};
 use super::lattice::{Lattice, Side};
-use crate::solve::law::whole;
 use crate::runtime::fault::Fault;
 use crate::runtime::word::NONE;
 use crate::solve::budget::{Budget, Progress};
 use crate::solve::chain::{Poisson, Span};
+use crate::solve::law::whole;
 use crate::solve::value::{ROUNDING, Value};
 
 /// The jumps that half a step of exponential firings may take.
@@ -20,7 +20,7 @@ pub struct Limits<'a> {
     pub horizon: f64,
     pub survivors: f64,
     pub threshold: f64,
-    /// The time after which a passage that is far from over is given up.
+    /// The time after which a passage is given up.
     pub patience: f64,
     /// In seconds of the budget.
     pub deadline: f64,
@@ -93,7 +93,7 @@ pub fn run(graph: Graph, lattice: &Lattice, divisions: u32, limits: Limits) -> R
         if record.cuts.len() as f64 > steps || steps.is_infinite() && is_drained {
             return Ok(record);
         }
-        if run.time > limits.patience && survivors > 1e-3 {
+        if run.time > limits.patience {
             return Err(Halt::Slow);
         }
         run.advance()?;
@@ -201,7 +201,9 @@ impl<'g, 'a, 'b> Run<'g, 'a, 'b> {
             return Err(self.graph.explorer.too_many_states().into());
         }
         let progress = Progress::Proxels { step: self.step, time: self.time, proxels: self.live.len() };
-        let allowed = budget.allows(progress) && budget.seconds_used() < deadline && self.graph.bytes() + self.other_bytes < budget.bytes;
+        let allowed = budget.allows(progress)
+            && budget.seconds_used() < deadline
+            && self.graph.bytes() + self.other_bytes < budget.bytes;
         if allowed { Ok(()) } else { Err(Halt::Exhausted) }
     }
 

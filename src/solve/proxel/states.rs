@@ -65,7 +65,20 @@ impl States {
     pub fn new(initial: Vec<Step>, goal: Option<GaugeId>, columns: Vec<Column>) -> Self {
         let ranges = vec![[0.0; 2]; columns.len()];
         let (known, exits, dated, may_tie, doomed) = Default::default();
-        States { initial, goal, columns, known, exits, dated, are_all_scouted: false, fastest: 0.0, ranges, may_tie, doomed, bytes: 0 }
+        States {
+            initial,
+            goal,
+            columns,
+            known,
+            exits,
+            dated,
+            are_all_scouted: false,
+            fastest: 0.0,
+            ranges,
+            may_tie,
+            doomed,
+            bytes: 0,
+        }
     }
 
     pub fn largest(&self, column: usize) -> f64 {
@@ -129,13 +142,6 @@ impl States {
         };
         let gauges: Vec<f64> = self.columns.iter().map(value).collect::<Result<_, _>>()?;
         let clocks = if is_goal { Vec::new() } else { explorer.clocks() };
-        let with_atoms = clocks
-            .iter()
-            .map(|clock| clock.law)
-            .filter(|&law| !explorer.stepper.laws.all[law as usize].atoms.is_empty());
-        if with_atoms.clone().count() > 1 {
-            self.may_tie.extend(with_atoms);
-        }
         self.widen(&gauges);
         self.bytes += 150 + 8 * gauges.len() + 12 * clocks.len();
         Ok(self.known[number as usize].insert(Rc::new(State { clocks, is_goal, gauges })).clone())
@@ -171,7 +177,8 @@ impl States {
                     !clock.is_suspended && origin.is_some_and(|origin| !state.clocks[origin].is_suspended)
                 };
                 if target.clocks.iter().zip(&step.origins).filter(goes_on).count()
-                    < running(&state).max(running(&target)) || exits.is_dated
+                    < running(&state).max(running(&target))
+                    || exits.is_dated
                 {
                     rate += step.weight;
                 }

@@ -2,10 +2,10 @@
 
 use super::graph::Graph;
 use super::run::{Halt, Limits, Run};
+use crate::runtime::word::NONE;
 use crate::solve::chain::{self, Chain, Classes, Edge, Task};
 use crate::solve::measures::Column;
 use crate::solve::value::{Sum, Value};
-use crate::runtime::word::NONE;
 use rustc_hash::FxHashSet;
 
 /// A place that has outgrown the scouted states, and has filled this many, is taken to be unbounded.
@@ -93,7 +93,9 @@ impl<'g, 'a> StepChain<'g, 'a> {
         let rate = |column: usize, members: &[u32]| {
             let weights = members.iter().map(|&state| (state as usize, solved.occupancy.time[state as usize]));
             let missing = PERSISTENCE * self.cut * self.graph.states.largest(column);
-            self.total(column, weights, solved.occupancy.error).scaled(1.0 / self.graph.step).plus(Value::new(0.0, missing))
+            self.total(column, weights, solved.occupancy.error)
+                .scaled(1.0 / self.graph.step)
+                .plus(Value::new(0.0, missing))
         };
         let values = |ratio: &Ratio| {
             let (mut sums, mut all) = (vec![Value::default(); ratio.numerators.len()], 0.0);

@@ -116,7 +116,11 @@ impl Study {
         }
         let laws = &explorer.stepper.laws.all;
         let mut lattice = Lattice::new(laws, &spans, self.is_closed());
-        if self.is_closed() && self.states.fastest == 0.0 && lattice.blurred.is_empty() && !laws.iter().any(|law| law.has_density()) {
+        if self.is_closed()
+            && self.states.fastest == 0.0
+            && lattice.blurred.is_empty()
+            && !laws.iter().any(|law| law.has_density())
+        {
             lattice.step = lattice.unit;
         }
         if self.lattice.as_ref().is_none_or(|old| old.is_outdated_by(&lattice)) {
@@ -135,11 +139,18 @@ impl Study {
             return Ok(());
         }
         let horizon = spans.iter().map(|span| span.end()).fold(0.0, f64::max);
-        let patience = if self.way == Way::SteppingFirst { 8.0 * lattice.length } else { f64::INFINITY };
+        // The chain of one step needs bounded places, and leaves time for the steps in case it is too large.
+        let patience = match self.way {
+            Way::SteppingFirst => lattice.length * if self.states.are_all_scouted { 8.0 } else { 256.0 },
+            _ => f64::INFINITY,
+        };
+        let deadline =
+            if self.way == Way::Passage && self.levels.is_empty() { started.midpoint(deadline) } else { deadline };
         if self.is_closed() {
             self.threshold = self.threshold.min(CHAIN_THRESHOLD);
         }
-        let limits = Limits { horizon, threshold: self.threshold, patience, survivors: self.tolerance * 1e-4, deadline, budget };
+        let limits =
+            Limits { horizon, threshold: self.threshold, patience, survivors: self.tolerance * 1e-4, deadline, budget };
         let is_first = self.levels.is_empty();
         let level = match self.level(explorer, &lattice, divisions, limits) {
             Ok(level) => level,
@@ -159,7 +170,9 @@ impl Study {
             }
             Err(_) => {
                 let remark = format!("not even the first step, {}, could be solved", significant(lattice.step, 2));
-                self.measures.iter().for_each(|(measure, _)| _ = answers[*measure].remark.get_or_insert(remark.clone()));
+                self.measures
+                    .iter()
+                    .for_each(|(measure, _)| _ = answers[*measure].remark.get_or_insert(remark.clone()));
                 self.is_over = true;
                 return Ok(());
             }
@@ -171,7 +184,13 @@ impl Study {
         Ok(())
     }
 
-    fn level(&mut self, explorer: &mut Explorer, lattice: &Lattice, divisions: u32, limits: Limits) -> Result<Level, Halt> {
+    fn level(
+        &mut self,
+        explorer: &mut Explorer,
+        lattice: &Lattice,
+        divisions: u32,
+        limits: Limits,
+    ) -> Result<Level, Halt> {
         let step = lattice.step / divisions as f64;
         // The tail shrinks with the step, so that a value that depends on it does not settle.
         let tail = self.is_closed().then(|| self.tolerance * 1e-2 / (divisions as f64).powi(3));
@@ -179,7 +198,8 @@ impl Study {
         if tail.is_some() {
             let mut chain = StepChain::new(graph, limits)?;
             let task = Task { laws: &[], tolerance: (self.tolerance * 1e-4).max(1e-13), budget: limits.budget };
-            let values = if self.way == Way::LongRun { chain.long_run(&self.ratios, task)? } else { chain.passage(task)? };
+            let values =
+                if self.way == Way::LongRun { chain.long_run(&self.ratios, task)? } else { chain.passage(task)? };
             if values.iter().flatten().any(|value| !value.error.is_finite()) {
                 return Err(Halt::Exhausted);
             }
@@ -224,9 +244,16 @@ impl Study {
             // A value that proxels have added to is zero only if extrapolation has cancelled what they added.
             let mut cancelled = f64::INFINITY;
             let mut point = |point: usize| {
-                let series: Vec<_> =
-                    self.levels.iter().filter_map(|level| Some((level.step, level.values[position].get(point)?.value))).collect();
-                let limit = if last.is_exact { Value::new(last.values[position][point].value, 0.0) } else { extrapolate(&series, is_resolved) };
+                let series: Vec<_> = self
+                    .levels
+                    .iter()
+                    .filter_map(|level| Some((level.step, level.values[position].get(point)?.value)))
+                    .collect();
+                let limit = if last.is_exact {
+                    Value::new(last.values[position][point].value, 0.0)
+                } else {
+                    extrapolate(&series, is_resolved)
+                };
                 worst = worst.max(limit.error);
                 let limit = limit.plus(Value::new(0.0, MAGNIFICATION * last.values[position][point].error));
                 if limit.value != 0.0 && limit.value.abs() <= limit.error {
@@ -250,7 +277,8 @@ impl Study {
                 true => format!("exact, since every clock starts and ends on a step of {}", significant(last.step, 6)),
                 false => format!("step {step}, extrapolation error {error}, probability cut off {cut}"),
             });
-            let is_blurred = |law: &u32| lattice.blurred.contains(law) || explorer.stepper.laws.all[*law as usize].dated.is_some();
+            let is_blurred =
+                |law: &u32| lattice.blurred.contains(law) || explorer.stepper.laws.all[*law as usize].dated.is_some();
             answer.flaw = self.states.may_tie.iter().any(is_blurred).then(|| {
                 let reason = "may be off by more than its error: fixed delays run side by side that share no usable \
                     step, so their ties are not seen. Round the delays, or simulate with `sdes run`";

@@ -54,7 +54,12 @@ pub struct Laws {
 impl Laws {
     pub fn new(transitions: usize) -> Self {
         let follows = Law::new(&Dist::Fixed(f64::INFINITY)).into_iter().collect();
-        Laws { all: follows, by_text: FxHashMap::default(), latest: vec![NONE; transitions], dated: vec![0; transitions] }
+        Laws {
+            all: follows,
+            by_text: FxHashMap::default(),
+            latest: vec![NONE; transitions],
+            dated: vec![0; transitions],
+        }
     }
 
     pub fn has_clock(&self, activity: &Activity) -> bool {
@@ -65,16 +70,18 @@ impl Laws {
         let latest = &mut self.latest[transition as usize];
         if !self.all.get(*latest as usize).is_some_and(|law| is_constant || law.dist == *dist) {
             let alike = self.by_text.entry(dist.to_string()).or_default();
-            *latest = match alike.iter().find(|&&law| self.all[law as usize].dist == *dist && self.all[law as usize].dated.is_some() == is_dated) {
+            *latest = match alike.iter().find(|&&law| {
+                self.all[law as usize].dist == *dist && self.all[law as usize].dated.is_some() == is_dated
+            }) {
                 Some(&law) => law,
                 None if self.all.len() > MOST_LAWS => {
                     return Err(format!("there are over {MOST_LAWS} different delays"));
                 }
                 None => {
                     let mut law = Law::new(dist)?;
-let count = &mut self.dated[transition as usize];
-law.dated = is_dated.then(|| std::mem::replace(count, *count + 1));
-self.all.push(law);
+                    let count = &mut self.dated[transition as usize];
+                    law.dated = is_dated.then(|| std::mem::replace(count, *count + 1));
+                    self.all.push(law);
                     alike.push(self.all.len() as u32 - 1);
                     self.all.len() as u32 - 1
                 }
@@ -271,7 +278,8 @@ impl<'a> Stepper<'a> {
                 Some(context.heap.dist(dist)).filter(|dist| !(follows && dist.exponential_rate().is_some()))
             }
         };
-        let law = dist.map_or(Ok(FOLLOWS), |dist| self.laws.number(transition, dist, rule.delay == Delay::Constant, is_dated));
+        let law = dist
+            .map_or(Ok(FOLLOWS), |dist| self.laws.number(transition, dist, rule.delay == Delay::Constant, is_dated));
         let law = law.map_err(|message| Fault::new(timing.site, message))?;
         let instant = self.laws.all[law as usize].instant;
         let is_due = instant > 0.0 && context.chance.weighted(&[1.0 - instant, instant], timing.site)? == 1;

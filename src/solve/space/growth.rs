@@ -48,7 +48,8 @@ impl Growth {
         // A place that merely collects the tokens that the net started with is no sign of an infinite state space.
         let initial = initial_tokens(net);
         let places = net.places.iter().zip(bounds);
-        let places = places.filter(|(own, bound)| net.tables.capacity(own.place) == i64::MAX && *bound > initial.max(1));
+        let places =
+            places.filter(|(own, bound)| net.tables.capacity(own.place) == i64::MAX && *bound > initial.max(1));
         let places = places.map(|(own, bound)| (own.origin, own.place.cell, 1, Some(bound)));
         let width = |origin: Origin| net.blueprint.width(&net.item(origin).layout);
         let variables = variables(net).map(|(origin, cell)| (origin, cell, width(origin), None));

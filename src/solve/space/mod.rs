@@ -108,8 +108,10 @@ impl<'a> Space<'a> {
                 unchecked = 0;
             }
             if space.explorer.states.len() > extent.max_states
- || space.general.is_some() && space.explorer.states.len() > extent.max_clocked_states
-                || extent.is_impatient && state % 100_000 == 99_999 && space.explorer.growth.looks_unbounded(subject.net)
+                || space.general.is_some() && space.explorer.states.len() > extent.max_clocked_states
+                || extent.is_impatient
+                    && state % 100_000 == 99_999
+                    && space.explorer.growth.looks_unbounded(subject.net)
             {
                 return Err(space.explorer.overflow("the state space looks infinite"));
             }
@@ -153,7 +155,8 @@ impl<'a> Space<'a> {
             let running = clocks.iter().zip(0..).filter(|(clock, _)| !clock.is_suspended);
             expiring.extend(running.map(|(_, clock)| vec![clock]));
             let is_suspended = expiring.len() < clocks.len();
-            let race = (as_one && clocks.len() > 1 && !is_suspended).then(|| races.enter(state, &clocks, &self.explorer));
+            let race =
+                (as_one && clocks.len() > 1 && !is_suspended).then(|| races.enter(state, &clocks, &self.explorer));
             match race.flatten() {
                 Some(winners) => expiring = winners,
                 None if clocks.len() > 1 || is_suspended => _ = self.entangled.get_or_insert_with(|| clocks.clone()),
@@ -217,7 +220,9 @@ impl<'a> Space<'a> {
     /// The error for the regenerative method, if there is such a law.
     pub fn demand_finite_means(&self) -> Result<(), Fault> {
         let Some(Law { dist, .. }) = self.law_without_mean() else { return Ok(()) };
-        let message = format!("the delay `{dist}` has no finite mean, which the regenerative method needs. `sdes run` can simulate it");
+        let message = format!(
+            "the delay `{dist}` has no finite mean, which the regenerative method needs. `sdes run` can simulate it"
+        );
         Err(Fault::new(None, message))
     }
 

@@ -82,7 +82,11 @@ impl Space<'_> {
                         let label = *scaled.entry(key).or_insert_with(|| {
                             labels.weights.push(labels.weights[label] * outcome.probability);
                             labels.kinds.push(labels.kinds[label]);
-                            causes.push(if position == 0 { causes[label] } else { Cause { tally: NONE, ..causes[label] } });
+                            causes.push(if position == 0 {
+                                causes[label]
+                            } else {
+                                Cause { tally: NONE, ..causes[label] }
+                            });
                             causes.len() as u32 - 1
                         });
                         add(Edge { target: first + position, label });

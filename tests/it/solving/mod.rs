@@ -1,9 +1,9 @@
 //! `sdes solve` and `sdes states`: models with exact answers, random models against the simulator, and the refusals.
 
+mod findings;
+mod random;
+
 use assert_cmd::cargo::cargo_bin_cmd;
-use proptest::prelude::*;
-use proptest::strategy::ValueTree;
-use proptest::test_runner::TestRunner;
 use serde_json::{Value, json};
 use std::path::{Path, PathBuf};
 
@@ -137,22 +137,41 @@ fn auto_says_which_method_gave_each_reward() {
     let model = "
         place Queue capacity 2;
         transition Arrive { rate 1; out Queue; }
-        transition Serve { in Queue; delay 1; }
+        transition Serve { in Queue; delay 1; servers 2; }
         reward eventually = mean(#Queue);
-        reward soon = mean(#Queue, at: [0.5, 1.5]);";
+        reward fills = time_until(#Queue == 2);";
     let results = on_text("solve", model, "").json;
     assert_eq!(
         [&results["method"], &results["rewards"][0]["method"], &results["rewards"][1]["method"]],
-        ["regenerative+proxel", "regenerative", "proxel"]
+        ["regenerative+proxel", "proxel", "regenerative"]
     );
-    for (method, culprit) in [("markov", "`Serve`"), ("regenerative", "`soon`"), ("proxel", "`eventually`")] {
+    for method in ["markov", "regenerative"] {
         let reply = on_text("solve", model, &format!("--method {method}"));
         assert!(
-            reply.code == 3 && reply.errors.contains(culprit) && reply.errors.contains("sdes run"),
+            reply.code == 3 && reply.errors.contains("`Serve`") && reply.errors.contains("sdes run"),
             "{}",
             reply.errors
         );
     }
+}
+
+/// The bound on the time is generous, since the machine may be busy. Without the checks these run for many minutes.
+#[test]
+fn long_loops_end_with_the_time_limit() {
+    let many_outcomes = "
+        place Drawing[2] = 1;
+        place Count[s in 0..2, k in 0..=1000];
+        transition Draw[s in 0..2, k in 1..=1000] { in Drawing[s]; out Count[s, k]; }
+        transition Tick[s in 0..2, k in 1..=1000] { in Count[s, k]; delay 1; out Count[s, k - 1]; }
+        transition Again[s in 0..2] { in Count[s, 0]; rate 1; out Drawing[s]; }";
+    let started = std::time::Instant::now();
+    let reply = on_text("states", many_outcomes, "--max-time 0.5");
+    assert!(
+        reply.code == 3 && reply.errors.contains("--max-time") && !reply.errors.contains("keep growing"),
+        "{}",
+        reply.errors
+    );
+    assert!(started.elapsed().as_secs() < 20);
 }
 
 #[test]
@@ -163,130 +182,4 @@ fn limits_stop_the_solver_cleanly() {
     let (value, error) = estimate(&reply.json["rewards"][0]);
     assert!(reply.code == 4 && (value - 0.64118368).abs() <= error + 1e-8, "{}", reply.json);
     assert_eq!(sdes("solve", &in_project("tests/solve/mm1k.sdes"), "--tolerance 0").code, 2);
-}
-
-fn one_of(options: &'static [&'static str]) -> impl Strategy<Value = &'static str> {
-    prop::sample::select(options)
-}
-
-/// Jobs of three kinds circulate among three places, beside a switch. Every place has an exponential way out.
-fn random_model(general: &'static [&'static str], rewards: &'static str) -> impl Strategy<Value = String> {
-    const ORDERS: &[&str] = &["", "", "fifo", "lifo", "by kind", "capacity 2", "fifo capacity 2"];
-    const CONDITIONS: &[&str] =
-        &["", "", "guard on;", "guard job.kind != 1;", "guard job.kind < #C + 1;", "inhibit 2 * B;", "read C: other;"];
-    const RATES: &[&str] = &[
-        "rate 1;",
-        "rate 0.5 + job.kind;",
-        "rate 1 + #A; memory age;",
-        "rate 0.3 + job.kind; servers 2;",
-        "rate 0.7; servers infinite;",
-    ];
-    const JOBS: &[&str] =
-        &["job", "job", "Job(kind: (job.kind + 1) % 3)", "choose { 1 => job, 2 => Job(kind: random_int(0, 1)) }"];
-    let stage = || (one_of(ORDERS), one_of(RATES), one_of(JOBS));
-    let shortcut = |delays| (0..3usize, one_of(CONDITIONS), one_of(delays), one_of(JOBS));
-    let parts = (
-        [stage(), stage(), stage()],
-        shortcut(RATES),
-        shortcut(general),
-        one_of(&["", "priority 2;", "weight 1 + #B;"]),
-    );
-    parts.prop_map(move |(stages, exponential, general, urgency)| {
-        let place = |position: usize| ["A", "B", "C"][position % 3];
-        let mut text =
-            "type Job { kind: int }\nvar on = true;\ntransition Switch { rate 0.8; set on = !on; }\n".to_string();
-        for (at, (order, rate, job)) in stages.into_iter().enumerate() {
-            let (from, to) = (place(at), place(at + 1));
-            text += &format!("place {from}: Job {order} = [Job(kind: {at})];\n");
-            text += &format!("transition Leave{from} {{ in {from}: job; {rate} out {to}: {job}; }}\n");
-        }
-        for (name, (at, condition, delay, job)) in [("Skip", exponential), ("Special", general)] {
-            let condition = if delay.contains("servers") && condition.contains("read") { "" } else { condition };
-            text += &format!(
-                "transition {name} {{ in {}: job; {condition} {delay} out {}: {job}; }}\n",
-                place(at),
-                place(at + 2)
-            );
-        }
-        text += &format!(
-            "transition Bounce {{ in B: job where job.kind == 2; guard !on; {urgency} out C: Job(kind: 0); }}\n"
-        );
-        text + "transition Divert { in B: job where job.kind > 0; guard !on && #A == 0; out A: job; }\n" + rewards
-    })
-}
-
-/// The generator is seeded, and so is the simulator. Its intervals are so wide in level that chance explains no miss.
-/// `SDES_TIMES=20` tries twenty times as many models.
-fn agrees_with_the_simulator(models: impl Strategy<Value = String>, count: usize, solve_flags: &str, run_flags: &str) {
-    let mut runner = TestRunner::deterministic();
-    let times: usize = std::env::var("SDES_TIMES").map_or(1, |times| times.parse().unwrap());
-    for _ in 0..count * times {
-        let model = models.new_tree(&mut runner).unwrap().current();
-        let solved = on_text("solve", &model, solve_flags);
-        let simulated = on_text("run", &model, &format!("--engine interpret --confidence 0.99999 {run_flags}"));
-        assert!(matches!(solved.code, 0 | 4), "{model}\n{}", solved.errors);
-        let rewards = |reply: &Reply| {
-            reply.json["rewards"].as_array().unwrap_or_else(|| panic!("{model}\n{}", reply.errors)).clone()
-        };
-        for (solved, simulated) in rewards(&solved).iter().zip(rewards(&simulated)) {
-            let ((exact, error), (mean, half_width)) = (estimate(solved), estimate(&simulated));
-            let agrees = if solved["status"] != "ok" {
-                // An average over firings that cease.
-                solved["value"].is_null() && simulated["value"].is_null()
-            } else if simulated["status"] == "unobserved" {
-                exact < 1e-3
-            } else {
-                (exact - mean).abs() <= error + half_width
-            };
-            assert!(agrees, "{model}\n{solved}\n{simulated}");
-        }
-    }
-}
-
-const LONG_RUN: &str = "
-    reward a = mean(#A);
-    reward kinds = mean(sum(job.kind for job in B));
-    reward special = throughput(Special, each: 1 + job.kind);
-    reward bounces = throughput(Bounce);
-    reward seen = mean(job.kind, on: LeaveA);";
-
-const UP_TO_A_TIME: &str = "
-    reward a = mean(#A, at: 2);
-    reward kinds = total(sum(job.kind for job in B), from: 0.5, to: 2);
-    reward special = total(1 + job.kind, on: Special, to: 2);
-    reward emptied = reach(#C == 0, by: 1.5);";
-
-const DELAYS: &[&str] = &[
-    "delay 0.5;",
-    "delay uniform(0, 1); restart on;",
-    "delay 0.25 * (1 + job.kind);",
-    "delay if on { 0.5 } else { exponential(rate: 2) };",
-];
-
-#[test]
-fn random_markov_models_agree_with_the_simulator() {
-    let delays = &["rate 2;", "delay 0;", "rate 1 + job.kind; servers 2;"];
-    agrees_with_the_simulator(random_model(delays, LONG_RUN), 16, "", "--replications 30 --horizon 1500 --warmup 50");
-    agrees_with_the_simulator(random_model(delays, UP_TO_A_TIME), 8, "", "--replications 20000");
-}
-
-#[test]
-fn random_regenerative_models_agree_with_the_simulator() {
-    agrees_with_the_simulator(random_model(DELAYS, LONG_RUN), 12, "", "--replications 30 --horizon 1500 --warmup 50");
-}
-
-#[test]
-fn random_proxel_models_agree_with_the_simulator() {
-    let delays = &[
-        "delay 0.5; memory age;",
-        "delay uniform(0, 1); restart on;",
-        "delay 0.5; servers 2;",
-        "delay uniform(0.5, 1); memory age;",
-    ];
-    agrees_with_the_simulator(
-        random_model(delays, UP_TO_A_TIME),
-        4,
-        "--tolerance 1e-2 --max-time 600",
-        "--replications 20000",
-    );
 }
