@@ -42,7 +42,7 @@ fn estimate(reward: &Value) -> (f64, f64) {
 }
 
 /// Each model's header says how to solve it and what must come out. The true value has to lie within the error that
-/// is reported, give or take the ten digits to which the header has it.
+/// is reported, give or take the ten digits to which the header has it, or its `±`.
 #[test]
 fn models_have_their_exact_answers() {
     let mut faults = Vec::new();
@@ -74,9 +74,10 @@ fn models_have_their_exact_answers() {
                 .unwrap_or_default()
         };
         for (name, exact) in pairs("expect") {
-            let ((value, error), exact): (_, f64) = (estimate(&reward(name)), exact.parse().unwrap());
+            let (exact, doubt) = exact.split_once(" ± ").unwrap_or((exact, "0"));
+            let ((value, error), [exact, doubt]) = (estimate(&reward(name)), [exact, doubt].map(|own| own.parse::<f64>().unwrap()));
             demand(
-                (value - exact).abs() <= error + 1e-8 * exact.abs(),
+                (value - exact).abs() <= error + doubt + 1e-8 * exact.abs(),
                 format!("{name} = {value} ± {error}, not {exact}"),
             );
         }
