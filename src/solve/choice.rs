@@ -70,7 +70,8 @@ impl<'a> Solver<'a> {
         }
         self.answer_exactly(&mut jobs, answers, shortfall)?;
         let mut states = jobs.iter().map(|job| job.space.chain.len()).max().unwrap_or(0);
-        let tolerance = self.tolerance(Accuracy::Coarse);
+        // Proxels are seldom better at the many scales of time that an integral needs.
+        let tolerance = self.tolerance(Accuracy::Coarse).max(if self.is_integrand { 1e-2 } else { 0.0 });
         let is_rough = |measure: &Wanted| {
             let answer = &answers[measure.id];
             answer.accuracy == Accuracy::Coarse && self.relative_error(answer) > tolerance / 2.0
@@ -132,8 +133,9 @@ impl<'a> Solver<'a> {
     /// The states up to a goal, or `None` if they are for proxels.
     fn explore(&self, goal: Option<GaugeId>, measures: &[Wanted]) -> Result<Option<Space<'a>>, Fault> {
         let all = |horizon| !measures.is_empty() && measures.iter().all(|measure| measure.horizon() == horizon);
-        let is_auto = self.options.method == Method::Auto && !measures.is_empty();
-        let has_end = is_auto && measures.iter().all(|measure| measure.horizon() != Horizon::LongRun);
+        let is_auto = self.options.method == Method::Auto;
+        let has_end =
+            is_auto && !measures.is_empty() && measures.iter().all(|measure| measure.horizon() != Horizon::LongRun);
         let delays = if self.options.method == Method::Markov { Delays::Exponential } else { Delays::OneClock };
         let is_impatient = is_auto && all(Horizon::Finite);
         let max_clocked_states = if is_impatient { MAX_RENEWAL_STATES } else { usize::MAX };

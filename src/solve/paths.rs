@@ -58,6 +58,7 @@ pub fn paths_to(subject: Subject, condition: GaugeId, options: &Options, observe
     inspect(subject, &Options { lumping: false, ..options.clone() })?;
     let extent = Extent { goal: Some(condition), ..Delays::Any.into() };
     let mut space = Space::explore(subject, Shape::new(net, &[]), extent, &budget)?;
+    budget.check_room((8 * space.chain.bytes() + 200 * space.chain.len()) as f64, "the search for paths")?;
     let jumps = Jumps::new(&mut space, condition)?;
     let (probability, error) = jumps.probability(&budget)?;
     let names = |transitions: &[u32]| transitions.iter().map(|&own| net.transition_name(own as usize)).collect();

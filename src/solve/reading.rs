@@ -2,7 +2,7 @@
 
 use super::Subject;
 use crate::ir::{
-    ArcTokens, Expr, ExprKind, Firings, Item, ItemId, ItemKind, LocalId, Measure, MeasureKind, Order, PageId, Program,
+    ArcTokens, Expr, ExprKind, Firings, Item, ItemId, ItemKind, Measure, MeasureKind, Order, PageId, Program,
     Transition, Type, each_child, each_expr_in, each_in_domain,
 };
 use crate::runtime::fault::Fault;
@@ -39,28 +39,14 @@ pub fn dated_transitions(subject: Subject) -> Result<Vec<u32>, Fault> {
 
 /// Whether a declaration reads `now` in its delay, and whether it does anywhere else.
 fn uses_of_now(program: &Program, item: &Item) -> (bool, bool) {
-    let (lets, delay) = match &item.kind {
-        ItemKind::Transition(transition) => (&transition.lets[..], transition.delay.as_ref()),
-        _ => (&[][..], None),
-    };
-    let reads = |expr: &Expr, locals: &[LocalId]| {
-        let mut reads = false;
-        each_reached(program, expr, &mut vec![false; program.functions.len()], &mut |part| match part.kind {
-            ExprKind::Now => reads = true,
-            ExprKind::Local(local) => reads |= locals.contains(&local),
-            _ => {}
-        });
-        reads
-    };
-    let (mut locals, mut elsewhere) = (Vec::new(), false);
-    for (local, value) in lets {
-        locals.extend(reads(value, &locals).then_some(*local));
-    }
+    let delay = if let ItemKind::Transition(transition) = &item.kind { transition.delay.as_ref() } else { None };
+    let (mut in_delay, mut elsewhere) = (false, false);
     each_expr_of(item, &mut |expr| {
-        let is_allowed = lets.iter().map(|(_, value)| value).chain(delay).any(|own| std::ptr::eq(own, expr));
-        elsewhere |= !is_allowed && reads(expr, &locals);
+        let reads = if delay.is_some_and(|delay| std::ptr::eq(delay, expr)) { &mut in_delay } else { &mut elsewhere };
+        let mut functions = vec![false; program.functions.len()];
+        each_reached(program, expr, &mut functions, &mut |part| *reads |= matches!(part.kind, ExprKind::Now));
     });
-    (delay.is_some_and(|delay| reads(delay, &locals)), elsewhere)
+    (in_delay, elsewhere)
 }
 
 /// The rewards that may have been asked for, and those that they refer to.

@@ -7,6 +7,9 @@ use ndarray::{Array2, ArrayView2};
 use num_complex::Complex64;
 use rustc_hash::FxHashMap;
 
+/// What is discounted by e to this power is left out.
+const DISCOUNTED: f64 = 80.0;
+
 /// For all the states in which one law's clock can start.
 pub struct Kernel {
     pub rows: Vec<Row>,
@@ -14,8 +17,9 @@ pub struct Kernel {
     /// Of uniformisation.
     rate: f64,
     entries: usize,
-    /// The frequency up to which `times` and `values` are good.
+    /// The frequency and the time up to which `times` and `values` are good.
     frequency: f64,
+    reach: f64,
     times: Vec<f64>,
     /// By node and entry, times the node's weight.
     values: Vec<f64>,
@@ -66,7 +70,7 @@ impl Kernel {
         (rate * quadrature.end() < 1e8).then_some(())?;
         let jumps = jumps_within(rate * quadrature.end()).end();
         let (rows, times, values) = Default::default();
-        let mut kernel = Kernel { rows, quadrature, rate, entries: 0, frequency: -1.0, times, values };
+        let mut kernel = Kernel { rows, quadrature, rate, entries: 0, frequency: -1.0, reach: 0.0, times, values };
         allowance.spend(chain.len() as f64)?;
         for &state in starts {
             let row = kernel.follow(chain, state, columns, jumps, allowance)?;
@@ -125,13 +129,16 @@ impl Kernel {
         Some(Row { state, targets: targets.states, first_entry: self.entries, terms })
     }
 
-    /// Places the nodes closely enough for this frequency.
-    fn resolve(&mut self, frequency: f64, allowance: &mut Allowance) -> Option<()> {
+    /// Places the nodes closely enough for this frequency, up to the time `reach`.
+    fn resolve(&mut self, frequency: f64, reach: f64, allowance: &mut Allowance) -> Option<()> {
         let width = |time: f64| (10.0 / frequency).min(3.0 * (1.0 + (self.rate * time).sqrt()) / self.rate);
         allowance.bytes += 8.0 * self.values.len() as f64;
         (self.values, self.frequency) = (Vec::new(), -1.0);
-        let nodes =
-            self.quadrature.nodes(width, (allowance.bytes / (8 * self.entries + 2100) as f64).min(2e6) as usize)?;
+        let nodes = self.quadrature.nodes(
+            reach,
+            width,
+            (allowance.bytes / (8 * self.entries + 2100) as f64).min(2e6) as usize,
+        )?;
         self.values.resize(nodes.len() * self.entries, 0.0);
         allowance.bytes -= 8.0 * self.values.len() as f64;
         for (node, values) in nodes.iter().zip(self.values.chunks_mut(self.entries)) {
@@ -146,7 +153,7 @@ impl Kernel {
                 }
             }
         }
-        (self.times, self.frequency) = (nodes.iter().map(|node| node.time).collect(), frequency);
+        (self.times, self.frequency, self.reach) = (nodes.iter().map(|node| node.time).collect(), frequency, reach);
         Some(())
     }
 
@@ -159,8 +166,9 @@ impl Kernel {
         allowance: &mut Allowance,
     ) -> Option<Array2<Complex64>> {
         let frequency = first.re + first.im + step * count as f64;
-        if frequency > self.frequency || frequency < self.frequency / 64.0 && first.im == 0.0 && step > 0.0 {
-            self.resolve(4.0 * frequency, allowance)?;
+        let reach = self.quadrature.end().min(DISCOUNTED / first.re);
+        if frequency > self.frequency || reach > self.reach || frequency < self.frequency / 64.0 {
+            self.resolve(2.5 * frequency, reach, allowance)?;
         }
         allowance.spend((count * self.times.len()) as f64 * (4.0 + self.entries as f64 / 4.0))?;
         let mut phases = Array2::zeros((self.times.len(), 2 * count));

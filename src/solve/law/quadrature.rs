@@ -61,13 +61,14 @@ impl Quadrature {
         self.breaks[self.breaks.len() - 1]
     }
 
-    /// `width` gives the longest panel that may start at a time. `None` if that takes more than `most` nodes.
-    pub fn nodes(&self, width: impl Fn(f64) -> f64, most: usize) -> Option<Vec<Node>> {
-        let atoms = self.law.atoms.iter().filter(|atom| atom.0 <= self.end());
+    /// Up to the time `reach`. `width` gives the longest panel that may start at a time. `None` if that takes more than
+    /// `most` nodes.
+    pub fn nodes(&self, reach: f64, width: impl Fn(f64) -> f64, most: usize) -> Option<Vec<Node>> {
+        let atoms = self.law.atoms.iter().filter(|atom| atom.0 <= reach);
         let mut nodes: Vec<_> = atoms.map(|&(time, ends)| Node { time, ends, lasts: 0.0 }).collect();
         for ends in self.breaks.windows(2) {
             let (mut low, of_atoms) = (ends[0], self.law.atoms_above(ends[0]));
-            while low < ends[1] {
+            while low < ends[1].min(reach) {
                 let high = ends[1].min(low + width(low));
                 let radius = (high - low) / 2.0;
                 nodes.extend(RULE.iter().map(|&(x, weight)| {

@@ -131,7 +131,8 @@ impl<'s, 'a> Parts<'s, 'a> {
     fn new(whole: &'s Solver<'a>) -> Option<Self> {
         let mut evaluator = Evaluator::new(whole.subject);
         whole.shape.dated.is_empty().then_some(())?;
-        let partition = Partition::new(whole.subject, &mut evaluator).filter(Partition::has_several_parts)?;
+        let partition =
+            Partition::new(whole.subject, &mut evaluator, whole.budget).filter(Partition::has_several_parts)?;
         (!is_easy(whole, None)).then_some(())?;
         let gauges = Gauges::new(whole.subject);
         Some(Parts { whole, evaluator, gauges, partition, states: BTreeMap::new(), is_content: true })
@@ -208,7 +209,8 @@ impl<'s, 'a> Parts<'s, 'a> {
                 partition.merge(&periodic);
                 continue;
             }
-            let prefers_whole = self.whole.options.method == Method::Proxel && shapes.len() <= FEW_PARTS;
+            let prefers_whole = function.levels.iter().any(|level| level.has_clocks)
+                && shapes.len() < FEW_PARTS + (self.whole.options.method == Method::Proxel) as usize;
             if interval(measure).is_some()
                 && (prefers_whole || function.levels.iter().any(|level| level.starts_sharply))
                 || condition.is_some_and(|condition| function.is_permanent(terms, condition, budget) != Some(true))

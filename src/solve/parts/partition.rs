@@ -9,6 +9,7 @@ use crate::ir::{ArcTokens, BinaryOp, Effect, Expr, ItemKind, Transition};
 use crate::runtime::net::Mode;
 use crate::runtime::word::{NONE, Place};
 use crate::solve::Subject;
+use crate::solve::budget::{Budget, Progress};
 use crate::solve::reading::each_clause_of;
 use rustc_hash::FxHashMap;
 use std::collections::BTreeMap;
@@ -31,7 +32,7 @@ struct Switch {
 }
 
 impl Partition {
-    pub fn new(subject: Subject, evaluator: &mut Evaluator) -> Option<Self> {
+    pub fn new(subject: Subject, evaluator: &mut Evaluator, budget: &Budget) -> Option<Self> {
         let Subject { net, program, .. } = subject;
         let (mut touched, mut switches) = (Vec::new(), BTreeMap::<u32, Vec<Switch>>::new());
         let cells = net.initial.marking.cells.len();
@@ -77,6 +78,7 @@ impl Partition {
                 let read = touched[transition].iter().filter_map(|cell| switches.remove(cell));
                 ordinary.extend(read.flatten().map(|switch| switch.transition));
             }
+            budget.allows(Progress::Exploring { states: 0 }).then_some(())?;
             let inputs = |own: &[Switch]| {
                 let terms = evaluator.terms.within(&[own[0].condition]).into_iter();
                 Vec::from_iter(terms.filter_map(|term| {

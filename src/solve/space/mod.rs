@@ -170,7 +170,7 @@ impl<'a> Space<'a> {
         for step in &self.explorer.steps {
             self.chain.push(labels.edge(step, if step.origins == NONE { Kind::Resets } else { Kind::Keeps }));
         }
-        if as_one && !clocks.is_empty() && !self.stay_together(&clocks)? {
+        if as_one && !clocks.is_empty() && !self.stay_together(&clocks, extent.goal)? {
             return Ok(false);
         }
         for winners in expiring {
@@ -178,7 +178,7 @@ impl<'a> Space<'a> {
             self.explorer.find_expiry_steps(&winners)?;
             races.begin_outcome(state, self.chain.pending_edges());
             self.explorer.steps.iter().for_each(|step| self.chain.push(labels.edge(step, Kind::Expiry)));
-            if as_one && !self.stay_together(&clocks)? {
+            if as_one && !self.stay_together(&clocks, extent.goal)? {
                 return Ok(false);
             }
         }
@@ -186,15 +186,21 @@ impl<'a> Space<'a> {
         Ok(true)
     }
 
-    /// Whether each of the steps just found keeps all of these clocks or none. If not, it sets `entangled`.
-    fn stay_together(&mut self, clocks: &[Clock]) -> Result<bool, Fault> {
+    /// Whether each of the steps just found keeps all of these clocks or none, or ends in the goal. If not, it sets
+    /// `entangled`.
+    fn stay_together(&mut self, clocks: &[Clock], goal: Option<GaugeId>) -> Result<bool, Fault> {
         let explorer = &mut self.explorer;
-        let Some(&step) = explorer.steps.iter().find(|step| !explorer.keeps_all_or_none(step, clocks.len())) else {
-            return Ok(true);
-        };
-        explorer.load(step.target)?;
-        self.entangled = Some(if clocks.len() > 1 { clocks.to_vec() } else { explorer.clocks() });
-        Ok(false)
+        for position in 0..explorer.steps.len() {
+            let step = explorer.steps[position];
+            if !explorer.keeps_all_or_none(&step, clocks.len()) {
+                explorer.load(step.target)?;
+                if goal.map_or(Ok(0.0), |goal| explorer.gauge(goal))? == 0.0 {
+                    self.entangled = Some(if clocks.len() > 1 { clocks.to_vec() } else { explorer.clocks() });
+                    return Ok(false);
+                }
+            }
+        }
+        Ok(true)
     }
 
     /// Makes a state of the chain the one that the explorer speaks of.

@@ -75,7 +75,8 @@ fn models_have_their_exact_answers() {
         };
         for (name, exact) in pairs("expect") {
             let (exact, doubt) = exact.split_once(" ± ").unwrap_or((exact, "0"));
-            let ((value, error), [exact, doubt]) = (estimate(&reward(name)), [exact, doubt].map(|own| own.parse::<f64>().unwrap()));
+            let ((value, error), [exact, doubt]) =
+                (estimate(&reward(name)), [exact, doubt].map(|own| own.parse::<f64>().unwrap()));
             demand(
                 (value - exact).abs() <= error + doubt + 1e-8 * exact.abs(),
                 format!("{name} = {value} ± {error}, not {exact}"),
