@@ -149,7 +149,7 @@ impl<'a> Inversion<'a> {
                     // The function at five times the time is at most a few times its discounted average.
                     let average = averages[point.column] / if point.is_integral { discount } else { 1.0 };
                     let aliasing = 20.0 * (-damping).exp() * average;
-                    let is_costly = work - self.allowance.work > CHEAP;
+                    let is_costly = aim.is_integrand || work - self.allowance.work > CHEAP;
                     let tolerance =
                         if is_costly { aim.sufficient.max(self.task.tolerance) } else { self.task.tolerance };
                     let allowed =

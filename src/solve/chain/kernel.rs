@@ -3,10 +3,13 @@
 use super::{Chain, Kind, Poisson, Yield};
 use crate::solve::budget::{Budget, Progress};
 use crate::solve::law::{Law, Quadrature};
+use ndarray::linalg::general_mat_mul;
 use ndarray::{Array2, ArrayView2};
 use num_complex::Complex64;
 use rustc_hash::FxHashMap;
 
+/// The nodes that go into one product of matrices, which then fits in the cache.
+const BLOCK: usize = 48;
 /// What is discounted by e to this power is left out.
 const DISCOUNTED: f64 = 80.0;
 
@@ -137,7 +140,7 @@ impl Kernel {
         let nodes = self.quadrature.nodes(
             reach,
             width,
-            (allowance.bytes / (8 * self.entries + 2100) as f64).min(2e6) as usize,
+            (allowance.bytes / (8 * self.entries + 32) as f64).min(2e6) as usize,
         )?;
         self.values.resize(nodes.len() * self.entries, 0.0);
         allowance.bytes -= 8.0 * self.values.len() as f64;
@@ -171,15 +174,19 @@ impl Kernel {
             self.resolve(2.5 * frequency, reach, allowance)?;
         }
         allowance.spend((count * self.times.len()) as f64 * (4.0 + self.entries as f64 / 4.0))?;
-        let mut phases = Array2::zeros((self.times.len(), 2 * count));
-        for (mut phases, &time) in phases.rows_mut().into_iter().zip(&self.times) {
-            let (mut phase, turn) = ((-first * time).exp(), Complex64::cis(-step * time));
-            for pair in phases.as_slice_mut()?.as_chunks_mut::<2>().0 {
-                *pair = [phase.re, phase.im];
-                phase *= turn;
+        let (mut phases, mut parts) = (vec![[0.0; 2]; BLOCK * count], Array2::zeros((2 * count, self.entries)));
+        for (times, values) in self.times.chunks(BLOCK).zip(self.values.chunks(BLOCK * self.entries)) {
+            for (phases, &time) in phases.chunks_mut(count).zip(times) {
+                let (mut phase, turn) = ((-first * time).exp(), Complex64::cis(-step * time));
+                for pair in phases {
+                    *pair = [phase.re, phase.im];
+                    phase *= turn;
+                }
             }
+            let phases = ArrayView2::from_shape((times.len(), 2 * count), phases.as_flattened()).ok()?;
+            let values = ArrayView2::from_shape((times.len(), self.entries), values).ok()?;
+            general_mat_mul(1.0, &phases.t(), &values, 1.0, &mut parts);
         }
-        let parts = phases.t().dot(&ArrayView2::from_shape((self.times.len(), self.entries), &self.values).ok()?);
         let join = |(point, entry)| Complex64::new(parts[(2 * point, entry)], parts[(2 * point + 1, entry)]);
         Some(Array2::from_shape_fn((count, self.entries), join))
     }

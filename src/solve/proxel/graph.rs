@@ -186,8 +186,10 @@ impl<'g, 'a> Graph<'g, 'a> {
         for (clocks, probability) in firings.into_iter().filter(|firing| firing.1 > 0.0) {
             if clocks.is_empty() && !matches!(stage, Stage::Drift(_)) {
                 let keeps_turns = matches!(stage, Stage::Atoms(_)) as Word;
-                let ages = ages.iter().map(|&age| Age { turn: age.turn * keeps_turns, ..age }).collect();
-                edges.push((self.number(number, &state, ages), probability));
+                let later = ages.iter().map(|&age| Age { turn: age.turn * keeps_turns, ..age });
+                let is_same =
+                    !is_busy && stage != Stage::Densities(Side::Early) && later.clone().all(|age| age.turn == 0);
+                edges.push((if is_same { proxel } else { self.number(number, &state, later.collect()) }, probability));
                 continue;
             }
             let exits = self.states.exits(self.explorer, number, clocks)?;

@@ -253,7 +253,7 @@ fn random_fault_trees_agree_with_the_simulator() {
         (trees(repairs, at_times), "--replications 20000"),
         (trees(&[""], once), "--replications 20000"),
     ] {
-        let said = agrees_with_the_simulator(models, 3, "--tolerance 1e-3", flags);
+        let said = agrees_with_the_simulator(models, 2, "--tolerance 1e-3", flags);
         assert!(said.contains("combined from 4 independent parts"), "{said}");
     }
 }
