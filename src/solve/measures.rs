@@ -1,14 +1,21 @@
 //! The measures of a net, read off the solution of its whole state space.
 
-use super::chain::{self, Classes, Kind, LongRun, Query, Span, Task};
+use super::chain::{self, Aim, Classes, Kind, LongRun, Query, Span, Task, Yield};
 use super::report::Answer;
 use super::space::Space;
 use super::value::{ROUNDING, Sum, Value};
 use crate::runtime::fault::Fault;
-use crate::runtime::net::{CounterId, GaugeId, MeasureId, MeasureKind, Window};
+use crate::runtime::net::{CounterId, Formula, GaugeId, MeasureId, MeasureKind, Window};
 use crate::runtime::output::Status;
 use crate::runtime::word::NONE;
 use std::collections::BTreeMap;
+
+/// A measure to compute, and the position of its answer.
+#[derive(Clone, Debug)]
+pub struct Wanted {
+    pub id: MeasureId,
+    pub kind: MeasureKind,
+}
 
 /// How far ahead a measure looks.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -39,11 +46,28 @@ pub struct Timed {
 }
 
 /// A number for each state.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Column {
     Gauge(GaugeId),
     /// The rate at which it grows.
     Counter(CounterId),
+    /// The rate of its firings with a value from `low` to before `high`.
+    Firings {
+        counter: CounterId,
+        low: f64,
+        high: f64,
+    },
+}
+
+impl Column {
+    /// What a firing adds that a counter sees with this value.
+    pub fn gain(self, seen_by: CounterId, value: f64) -> f64 {
+        match self {
+            Column::Counter(counter) if counter == seen_by => value,
+            Column::Firings { counter, low, high } => f64::from(counter == seen_by && (low..high).contains(&value)),
+            _ => 0.0,
+        }
+    }
 }
 
 impl Timed {
@@ -70,20 +94,44 @@ impl Timed {
     }
 }
 
+impl Wanted {
+    pub fn horizon(&self) -> Horizon {
+        Horizon::of(&self.kind)
+    }
+
+    /// The condition beyond which the model is of no interest to it.
+    pub fn goal(&self) -> Option<GaugeId> {
+        match self.kind {
+            MeasureKind::IntegralUntil { condition, .. } | MeasureKind::Reach { condition, .. } => Some(condition),
+            _ => None,
+        }
+    }
+}
+
+pub fn measures_of(formula: &Formula) -> Vec<MeasureId> {
+    match formula {
+        Formula::Measure(measure) => vec![*measure],
+        Formula::Sum(parts) | Formula::Min(parts) | Formula::Max(parts) | Formula::Apply(_, parts) => {
+            parts.iter().flat_map(measures_of).collect()
+        }
+    }
+}
+
 /// Fills in the answers for these measures. The task's laws are ignored in favour of the space's.
-pub fn answer(space: &mut Space, measures: &[MeasureId], task: Task, answers: &mut [Answer]) -> Result<(), Fault> {
-    let (net, laws) = (space.explorer.stepper.machine.net, space.explorer.stepper.laws.all.clone());
+pub fn answer(
+    space: &mut Space,
+    measures: &[Wanted],
+    task: Task,
+    aim: Aim,
+    answers: &mut [Answer],
+) -> Result<(), Fault> {
+    let laws = space.laws.clone();
     let task = Task { laws: &laws, ..task };
-    if let Some(law) = laws.iter().find(|law| law.rate.is_none() && law.mean() == f64::INFINITY) {
-        let message = format!(
-            "the delay `{}` has no finite mean, which the regenerative method needs. `sdes run` can simulate it",
-            law.dist
-        );
-        return Err(Fault::new(None, message));
+    if measures.iter().any(|measure| measure.horizon() != Horizon::Finite) {
+        space.demand_finite_means()?;
     }
     let (mut long_run, mut timed) = (Vec::new(), BTreeMap::<_, Vec<_>>::new());
-    for &measure in measures {
-        let kind = &net.rewards.measures[measure].kind;
+    for &Wanted { id: measure, ref kind } in measures {
         match (kind, Timed::of(kind)) {
             (&MeasureKind::IntegralUntil { gauge, condition }, _) => {
                 passage(space, gauge, condition, task, &mut answers[measure])?
@@ -95,32 +143,42 @@ pub fn answer(space: &mut Space, measures: &[MeasureId], task: Task, answers: &m
     if !long_run.is_empty() {
         in_the_long_run(space, &long_run, task, answers)?;
     }
-    timed.into_iter().try_for_each(|(goal, timed)| up_to_a_time(space, goal, &timed, task, answers))
+    timed.into_iter().try_for_each(|(goal, timed)| up_to_a_time(space, goal, &timed, task, aim, answers))
 }
 
 impl Space<'_> {
-    fn column(&mut self, column: Column) -> Result<Vec<f64>, Fault> {
-        let states = 0..self.chain.len();
-        match column {
-            Column::Gauge(gauge) => {
-                states.map(|state| self.explorer.load(state as u32).and_then(|()| self.explorer.gauge(gauge))).collect()
-            }
-            Column::Counter(counter) => {
-                let gains = self.gains(counter);
-                Ok(states
-                    .map(|state| self.chain.edges(state).iter().map(|edge| gains[edge.label as usize]).sum())
-                    .collect())
-            }
-        }
+    pub fn gauge(&mut self, gauge: GaugeId) -> Result<Vec<f64>, Fault> {
+        (0..self.chain.len()).map(|state| self.load(state).and_then(|()| self.explorer.gauge(gauge))).collect()
     }
 
-    /// What each label adds to a counter.
-    fn gains(&mut self, counter: CounterId) -> Vec<f64> {
+    fn column(&mut self, column: Column) -> Result<Yield, Fault> {
+        let gains = match column {
+            Column::Gauge(gauge) => return Ok(Yield::new(self.gauge(gauge)?, Vec::new())),
+            _ => self.gains(column),
+        };
+        let sums = |states: usize, at_expiry: bool| {
+            let sum = |state: usize| {
+                let edges = self.chain.edges(state).iter();
+                let edges = edges.filter(|edge| (self.chain.kind(edge) == Kind::Expiry) == at_expiry);
+                edges.map(|edge| gains[edge.label as usize]).sum()
+            };
+            (0..states).map(sum).collect()
+        };
+        Ok(Yield::new(sums(self.chain.len(), false), sums(self.chain.clocks.len(), true)))
+    }
+
+    /// What the firings before time first passes add to a measure.
+    pub fn gain_at_time_zero(&mut self, timed: &Timed) -> f64 {
+        let (Column::Counter(_), [Span::Over(0.0, _)]) = (timed.column, &timed.spans[..]) else { return 0.0 };
+        let gains = self.gains(timed.column);
+        self.initial.iter().map(|edge| gains[edge.label as usize]).sum()
+    }
+
+    /// What each label adds to a column.
+    fn gains(&mut self, column: Column) -> Vec<f64> {
         let mut gains = vec![0.0; self.causes.len()];
         for (gain, cause) in gains.iter_mut().zip(&self.causes) {
-            self.explorer
-                .tallies
-                .visit(cause.tally, |own, value, firings| *gain += if own == counter { value * firings } else { 0.0 });
+            self.explorer.tallies.visit(cause.tally, |own, value, firings| *gain += column.gain(own, value) * firings);
         }
         gains
     }
@@ -211,9 +269,7 @@ fn in_the_long_run(
             | MeasureKind::Histogram { counter, .. }
                 if shares[counter].is_empty() =>
             {
-                let reason =
-                    "has no value: in the long run there are no such firings. Count them over a window instead";
-                answer.flaw = Some((Status::Unobserved, reason.into()));
+                answer.flaw = Some(never_fired());
                 continue;
             }
             MeasureKind::FiringAverage { counter } => one(average(shares[counter].iter().copied(), 2.0 * relative)),
@@ -236,11 +292,11 @@ fn in_the_long_run(
 /// Reads all gauges in one pass over the states, and keeps only what [`average`] needs of each.
 fn time_averages(space: &mut Space, gauges: &[GaugeId], solved: &LongRun) -> Result<Vec<(Value, f64)>, Fault> {
     let likeliest = (0..space.chain.len()).max_by(|&a, &b| solved.probability(a).total_cmp(&solved.probability(b)));
-    space.explorer.load(likeliest.unwrap_or(0) as u32)?;
+    space.load(likeliest.unwrap_or(0))?;
     let centres = gauges.iter().map(|&gauge| space.explorer.gauge(gauge)).collect::<Result<Vec<_>, _>>()?;
     let mut sums = vec![(Sum::default(), 0.0, 0.0); gauges.len()];
     for state in (0..space.chain.len()).filter(|&state| !gauges.is_empty() && solved.classes.of[state] != NONE) {
-        space.explorer.load(state as u32)?;
+        space.load(state)?;
         let probability = solved.probability(state);
         for ((&gauge, centre), (mean, spread, size)) in gauges.iter().zip(&centres).zip(&mut sums) {
             let value = space.explorer.gauge(gauge)?;
@@ -283,19 +339,19 @@ fn passage(
     task: Task,
     answer: &mut Answer,
 ) -> Result<(), Fault> {
-    let holds = space.column(Column::Gauge(condition))?;
+    let holds = space.gauge(condition)?;
     let is_goal = |state: usize| holds[state] != 0.0;
     let classes = Classes::new(&space.chain.stopped(&is_goal));
     let (before, _) = space.chain.before(&space.initial, &is_goal);
     // Once the condition holds, the measured value need not exist.
     let mut values = vec![0.0; space.chain.len()];
     for &state in &before {
-        space.explorer.load(state)?;
+        space.load(state as usize)?;
         values[state as usize] = space.explorer.gauge(gauge)?;
     }
     let is_trap = |state: usize| classes.of[state] != NONE;
     if let Some(&state) = before.iter().find(|&&state| is_trap(state as usize) && values[state as usize] != 0.0) {
-        space.explorer.load(state)?;
+        space.load(state as usize)?;
         answer.flaw = Some(never_reached(&space.explorer.stepper.summary()));
         return Ok(());
     }
@@ -303,6 +359,11 @@ fn passage(
     let (value, size) = total(values.iter().zip(&sojourn.time).map(|(value, time)| value * time), sojourn.error);
     (answer.values, answer.size, answer.is_stuck) = (vec![value], size, sojourn.error > task.tolerance);
     Ok(())
+}
+
+pub fn never_fired() -> (Status, String) {
+    let reason = "has no value: in the long run there are no such firings. Count them over a window instead";
+    (Status::Unobserved, reason.to_string())
 }
 
 pub fn never_reached(state: &str) -> (Status, String) {
@@ -318,6 +379,7 @@ fn up_to_a_time(
     goal: Option<GaugeId>,
     measures: &[(MeasureId, Timed)],
     task: Task,
+    aim: Aim,
     answers: &mut [Answer],
 ) -> Result<(), Fault> {
     let columns = measures.iter().map(|(_, timed)| space.column(timed.column)).collect::<Result<Vec<_>, _>>()?;
@@ -326,20 +388,18 @@ fn up_to_a_time(
         .enumerate()
         .flat_map(|(column, (_, timed))| timed.spans.iter().map(move |&span| Query { column, span }));
     // The column of a measure with a goal is its condition.
-    let stopped = goal.map(|_| space.chain.stopped(&|state| columns[0][state] != 0.0));
+    let stopped = goal.map(|_| space.chain.stopped(&|state| columns[0].per_time[state] != 0.0));
     let chain = stopped.as_ref().unwrap_or(&space.chain);
-    let mut values = chain::transient(chain, &space.initial, &columns, &queries.collect::<Vec<_>>(), task)?.into_iter();
-    for ((measure, timed), column) in measures.iter().zip(&columns) {
-        let at_once = match (timed.column, &timed.spans[..]) {
-            (Column::Counter(counter), [Span::Over(0.0, _)]) => {
-                let gains = space.gains(counter);
-                space.initial.iter().map(|edge| gains[edge.label as usize]).sum()
-            }
-            _ => 0.0,
-        };
+    let sizes = measures.iter().zip(&columns).map(|((_, timed), column)| timed.size(column.per_time.iter().copied()));
+    let (sizes, queries): (Vec<_>, Vec<_>) = (sizes.collect(), queries.collect());
+    let mut values =
+        chain::transient((chain, &space.initial), columns, &queries, Aim { only_rises: goal.is_some(), ..aim }, task)?
+            .into_iter();
+    for ((measure, timed), size) in measures.iter().zip(sizes) {
+        let at_once = space.gain_at_time_zero(timed);
         let own = values.by_ref().take(timed.spans.len());
         answers[*measure].values = own.map(|value| value.plus(Value::new(at_once, 0.0)).scaled(timed.scale)).collect();
-        answers[*measure].size = timed.size(column.iter().copied());
+        answers[*measure].size = size;
     }
     Ok(())
 }

@@ -3,10 +3,14 @@
 mod budget;
 mod chain;
 mod choice;
+mod distribution;
 mod law;
 mod measures;
+mod parts;
+mod paths;
 mod proxel;
 mod reading;
+mod refusal;
 mod report;
 mod space;
 mod symmetry;
@@ -14,6 +18,8 @@ mod value;
 mod wording;
 
 pub use budget::{Budget, Observer, Progress};
+pub use distribution::distribution;
+pub use paths::{Paths, paths_to};
 pub use space::{Delays, Space, StateGraph, Survey, state_graph, survey};
 
 use crate::ir::Program;
@@ -22,6 +28,9 @@ use crate::runtime::code::Code;
 use crate::runtime::fault::Fault;
 use crate::runtime::net::Net;
 use crate::runtime::output::Results;
+use choice::Solver;
+use measures::Wanted;
+use report::{Accuracy, Answer, Reporter};
 
 /// A model that was lowered without aggregates, and a net that was built from it.
 #[derive(Clone, Copy)]
@@ -58,9 +67,9 @@ pub enum Method {
     Auto,
     /// All delays are exponential
     Markov,
-    /// Long-run and first-passage rewards, with one other delay at a time
+    /// One other delay runs at a time, or several that start together
     Regenerative,
-    /// Rewards up to a time or a condition, with any delays
+    /// Any delays, in steps of time
     Proxel,
 }
 
@@ -94,8 +103,8 @@ impl Options {
         Err(complaint.to_string())
     }
 
-    fn tolerance_of(&self, method: Method) -> f64 {
-        self.tolerance.unwrap_or(if method == Method::Proxel { 1e-4 } else { 1e-7 })
+    fn tolerance_of(&self, accuracy: Accuracy) -> f64 {
+        self.tolerance.unwrap_or(if accuracy == Accuracy::Coarse { 1e-4 } else { 1e-7 })
     }
 }
 
@@ -122,8 +131,16 @@ impl<'a> Subject<'a> {
 /// Computes the rewards that the net was built with. [`Net::describe`] words the error.
 pub fn solve(subject: Subject, options: &Options, observer: Observer) -> Result<Results, Fault> {
     let budget = Budget::new(options, observer);
-    let groups = inspect(subject, options)?;
-    let mut results = choice::solve(subject, &groups, options, &budget)?;
+    let mut shape = space::Shape::new(subject.net, &replicas(subject, options));
+    shape.dated = reading::dated_transitions(subject)?;
+    let solver = Solver::new(subject, shape, options, &budget);
+    let measures = subject.net.rewards.measures.iter().enumerate();
+    let wanted: Vec<Wanted> = measures.map(|(id, measure)| Wanted { id, kind: measure.kind.clone() }).collect();
+    let mut answers = vec![Answer::unknown(Method::Markov); wanted.len()];
+    let mut reporter = Reporter::new(subject, options, &budget);
+    let mut shortfall = |answers: &[Answer], accuracy| reporter.shortfall(answers, accuracy);
+    let states = parts::answer(&solver, &wanted, &mut answers, &mut shortfall)?;
+    let mut results = reporter.results(&answers, states)?;
     results.seconds = budget.seconds_used();
     Ok(results)
 }
@@ -134,7 +151,7 @@ pub fn solve(subject: Subject, options: &Options, observer: Observer) -> Result<
 /// state, `explorer.load` it and ask `explorer.stepper` for its `parts` or `summary`.
 pub fn markov_chain<'a>(subject: Subject<'a>, options: &Options, budget: &'a Budget<'a>) -> Result<Space<'a>, Fault> {
     let shape = space::Shape::new(subject.net, &inspect(subject, options)?);
-    let space = Space::explore(subject, shape, Delays::Exponential, false, budget)?;
+    let space = Space::explore(subject, shape, Delays::Exponential.into(), budget)?;
     let Some(transition) = space.general else { return Ok(space) };
     let (name, tables) = (subject.net.transition_name(transition as usize), &subject.net.tables);
     let site = tables.timing(&tables.rules[transition as usize]).site;
@@ -143,6 +160,12 @@ pub fn markov_chain<'a>(subject: Subject<'a>, options: &Options, budget: &'a Bud
 
 /// Refuses a model without a state space, and finds the sets of instances to lump.
 fn inspect(subject: Subject, options: &Options) -> Result<Vec<Vec<u32>>, Fault> {
-    reading::refuse_time_stamps(subject)?;
-    Ok(if options.lumping { symmetry::interchangeable(subject) } else { Vec::new() })
+    match reading::dated_transitions(subject)?.first() {
+        Some(&transition) => Err(refusal::dated(subject.net, transition, "the states depend on the time")),
+        None => Ok(replicas(subject, options)),
+    }
+}
+
+fn replicas(subject: Subject, options: &Options) -> Vec<Vec<u32>> {
+    if options.lumping { symmetry::interchangeable(subject) } else { Vec::new() }
 }

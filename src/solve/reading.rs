@@ -9,18 +9,22 @@ use crate::runtime::fault::Fault;
 use crate::runtime::net::Mode;
 use std::collections::BTreeSet;
 
-/// Refuses a model whose states or rewards would hold times.
-pub fn refuse_time_stamps(subject: Subject) -> Result<(), Fault> {
+/// Refuses a model whose states or rewards would hold times. Returns the transitions whose delays read `now`.
+pub fn dated_transitions(subject: Subject) -> Result<Vec<u32>, Fault> {
     let Subject { net, program, .. } = subject;
-    let live = net.transitions.iter().zip(&net.tables.rules).filter(|(_, rule)| rule.mode != Mode::Dead);
-    let live = live.map(|(origin, _)| (net.instances[origin.instance as usize].page as usize, origin.item as usize));
-    let mut functions = vec![false; program.functions.len()];
-    for (page, id) in live.collect::<BTreeSet<_>>().into_iter().chain(needed_rewards(subject)) {
-        let (item, mut reads_now) = (&program.pages[page].items[id], false);
-        each_expr_of(item, &mut |expr| {
-            each_reached(program, expr, &mut functions, &mut |part| reads_now |= matches!(part.kind, ExprKind::Now));
-        });
-        if reads_now {
+    let declaration = |transition: &u32| {
+        let origin = net.transitions[*transition as usize];
+        (net.instances[origin.instance as usize].page as usize, origin.item as usize)
+    };
+    let live = (0..net.transitions.len() as u32).filter(|&own| net.tables.rules[own as usize].mode != Mode::Dead);
+    let mut dated = BTreeSet::new();
+    for (page, id) in
+        live.clone().map(|own| declaration(&own)).collect::<BTreeSet<_>>().into_iter().chain(needed_rewards(subject))
+    {
+        let item = &program.pages[page].items[id];
+        let (in_delay, elsewhere) = uses_of_now(program, item);
+        dated.extend(in_delay.then_some((page, id)));
+        if elsewhere {
             let noun = if matches!(item.kind, ItemKind::Reward(_)) { "reward" } else { "transition" };
             let message = format!(
                 "{noun} `{}` reads `now`, and time stamps have no finite state space. `sdes run` can simulate the \
@@ -30,7 +34,19 @@ pub fn refuse_time_stamps(subject: Subject) -> Result<(), Fault> {
             return Err(Fault::new(net.blueprint.pages[page].items[id].site, message));
         }
     }
-    Ok(())
+    Ok(live.filter(|own| dated.contains(&declaration(own))).collect())
+}
+
+/// Whether a declaration reads `now` in its delay, and whether it does anywhere else.
+fn uses_of_now(program: &Program, item: &Item) -> (bool, bool) {
+    let delay = if let ItemKind::Transition(transition) = &item.kind { transition.delay.as_ref() } else { None };
+    let (mut in_delay, mut elsewhere) = (false, false);
+    each_expr_of(item, &mut |expr| {
+        let reads = if delay.is_some_and(|delay| std::ptr::eq(delay, expr)) { &mut in_delay } else { &mut elsewhere };
+        let mut functions = vec![false; program.functions.len()];
+        each_reached(program, expr, &mut functions, &mut |part| *reads |= matches!(part.kind, ExprKind::Now));
+    });
+    (in_delay, elsewhere)
 }
 
 /// The rewards that may have been asked for, and those that they refer to.

@@ -2,11 +2,16 @@
 
 mod acceleration;
 mod classes;
+mod decay;
 mod elimination;
+mod frontal;
+mod inversion;
 mod iteration;
 mod jump_counts;
+mod kernel;
 mod long_run;
 mod multilevel;
+mod ordering;
 mod poisson;
 mod regenerative;
 mod squaring;
@@ -14,13 +19,15 @@ mod stationary;
 mod subordinated;
 #[cfg(test)]
 mod tests;
+mod transform;
 mod transient;
 
 pub use classes::Classes;
 pub use elimination::{Effort, eliminate};
 pub use long_run::{LongRun, long_run, sojourn};
 pub use poisson::Poisson;
-pub use transient::{Query, Span, transient};
+pub use regenerative::leader;
+pub use transient::{Aim, Query, Span, Yield, transient};
 
 use super::budget::Budget;
 use super::law::Law;
@@ -127,6 +134,11 @@ impl Chain {
         self.edges.push(edge);
     }
 
+    /// The edges that the state being written has so far.
+    pub fn pending_edges(&self) -> usize {
+        self.edges.len() - self.starts[self.len()] as usize
+    }
+
     #[inline]
     pub fn end_state(&mut self) {
         self.starts.push(self.edges.len() as u32);
@@ -134,12 +146,19 @@ impl Chain {
 
     /// Adds a state whose edges have labels of their own.
     pub fn add_state(&mut self, moves: impl IntoIterator<Item = (usize, f64)>) {
-        let weights = &mut Arc::make_mut(&mut self.labels).weights;
-        for (target, weight) in moves {
-            self.edges.push(Edge { target: target as u32, label: weights.len() as u32 });
-            weights.push(weight);
-        }
+        let edges = self.add_labels(moves);
+        self.edges.extend(edges);
         self.end_state();
+    }
+
+    /// Edges from nowhere to these states, with these weights.
+    pub fn add_labels(&mut self, moves: impl IntoIterator<Item = (usize, f64)>) -> Vec<Edge> {
+        let weights = &mut Arc::make_mut(&mut self.labels).weights;
+        let edge = |(target, weight): (usize, f64)| {
+            weights.push(weight);
+            Edge { target: target as u32, label: weights.len() as u32 - 1 }
+        };
+        moves.into_iter().map(edge).collect()
     }
 
     /// The chain on `members`, whose edges lead to the states that `number` gives.

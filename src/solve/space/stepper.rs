@@ -20,6 +20,8 @@ pub struct Stepper<'a> {
 
     pub shape: Shape,
     pub laws: Laws,
+    /// Set whenever a delay that reads `now` is drawn.
+    pub has_read_now: bool,
     /// In the order of their transitions.
     pub activities: Vec<Activity>,
     /// The immediate transitions by descending priority, the exponential ones that need no activities, and the rest.
@@ -75,8 +77,9 @@ impl<'a> Stepper<'a> {
     pub fn new(net: &'a Net, code: &'a dyn Code, shape: Shape) -> Self {
         let (mut machine, rules) = (Machine::new(net, code), &net.tables.rules);
         machine.context.chance.script = Some(Script::default());
+        let transitions = shape.transitions();
         let with_mode = |modes: &[Mode]| -> Vec<u32> {
-            (0..rules.len() as u32).filter(|&transition| modes.contains(&rules[transition as usize].mode)).collect()
+            transitions.iter().copied().filter(|&transition| modes.contains(&rules[transition as usize].mode)).collect()
         };
         let priority = |&transition: &u32| Reverse(net.tables.timing(&rules[transition as usize]).priority);
         let mut immediate = with_mode(&[Mode::Immediate]);
@@ -90,6 +93,7 @@ impl<'a> Stepper<'a> {
 
             shape,
             laws: Laws::new(rules.len()),
+            has_read_now: false,
             activities: Vec::new(),
             immediate: immediate.chunk_by(|a, b| priority(a) == priority(b)).map(<[u32]>::to_vec).collect(),
             pooled: with_mode(&[Mode::Pooled]),
