@@ -3,6 +3,7 @@
 //! A net is unfolded into a [`flat::Flat`] generalised stochastic Petri net that behaves exactly as the model does, or
 //! else it is refused. Pages and arrays are written out, and parameters become their values.
 
+mod complement;
 mod evaluate;
 mod flat;
 mod matrix;
@@ -39,6 +40,7 @@ pub fn export_net(model: &Elaborated, name: &str, format: NetFormat) -> Result<E
     let text = match format {
         NetFormat::Pnml => {
             left_out.extend(measures.into_iter().map(|(name, _)| name));
+            complement::replace_weighted_inhibitors(&mut unfolding.flat, &model.net)?;
             xml::pnml(&unfolding.flat, &model.net, name)?
         }
         NetFormat::Pnpro => xml::pnpro(&unfolding.flat, &model.net, name, &measures)?,

@@ -42,7 +42,7 @@ fn ranks(flat: &Flat) -> impl Fn(&Variant) -> usize {
     move |variant| priorities.range(..=variant.priority).count()
 }
 
-fn refuse<T>(net: &Net, variant: &Variant, reason: &str) -> Result<T> {
+pub fn refuse<T>(net: &Net, variant: &Variant, reason: &str) -> Result<T> {
     Err(format!("transition `{}`: {reason}", net.transition_name(variant.source)))
 }
 
@@ -61,7 +61,24 @@ fn density(delay: &Dist) -> Option<String> {
     Some(density.to_string())
 }
 
+/// GreatSPN reads no weight or priority on a general transition. They matter only where fixed delays end together.
+fn refuse_unequal_ties(flat: &Flat, net: &Net) -> Result<()> {
+    let mut fixed = flat.transitions.iter().filter(|variant| matches!(variant.general, Some(Dist::Fixed(_))));
+    let Some(first) = fixed.next() else { return Ok(()) };
+    match fixed.find(|other| (&other.intensity, other.priority) != (&first.intensity, first.priority)) {
+        Some(other) => {
+            let reason = format!(
+                "its weight or priority would settle a tie with `{}`, but GreatSPN reads neither on a general transition",
+                net.transition_name(first.source)
+            );
+            refuse(net, other, &reason)
+        }
+        None => Ok(()),
+    }
+}
+
 pub fn pnpro(flat: &Flat, net: &Net, name: &str, measures: &[(String, String)]) -> Result<String> {
+    refuse_unequal_ties(flat, net)?;
     let (name, rank) = (Flat::default().fresh(name), ranks(flat));
     let mut lines =
         vec![HEAD.into(), format!("<project name=\"{name}\" version=\"121\">\n  <gspn name=\"{name}\">\n    <nodes>")];
@@ -74,7 +91,7 @@ pub fn pnpro(flat: &Flat, net: &Net, name: &str, measures: &[(String, String)]) 
         let precedence = format!("weight=\"{intensity}\" priority=\"{}\"", rank(variant));
         let mut timing = match &variant.general {
             Some(delay) => match density(delay) {
-                Some(density) => format!("type=\"GEN\" delay=\"{density}\" {precedence}"),
+                Some(density) => format!("type=\"GEN\" delay=\"{density}\""),
                 None => return refuse(net, variant, &format!("GreatSPN has no delay `{delay}`")),
             },
             None if !variant.timed => format!("type=\"IMM\" {precedence}"),
@@ -113,12 +130,11 @@ pub fn pnpro(flat: &Flat, net: &Net, name: &str, measures: &[(String, String)]) 
 
 pub fn pnml(flat: &Flat, net: &Net, name: &str) -> Result<String> {
     let label = |tag: &str, value: &dyn std::fmt::Display| format!("      <{tag}><value>{value}</value></{tag}>");
-    // PIPE reads `value` and the standard's readers `text`.
-    let count =
-        |tag: &str, count: i64| format!("      <{tag}><value>Default,{count}</value><text>{count}</text></{tag}>");
+    // PIPE 5 gives up on a file with ten elements that it does not know, so the standard's `<text>` is left out.
+    let count = |tag: &str, count: i64| label(tag, &format!("Default,{count}"));
     let open = |tag: &str, id: &str, (x, y): (usize, usize)| {
         let graphics = format!("<graphics><position x=\"{}\" y=\"{}\"/></graphics>", x * PIXELS, y * PIXELS);
-        format!("    <{tag} id=\"{id}\">\n      {graphics}\n      <name><value>{id}</value><text>{id}</text></name>")
+        format!("    <{tag} id=\"{id}\">\n      {graphics}\n      <name><value>{id}</value></name>")
     };
     let mut lines =
         vec![HEAD.into(), format!("<pnml>\n  <net id=\"net-{}\" type=\"P/T net\">", Flat::default().fresh(name))];
@@ -138,13 +154,18 @@ pub fn pnml(flat: &Flat, net: &Net, name: &str) -> Result<String> {
             (![1, i64::MAX].contains(&variant.servers), "a limited number of servers"),
             (!variant.guards.is_empty(), "a guard that no arc can stand for"),
             (varies, "a rate, weight or arc that depends on the marking"),
+            (
+                variant.inhibitors.values().any(|count| *count != Value::Word(1)),
+                "an inhibitor with a count, which PIPE 5 ignores, on a place that has no capacity",
+            ),
         ];
         if let Some((_, obstacle)) = obstacles.iter().find(|(applies, _)| *applies) {
             return refuse(net, variant, &format!("PNML cannot hold {obstacle}; a .PNPRO file may"));
         }
         lines.extend([
             open("transition", &variant.name, position(flat, index, true)),
-            label("rate", &variant.intensity),
+            // PIPE 5 reads no exponent, and this way of printing writes none.
+            label("rate", &variant.intensity.real()?),
         ]);
         lines.extend([label("timed", &variant.timed), label("infiniteServer", &(variant.servers > 1))]);
         lines.extend((!variant.timed && rank(variant) > 1).then(|| label("priority", &rank(variant))));

@@ -2,15 +2,16 @@
 
 use super::Result;
 use super::draft::Draft;
-use super::expression::{Expression, parse};
+use super::expression::{Expression, Language, parse};
 use super::term::{Term, Type, list};
 use super::translate::Scope;
 
-const KNOWN: &str = "a general delay is read only as a weighted sum of fixed, uniform, triangular, Erlang, Pareto and \
-    (truncated) exponential distributions";
+const KNOWN: &str = "a general delay is read only as a weighted sum of fixed, uniform, triangular, Erlang, Pareto, \
+    Weibull and (truncated) exponential distributions";
 
 impl Draft<'_> {
     pub fn add_density(&mut self, transition: usize, text: &str) -> Result<()> {
+        refuse_named_function(text)?;
         let expression = parse(text, self.language)?;
         let mut arms = Vec::new();
         if !self.gather(&expression, Term::int(1), &mut arms)? {
@@ -84,6 +85,11 @@ impl Draft<'_> {
                 (weight, law(format!("erlang(stages: {stages}, mean: {mean})")))
             }
             ("pareto", [scale, shape]) => (weight, law(format!("pareto(shape: {shape}, scale: {scale})"))),
+            ("exp", [mean]) if self.language == Language::Plain => (weight, law(format!("exponential(mean: {mean})"))),
+            ("weibull", [shape, scale]) => {
+                self.warn("the arguments of WEIBULL are taken as its shape and then its scale");
+                (weight, law(format!("weibull(shape: {shape}, scale: {scale})")))
+            }
             ("truncatedexp", [rate, end]) => {
                 let beyond = Term::call("exp", Type::Real, &[rate.clone().negated().arithmetic("*", end.clone())]);
                 let beyond = beyond.valued(rate.value.zip(end.value).map(|(rate, end)| (-rate * end).exp()));
@@ -96,6 +102,14 @@ impl Draft<'_> {
         };
         arms.push(arm);
         Ok(true)
+    }
+}
+
+/// GreatSPN's `FN:name` stands for a C++ function in a file of its own.
+pub fn refuse_named_function(delay: &str) -> Result<()> {
+    match delay.starts_with("FN:") {
+        true => Err(format!("`{delay}` reaches outside the file, for code that is not part of the net").into()),
+        false => Ok(()),
     }
 }
 

@@ -6,13 +6,15 @@ use super::multiset::Multiset;
 use super::names::Names;
 use super::term::{Term, Type};
 use super::translate::{Scope, string};
-use super::xml::{Element, Node};
-use super::{ASSUMED, Options, Refusal, Result};
+use super::element::Node;
+use super::{ASSUMED, Options, Refusal, Result, brief};
 use crate::diagnostic::{Diagnostic, FileId, Span};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::BTreeSet;
+use std::ops::Range;
 
 const MAX_CHAIN: usize = 1_000;
+const MAX_WARNINGS: usize = 100;
 
 pub struct Draft<'a> {
     pub options: &'a Options,
@@ -93,13 +95,22 @@ pub struct Transition {
 
 /// A named value that may use others.
 pub struct Definition<'a> {
-    pub element: Node<'a>,
+    /// Where it stands in the file.
+    pub at: Range<usize>,
+    pub doc: &'a str,
     pub name: &'a str,
     /// What expressions call it.
     pub key: String,
     pub text: Option<&'a str>,
     /// Nothing if the value is to tell.
     pub ty: Option<Type>,
+}
+
+impl<'a> Definition<'a> {
+    pub fn of(element: Node<'a>, name: &'a str, text: Option<&'a str>, ty: Option<Type>) -> Self {
+        let doc = element.given("description").unwrap_or_default();
+        Definition { at: element.head(), doc, name, key: name.to_string(), text, ty }
+    }
 }
 
 impl<'a> Draft<'a> {
@@ -131,28 +142,22 @@ impl<'a> Draft<'a> {
 
     /// Refusals and warnings concern this element from now on.
     pub fn focus(&mut self, element: Node, subject: String) {
-        let start = element.range().start;
-        let tag = &element.document().input_text()[start..];
-        let length = tag.find([' ', '\t', '\r', '\n', '>', '/']).unwrap_or(0);
-        (self.span, self.subject) = (Span::new(self.span.file, start..start + length), subject);
+        self.focus_at(element.head(), subject);
+    }
+
+    pub fn focus_at(&mut self, at: Range<usize>, subject: String) {
+        (self.span, self.subject) = (Span::new(self.span.file, at), subject);
     }
 
     /// Each message is given once, at the first element that it concerns.
     pub fn warn(&mut self, message: impl Into<String>) {
-        let message = message.into();
+        let message = match self.warnings.len() {
+            ..MAX_WARNINGS => brief(&message.into()),
+            _ => format!("there is more to warn of than these {MAX_WARNINGS} things"),
+        };
         if self.warned.insert(message.clone()) {
             self.warnings.push(Diagnostic::new(&ASSUMED, self.span, message));
         }
-    }
-
-    /// Warns of each child that is not among the tags, which stand between spaces.
-    pub fn expect_only(&mut self, parent: Node, tags: &str) {
-        let before = (self.span, self.subject.clone());
-        for child in parent.elements().filter(|child| !tags.split_whitespace().any(|tag| tag == child.tag())) {
-            self.focus(child, String::new());
-            self.warn(format!("`<{}>` in `<{}>` is not understood and is left out", child.tag(), parent.tag()));
-        }
-        (self.span, self.subject) = before;
     }
 
     /// An identifier, and the words that keep the name if that is not the same.
@@ -162,16 +167,16 @@ impl<'a> Draft<'a> {
         (name, doc)
     }
 
-    pub fn add_place(&mut self, element: Node, id: &str, original: &str) -> Result<usize> {
-        self.focus(element, format!("place `{original}`"));
+    pub fn add_place(&mut self, at: Range<usize>, id: &str, original: &str) -> Result<usize> {
+        self.focus_at(at, format!("place `{original}`"));
         self.register(id, original, Vertex::Place(self.places.len()))?;
         let (name, doc) = self.rename(original);
         self.places.push(Place { name, doc, ..Place::default() });
         Ok(self.places.len() - 1)
     }
 
-    pub fn add_transition(&mut self, element: Node, id: &str, original: &str) -> Result<usize> {
-        self.focus(element, format!("transition `{original}`"));
+    pub fn add_transition(&mut self, at: Range<usize>, id: &str, original: &str) -> Result<usize> {
+        self.focus_at(at, format!("transition `{original}`"));
         self.register(id, original, Vertex::Transition(self.transitions.len()))?;
         let (name, doc) = self.rename(original);
         self.transitions.push(Transition { name, doc, ..Transition::default() });
@@ -240,7 +245,7 @@ impl<'a> Draft<'a> {
         let mut waiting = FxHashMap::default();
         for definition in definitions {
             if waiting.insert(definition.key.as_str(), definition).is_some() {
-                self.focus(definition.element, format!("`{}`", definition.name));
+                self.focus_at(definition.at.clone(), format!("`{}`", definition.name));
                 return Err("it is defined twice".into());
             }
         }
@@ -254,11 +259,11 @@ impl<'a> Draft<'a> {
         }
         let words = definition.text.unwrap_or_default().split(|c: char| !c.is_alphanumeric() && !"_$".contains(c));
         words.into_iter().try_for_each(|word| self.define(word, waiting, depth + 1))?;
-        self.focus(definition.element, format!("the definition of `{}`", definition.name));
+        self.focus_at(definition.at.clone(), format!("the definition of `{}`", definition.name));
         let name = self.names.fresh(definition.name);
         let asked = self.options.params.iter().rev().find(|(asked, _)| *asked == name);
         let value = match (asked, definition.text) {
-            (Some((_, text)), _) => setting(&name, text, definition)?,
+            (Some((_, text)), _) => setting(&name, text, definition.ty.as_ref())?,
             (None, None) => {
                 return Err(Refusal::Usage(format!(
                     "the parameter `{name}` has no value; give it with --set {name}=VALUE"
@@ -280,8 +285,7 @@ impl<'a> Draft<'a> {
             reference = Term::made_of(format!("{name}()"), value.ty.clone(), [&value]);
         } else if value.uses.is_empty() {
             reference.uses.insert(name.clone());
-            let doc = definition.element.given("description").unwrap_or_default().to_string();
-            self.parameters.push(Parameter { name, doc, value });
+            self.parameters.push(Parameter { name, doc: definition.doc.to_string(), value });
         } else {
             self.declarations.push(format!("const {name} = {value};"));
         }
@@ -321,8 +325,8 @@ impl<'a> Draft<'a> {
 }
 
 /// The value that `--set` gives.
-fn setting(name: &str, text: &str, definition: &Definition) -> Result<Term> {
-    let (value, wanted) = match definition.ty {
+pub fn setting(name: &str, text: &str, ty: Option<&Type>) -> Result<Term> {
+    let (value, wanted) = match ty {
         Some(Type::Text) => return Ok(string(text.trim_matches('"'))),
         Some(Type::Bool) => (text.parse().ok().map(Term::bool), "`true` or `false`"),
         Some(Type::Int) => (text.replace('_', "").parse().ok().map(Term::int), "a whole number"),

@@ -1,16 +1,14 @@
 //! TimeNET's extended deterministic and stochastic Petri nets.
 
 use super::draft::{Definition, Draft};
+use super::expression::{Expression, parse};
 use super::multiset::{ArcKind, Multiset};
 use super::term::{Term, Type};
 use super::translate::{Scope, expectation};
-use super::xml::{Element, Node};
+use super::element::Node;
 use super::{Result, timenet};
 
 pub fn read(draft: &mut Draft, net: Node) -> Result<()> {
-    let known = "place exponentialTransition immediateTransition deterministicTransition generalTransition arc inhibit \
-        definition measure comment";
-    draft.expect_only(net, known);
     let (places, transitions) = timenet::add_vertices(draft, net)?;
     let mut definitions = Vec::new();
     for element in net.all("definition") {
@@ -18,7 +16,7 @@ pub fn read(draft: &mut Draft, net: Node) -> Result<()> {
         // Files leave `defType` at its default, `int`, on values with a fraction.
         let ty = (element.given("defType") == Some("real")).then_some(Type::Real);
         let name = element.required("name")?;
-        definitions.push(Definition { element, name, key: name.to_string(), text: element.given("expression"), ty });
+        definitions.push(Definition::of(element, name, element.given("expression"), ty));
     }
     draft.define_all(&definitions)?;
     for (place, element) in places.into_iter().enumerate() {
@@ -37,11 +35,45 @@ pub fn read(draft: &mut Draft, net: Node) -> Result<()> {
     }
     for (element, name, text) in timenet::measures(net) {
         draft.focus(element, format!("the measure `{name}`"));
-        draft.add_reward(name, text, |draft, expression| {
-            expectation(draft.term(expression, &Scope { measure: Some(None), ..Scope::default() })?, "")
-        });
+        draft.add_reward(name, text, on_means);
     }
     Ok(())
+}
+
+/// TimeNET takes the mean of each marking and condition in a measure, and then does the arithmetic.
+fn on_means(draft: &mut Draft, expression: &Expression) -> Result<Term> {
+    match expression {
+        Expression::Binary(sign @ ("+" | "-" | "*" | "/"), left, right) => {
+            Ok(on_means(draft, left)?.arithmetic(sign, on_means(draft, right)?))
+        }
+        Expression::Binary("^", base, exponent) => {
+            Ok(Term::call("pow", Type::Real, &[on_means(draft, base)?, on_means(draft, exponent)?]))
+        }
+        Expression::Unary("-", operand) => Ok(on_means(draft, operand)?.negated()),
+        _ => {
+            let observed = draft.term(expression, &Scope { measure: Some(None), ..Scope::default() })?;
+            if !observed.varies {
+                return observed.number();
+            }
+            if observed.ty != Type::Bool && !matches!(expression, Expression::Count(..)) {
+                draft.warn(format!("in {}, the mean is taken of `{observed}` as a whole", draft.subject));
+            }
+            expectation(observed, "")
+        }
+    }
+}
+
+/// The number of a delay, which may be written as the only argument of one of these distributions.
+fn parameter(draft: &mut Draft, delay: Option<&str>, distributions: &[&str]) -> Result<Term> {
+    let number = match parse(delay.unwrap_or("1.0"), draft.language)? {
+        Expression::Call(name, mut arguments)
+            if arguments.len() == 1 && distributions.contains(&name.to_lowercase().as_str()) =>
+        {
+            arguments.remove(0)
+        }
+        other => other,
+    };
+    draft.term(&number, &Scope::default())?.number()
 }
 
 fn add_timing(draft: &mut Draft, element: Node, transition: usize) -> Result<()> {
@@ -49,22 +81,29 @@ fn add_timing(draft: &mut Draft, element: Node, transition: usize) -> Result<()>
         let guard = draft.condition(guard)?;
         draft.add_guard(transition, guard);
     }
+    // That priority is for the discrete-time reading of the net.
+    element.ignore("DTSPNpriority");
     let delay = element.given("delay");
     match element.tag() {
         "immediateTransition" => return timenet::add_precedence(draft, element, transition),
         "exponentialTransition" => {
-            let mean = draft.number(delay.unwrap_or("1.0"))?;
+            // Without a memory, the preemption policy makes no difference.
+            element.ignore("preemptionPolicy");
+            let mean = parameter(draft, delay, &["exp"])?;
             draft.add_clause(transition, "delay", &Term::atom(format!("exponential(mean: {mean})"), Type::Real));
             draft.transitions[transition].servers = timenet::has_infinite_servers(element)?.then(|| "infinite".into());
             return Ok(());
         }
         "deterministicTransition" => {
-            let delay = draft.number(delay.unwrap_or("1.0"))?;
+            let delay = parameter(draft, delay, &["det", "deterministic"])?;
             draft.add_delay(transition, &delay);
         }
         "generalTransition" => {
-            draft.add_density(transition, delay.unwrap_or("UNIFORM(0.0,1.0);"))?;
-            draft.warn("the arguments of UNIFORM and TRIANGULAR in a general delay are taken as its two ends");
+            let density = delay.unwrap_or("UNIFORM(0.0,1.0);");
+            draft.add_density(transition, density)?;
+            if density.contains("UNIFORM") || density.contains("TRIANGULAR") {
+                draft.warn("the arguments of UNIFORM and TRIANGULAR in a general delay are taken as its two ends");
+            }
         }
         tag => return Err(format!("`<{tag}>` is not a kind of transition that an eDSPN has").into()),
     }

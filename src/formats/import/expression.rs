@@ -249,7 +249,9 @@ impl<'a> Parser<'a> {
             let multiset = if alone { self.primary()? } else { self.multiset(&|_| false)? };
             return self.expect("]").map(|()| Expression::Call(word, vec![multiset]));
         }
-        let (open, close) = if self.language == Language::GreatSpn { ("[", "]") } else { ("(", ")") };
+        // TimeNET writes an impulse as `I[t]` and a rectangle as `R[a, b]`.
+        let square = self.language == Language::GreatSpn || ["I", "R"].contains(&word.as_str()) && self.sees(0, "[");
+        let (open, close) = if square { ("[", "]") } else { ("(", ")") };
         let callable = self.language != Language::GreatSpn || GREATSPN_FUNCTIONS.split(' ').any(|name| name == word);
         Ok(if callable && self.eat(open) {
             Expression::Call(word, self.arguments(close)?)

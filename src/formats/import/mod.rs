@@ -7,6 +7,7 @@ mod colours;
 mod density;
 mod draft;
 mod edspn;
+mod element;
 mod expression;
 mod multiset;
 mod names;
@@ -18,16 +19,23 @@ mod scpn;
 mod symmetric;
 mod term;
 mod timenet;
+mod tina;
 mod translate;
+mod woped;
+mod workflow;
 mod write;
 mod xml;
 
 use crate::diagnostic::{Code, Diagnostic, Sources, Span};
 use draft::Draft;
 use std::path::Path;
-use xml::{Element, Node};
+use element::{Marks, Node};
 
 pub use xml::{MAX_BYTES, is_xml};
+
+/// In characters: a message, and each piece of the file that it quotes.
+const MAX_MESSAGE: usize = 600;
+const MAX_QUOTED: usize = 100;
 
 pub const CODES: &[&Code] = &[&REFUSED, &ASSUMED];
 
@@ -102,17 +110,20 @@ pub fn import(path: &Path, bytes: &[u8], options: &Options) -> Imported {
     let document = match parsed {
         Ok(document) => document,
         Err((range, message)) => {
-            imported.diagnostics.push(Diagnostic::new(&REFUSED, Span::new(file, range), message));
+            imported.diagnostics.push(Diagnostic::new(&REFUSED, Span::new(file, range), brief(&message)));
             return imported;
         }
     };
     let mut draft = Draft::new(options, file);
     let name = path.file_name().unwrap_or_default().to_string_lossy();
-    match read(&mut draft, document.root_element()).and_then(|tool| draft.write(&name, tool)) {
+    let marks = Marks::new(&document);
+    let root = Node::root(&document, &marks);
+    let tool = read(&mut draft, root).inspect(|_| root.warn_of_unread(&mut draft));
+    match tool.and_then(|tool| draft.write(&name, tool)) {
         Ok(text) => (imported.text, imported.diagnostics) = (Some(text), draft.warnings),
-        Err(Refusal::Usage(message)) => imported.misuse = Some(message),
+        Err(Refusal::Usage(message)) => imported.misuse = Some(brief(&message)),
         Err(Refusal::Element(message)) => {
-            let message = format!("cannot import {}: {message}", draft.subject);
+            let message = brief(&format!("cannot import {}: {message}", draft.subject));
             imported.diagnostics.push(Diagnostic::new(&REFUSED, draft.span, message));
         }
     }
@@ -122,19 +133,33 @@ pub fn import(path: &Path, bytes: &[u8], options: &Options) -> Imported {
 /// Gives the name of the format.
 fn read(draft: &mut Draft, root: Node) -> Result<&'static str> {
     draft.focus(root, "this file".to_string());
-    let namespace = root.tag_name().namespace().unwrap_or_default();
+    let namespace = root.namespace();
     match (root.tag(), root.given("netclass").or(namespace.rsplit('/').next())) {
         ("pnml", _) => pnml::read(draft, root),
         ("project", _) => pnpro::read(draft, root).map(|()| "GreatSPN"),
         ("net", Some("eDSPN")) => edspn::read(draft, root).map(|()| "TimeNET eDSPN"),
         ("net", Some("SCPN")) => scpn::read(draft, root).map(|()| "TimeNET SCPN"),
-        ("net", Some(class)) if root.has_attribute("netclass") => {
+        ("net", Some(class)) if root.given("netclass").is_some() => {
             Err(format!("of TimeNET's net classes only eDSPN and SCPN are read, and this is {class}").into())
         }
         (tag, _) => {
             Err(format!("its root is `<{tag}>`, so it is not a TimeNET net, a GreatSPN project or PNML").into())
         }
     }
+}
+
+/// Shortens what a message quotes from the file, and then the whole, so that it can be read.
+fn brief(message: &str) -> String {
+    let clip = |text: &str, most: usize| match text.chars().count() {
+        length if length <= most => text.to_string(),
+        length => {
+            let kept = most / 2;
+            text.chars().take(kept).chain(" ... ".chars()).chain(text.chars().skip(length - kept)).collect()
+        }
+    };
+    let parts = message.split('`').enumerate();
+    let parts: Vec<_> = parts.map(|(at, part)| clip(part, if at % 2 == 1 { MAX_QUOTED } else { MAX_MESSAGE })).collect();
+    clip(&parts.join("`"), MAX_MESSAGE).replace(char::is_control, " ")
 }
 
 /// The net that `--net` names, or the only one.
@@ -145,6 +170,7 @@ fn choose_net<'a>(options: &Options, nets: &[(&str, Node<'a>)]) -> Result<Node<'
         (None, [(_, only)]) => Ok(*only),
         (None, _) => Err(Refusal::Usage(format!("the file holds several nets; choose one with --net: {names}"))),
         (Some(wanted), _) => {
+            nets.iter().filter(|(name, _)| name != wanted).for_each(|(_, other)| other.skip());
             let found = nets.iter().find(|(name, _)| name == wanted).map(|(_, net)| *net);
             found.ok_or_else(|| Refusal::Usage(format!("there is no net `{wanted}`; the file holds {names}")))
         }

@@ -170,6 +170,17 @@ impl Draft<'_> {
         Ok(())
     }
 
+    /// A test arc: the place must hold the multiset, whatever the transition takes from it.
+    pub fn add_test(&mut self, place: usize, transition: usize, multiset: &Multiset) {
+        let (indices, ranges) = self.indices(&self.places[place].domain.clone());
+        let held = Term::tokens(format!("#{}", indexed(&self.places[place].name, &indices)), &[]);
+        let mut enough = held.compare(">=", multiset.multiplicity(&indices));
+        if !ranges.is_empty() {
+            enough = Term::made_of(format!("all({enough} for {})", list(&ranges)), Type::Bool, [&enough]);
+        }
+        self.add_guard(transition, enough);
+    }
+
     /// The tuple with every choice of colours in its open positions. Only outputs can be written as a loop.
     fn tuples(&mut self, tuple: Vec<Term>, open: &[usize], domain: &[usize]) -> Result<Vec<Vec<Term>>> {
         let mut tuples = vec![tuple];
@@ -194,6 +205,9 @@ impl Draft<'_> {
         let coloured =
             |name: &str| matches!(self.named.get(name), Some(Vertex::Place(at)) if !self.places[*at].domain.is_empty());
         let named = |name: &str| self.multisets.contains_key(name) || coloured(name);
+        // A colour may stand without its angle brackets.
+        let is_colour = !named(text) && self.colour(text, Some(domain[0])).is_some();
+        let text = if is_colour { &format!("<{text}>") } else { text };
         let expression = Parser::whole(text, self.language, |parser| parser.multiset(&named))?;
         self.multiset(&expression, domain, &Scope::default())
     }

@@ -4,12 +4,15 @@ use super::Result;
 use super::colours::ColourSet;
 use super::draft::{Definition, Draft};
 use super::multiset::Multiset;
-use super::pnml::{Net, add_arc, natural};
+use super::pnml::{Arc, Net, Role, add_arcs, capacity};
 use super::term::{Term, Type};
-use super::xml::{Element, Node};
+use super::element::Node;
 use std::collections::BTreeMap;
 
 pub fn read(draft: &mut Draft, net: &Net) -> Result<()> {
+    // Unlike the versions before it, PIPE 5 gives a net no type.
+    let is_fifth = net.root.given("type").is_none();
+    ["labels", "stategroup"].into_iter().flat_map(|tag| net.root.all(tag)).for_each(Node::skip);
     draft.comments.extend(net.root.all("labels").filter_map(|note| note.child("text")?.content()).map(str::to_string));
     for group in net.root.all("stategroup") {
         let conditions: Vec<_> =
@@ -25,39 +28,59 @@ pub fn read(draft: &mut Draft, net: &Net) -> Result<()> {
         draft.focus(element, "this definition".to_string());
         let name = element.given("name").map_or_else(|| element.required("id"), Ok)?;
         let ty = (element.given("type") != Some("int")).then_some(Type::Real);
-        definitions.push(Definition { element, name, key: name.to_string(), text: element.given("expression"), ty });
+        element.ignore("defType");
+        definitions.push(Definition::of(element, name, element.given("expression"), ty));
     }
     let tokens = net.root.elements().filter(|element| ["token", "tokenclass"].contains(&element.tag()));
-    let tokens: Vec<_> = tokens.filter_map(|token| token.given("id")).collect();
+    let tokens: Vec<_> = tokens.inspect(|token| token.ignore("enabled")).filter_map(|token| token.given("id")).collect();
     let domain = if tokens.len() > 1 { vec![draft.add_named_class("Token", &tokens)?] } else { Vec::new() };
     for (place, &element) in net.places.iter().enumerate() {
         draft.focus(element, format!("place `{}`", draft.places[place].name));
-        draft.places[place].capacity = element.label("capacity").map(natural).transpose()?.filter(|most| !most.is(0.0));
+        draft.places[place].capacity = capacity(element)?;
         draft.places[place].domain = domain.clone();
     }
     draft.define_all(&definitions)?;
     for (place, &element) in net.places.iter().enumerate() {
         draft.focus(element, format!("place `{}`", draft.places[place].name));
-        draft.expect_only(element, "name graphics initialMarking capacity tagged toolspecific");
         let (marking, _) = counts(draft, element.label("initialMarking").unwrap_or("0"), &tokens)?;
         draft.set_marking(place, &marking)?;
     }
     for (transition, &element) in net.transitions.iter().enumerate() {
         add_timing(draft, element, transition)?;
     }
-    let mut gains = BTreeMap::new();
-    for &arc in &net.arcs {
-        let ends @ (place, transition, inward) = draft.ends(arc, "source", "target")?;
-        draft.expect_only(arc, "graphics inscription arcpath tagged type toolspecific");
-        let (multiset, total) = counts(draft, arc.label("inscription").unwrap_or("1"), &tokens)?;
-        add_arc(draft, arc, ends, &multiset)?;
-        if arc.label("type").is_none_or(|kind| kind == "normal") {
-            let gain = gains.entry((transition, place)).or_insert(Term::int(0));
-            *gain = gain.clone().fold(if inward { "-" } else { "+" }, total);
-        } else if !domain.is_empty() {
-            draft.warn("an inhibitor arc is taken to disable its transition when any one colour reaches its count");
+    let (mut gains, mut arcs) = (BTreeMap::new(), Vec::new());
+    for &element in &net.arcs {
+        let arc = Arc::new(draft, element)?;
+        let (multiset, total) = counts(draft, element.label("inscription").unwrap_or("1"), &tokens)?;
+        if arc.role == Role::Inhibitor && is_fifth {
+            if !total.is(0.0) && !total.is(1.0) {
+                draft.warn("as in PIPE 5, an inhibitor arc's count is ignored, and any token inhibits");
+            }
+            let empty = draft.total(arc.place).compare("==", Term::int(0));
+            draft.add_guard(arc.transition, empty);
+            continue;
         }
+        if arc.role == Role::Inhibitor && !(total.is(1.0) && domain.is_empty()) {
+            draft.warn(
+                "an inhibitor arc is taken to disable its transition when any one colour reaches its count, as before \
+                PIPE 5, where any token inhibits",
+            );
+        }
+        if arc.takes() && total.fixed().is_none_or(|total| total == 0.0) {
+            if is_fifth {
+                let marked = draft.total(arc.place).compare(">", Term::int(0));
+                draft.add_guard(arc.transition, marked);
+            } else {
+                draft.warn("an input arc whose count is 0 is taken as no arc; in PIPE 5 its place would need a token");
+            }
+        }
+        if arc.role == Role::Normal {
+            let gain = gains.entry((arc.transition, arc.place)).or_insert(Term::int(0));
+            *gain = gain.clone().fold(if arc.inward { "-" } else { "+" }, total);
+        }
+        arcs.push(Arc { multiset, ..arc });
     }
+    add_arcs(draft, &arcs)?;
     // A capacity holds for all colours together.
     for ((transition, place), gain) in gains {
         let capacity = draft.places[place].capacity.clone().filter(|_| !domain.is_empty());
@@ -71,19 +94,21 @@ pub fn read(draft: &mut Draft, net: &Net) -> Result<()> {
 
 fn add_timing(draft: &mut Draft, element: Node, transition: usize) -> Result<()> {
     draft.focus_transition(element, transition);
-    draft.expect_only(element, "name graphics orientation rate timed infiniteServer priority parameter toolspecific");
     let flag = |tag: &str| match element.label(tag).map(str::to_lowercase).as_deref() {
         None | Some("false" | "0") => Ok(false),
         Some("true" | "1") => Ok(true),
         Some(other) => Err(format!("`<{tag}>` is `{other}`, not `true` or `false`")),
     };
-    let rate = element.label("parameter").filter(|name| draft.values.contains_key(*name)).or(element.label("rate"));
+    let linked = element.child_with("toolspecific", "tool", "PIPE").and_then(|tool| tool.given("rateDefinition"));
+    let (written, named) = (element.label("rate"), element.label("parameter"));
+    let rate = linked.or(named.filter(|name| draft.values.contains_key(*name))).or(written);
+    let (priority, infinite) = (element.label("priority"), flag("infiniteServer")?);
     if !flag("timed")? {
-        return draft.add_precedence(transition, rate, element.label("priority"));
+        return draft.add_precedence(transition, rate, priority);
     }
     let rate = draft.number(rate.unwrap_or("1"))?;
     draft.add_clause(transition, "rate", &rate);
-    if flag("infiniteServer")? {
+    if infinite {
         draft.warn("an infinite server is taken to multiply its rate by the number of times that it is enabled");
         draft.transitions[transition].servers = Some("infinite".to_string());
     }

@@ -1,12 +1,13 @@
 //! GreatSPN projects: generalised stochastic and stochastic well-formed nets.
 
 use super::colours::{ColourSet, Spelling};
+use super::density::refuse_named_function;
 use super::draft::{Definition, Draft};
-use super::expression::{Expression, Language, Parser};
+use super::expression::{Expression, Language, Parser, parse};
 use super::multiset::{ArcKind, Multiset};
 use super::term::{Term, Type};
 use super::translate::{Scope, expectation};
-use super::xml::{Element, Node};
+use super::element::Node;
 use super::{Result, choose_net};
 use rustc_hash::FxHashMap;
 
@@ -31,9 +32,9 @@ enum Colours {
 pub fn read(draft: &mut Draft, project: Node) -> Result<()> {
     draft.language = Language::GreatSpn;
     let pages = project.elements().filter(|page| ["gspn", "multinet"].contains(&page.tag()));
-    let nets: Vec<_> = pages.map(|net| (net.attribute("name").unwrap_or_default(), net)).collect();
+    let nets: Vec<_> = pages.map(|net| (net.given("name").unwrap_or_default(), net)).collect();
     let net = choose_net(draft.options, &nets)?;
-    let name = net.attribute("name").unwrap_or_default();
+    let name = net.given("name").unwrap_or_default();
     draft.focus(net, format!("the net `{name}`"));
     if net.tag() == "multinet" {
         return Err(
@@ -42,12 +43,12 @@ pub fn read(draft: &mut Draft, project: Node) -> Result<()> {
                 .into(),
         );
     }
-    draft.expect_only(project, "gspn multinet measures dta resource-list");
     let nodes = net.child("nodes").ok_or("it has no `<nodes>`")?;
-    draft.expect_only(nodes, "place transition constant template color-class color-var text-box");
     draft.comments.push(format!("Net: {name}"));
-    draft.comments.extend(nodes.all("text-box").filter_map(Element::content).map(str::to_string));
-    let studies: Vec<_> = project.all("measures").filter(|page| page.attribute("gspn-name") == Some(name)).collect();
+    draft.comments.extend(nodes.all("text-box").inspect(|note| note.skip()).filter_map(Node::content).map(str::to_string));
+    // The other pages hold questions, solvers' settings and pictures, and no part of the net.
+    ["measures", "dta", "resource-list"].into_iter().flat_map(|tag| project.all(tag)).for_each(Node::skip);
+    let studies: Vec<_> = project.all("measures").filter(|page| page.given("gspn-name") == Some(name)).collect();
     add_vertices(draft, nodes)?;
     add_constants(draft, nodes, &studies)?;
     let domains = add_colours(draft, nodes)?;
@@ -69,11 +70,15 @@ fn add_vertices(draft: &mut Draft, nodes: Node) -> Result<()> {
         draft.focus(element, format!("this {}", element.tag()));
         let name = element.required("name")?;
         match element.tag() {
-            "place" => draft.add_place(element, name, name)?,
-            _ => draft.add_transition(element, name, name)?,
+            "place" => draft.add_place(element.head(), name, name)?,
+            _ => draft.add_transition(element.head(), name, name)?,
         };
-        if let Some("CONTINUOUS" | "CONT") = element.given("type") {
-            return Err("it is fluid, and tokens here are discrete".into());
+        match (element.tag(), element.given("type")) {
+            (_, Some("CONTINUOUS" | "CONT")) => return Err("it is fluid, and tokens here are discrete".into()),
+            ("place", Some(other)) if other != "DISCRETE" => {
+                return Err(format!("its type `{other}` is not known").into());
+            }
+            _ => {}
         }
     }
     Ok(())
@@ -100,7 +105,7 @@ fn add_constants(draft: &mut Draft, nodes: Node, studies: &[Node]) -> Result<()>
         }
         let ty =
             if element.given("consttype").or(element.given("type")) == Some("REAL") { Type::Real } else { Type::Int };
-        definitions.push(Definition { element, name, key: name.to_string(), text, ty: Some(ty) });
+        definitions.push(Definition::of(element, name, text, Some(ty)));
     }
     draft.define_all(&definitions)
 }
@@ -113,7 +118,7 @@ fn add_colours<'a>(draft: &mut Draft, nodes: Node<'a>) -> Result<Domains<'a>> {
         variables.push((element, draft.names.fresh(element.required("name")?)));
     }
     let mut domains = Domains::default();
-    let is_product = |class: &Node| !class.attribute("definition").unwrap_or_default().contains('{');
+    let is_product = |class: &Node| !class.given("definition").unwrap_or_default().contains('{');
     let (products, simple): (Vec<_>, Vec<_>) = nodes.all("color-class").partition(is_product);
     for element in simple.into_iter().chain(products) {
         draft.focus(element, format!("the colour class `{}`", element.given("name").unwrap_or_default()));
@@ -160,7 +165,7 @@ fn runs(draft: &mut Draft, parser: &mut Parser) -> Result<Vec<Run>> {
     Ok(runs)
 }
 
-fn add_class(draft: &mut Draft, name: &str, definition: &str) -> Result<usize> {
+pub fn add_class(draft: &mut Draft, name: &str, definition: &str) -> Result<usize> {
     let runs = Parser::whole(definition, Language::GreatSpn, |parser| runs(draft, parser))?;
     let first = if let Colours::Numbered(_, ends) = &runs[0].colours { ends[0].clone() } else { Term::int(1) };
     let (mut last, mut spellings, mut bounds) = (first.clone().fold("-", Term::int(1)), Vec::new(), Vec::new());
@@ -222,6 +227,7 @@ fn add_class(draft: &mut Draft, name: &str, definition: &str) -> Result<usize> {
 fn add_markings(draft: &mut Draft, nodes: Node, domains: &Domains) -> Result<()> {
     for element in nodes.all("constant").filter(|constant| constant.given("domain").is_some()) {
         draft.focus(element, format!("the constant `{}`", element.given("name").unwrap_or_default()));
+        element.ignore("consttype");
         let classes = domain(domains, element.given("domain"))?;
         let value = draft.parse_multiset(element.required("value")?, &classes)?;
         draft.multisets.insert(element.required("name")?.to_string(), (classes, value));
@@ -242,34 +248,47 @@ fn add_timing(draft: &mut Draft, element: Node, transition: usize) -> Result<()>
     let guard = draft.condition(element.given("guard").unwrap_or("True"))?;
     draft.add_guard(transition, guard);
     let delay = element.given("delay").unwrap_or("1.0");
+    let (weight, priority, servers) = (element.given("weight"), element.given("priority"), element.given("nservers"));
     match element.required("type")? {
-        "IMM" => draft.add_precedence(transition, element.given("weight"), element.given("priority")),
+        "IMM" => draft.add_precedence(transition, weight, priority),
         "GEN" => {
-            draft.add_density(transition, delay)?;
-            draft.add_precedence(transition, element.given("weight"), element.given("priority"))
-        }
-        "EXP" => {
-            let rate = draft.number(delay)?;
-            let servers = match element.given("nservers").filter(|servers| *servers != "Infinite") {
-                Some(text) => draft.count(text)?,
-                None => Term::atom("infinite", Type::Int),
-            };
-            if servers.varies {
-                return Err("its number of servers depends on the marking".into());
+            if [weight, priority].into_iter().flatten().any(|text| text.parse() != Ok(1.0)) {
+                draft.warn("GreatSPN reads no weight or priority on a general transition, so they are left out");
             }
-            if rate.varies && !servers.is(1.0) {
-                draft.warn(format!(
-                    "the rate of {} depends on the marking, and is taken as that of each server",
-                    draft.subject
-                ));
-            }
-            draft.bind(transition, &servers);
-            draft.transitions[transition].servers = (!servers.is(1.0)).then(|| servers.to_string());
-            draft.add_clause(transition, "rate", &rate);
-            Ok(())
+            draft.add_density(transition, delay)
         }
+        "EXP" => add_rate(draft, transition, delay, servers.filter(|servers| *servers != "Infinite")),
         other => Err(format!("its type `{other}` is not known").into()),
     }
+}
+
+/// GreatSPN's solvers give one server to a rate that is not a number or a constant's name, whatever `servers` says.
+/// Otherwise there are infinitely many unless it is given.
+pub fn add_rate(draft: &mut Draft, transition: usize, text: &str, servers: Option<&str>) -> Result<()> {
+    refuse_named_function(text)?;
+    let rate = draft.number(text)?;
+    let mut servers = match servers {
+        Some(text) => draft.count(text)?,
+        None => Term::atom("infinite", Type::Int),
+    };
+    let is_plain = !text.starts_with('(')
+        && !rate.varies
+        && matches!(parse(text, draft.language)?, Expression::Number(_) | Expression::Name(_));
+    if !is_plain && !servers.is(1.0) {
+        draft.warn(format!(
+            "the rate of {} is an expression, so it has one server, as in GreatSPN's solvers; for more, make the rate \
+            a constant",
+            draft.subject
+        ));
+        servers = Term::int(1);
+    }
+    if servers.varies {
+        return Err("its number of servers depends on the marking".into());
+    }
+    draft.bind(transition, &servers);
+    draft.transitions[transition].servers = (!servers.is(1.0)).then(|| servers.to_string());
+    draft.add_clause(transition, "rate", &rate);
+    Ok(())
 }
 
 fn add_arc(draft: &mut Draft, arc: Node) -> Result<()> {
@@ -308,7 +327,7 @@ fn add_measures(draft: &mut Draft, studies: &[Node]) {
     let transient = studies
         .iter()
         .flat_map(|study| study.elements())
-        .find(|solver| solver.attributes().any(|attribute| attribute.value() == "TRANSIENT"));
+        .find(|solver| solver.has_value("TRANSIENT"));
     if let Some(solver) = transient {
         draft.focus(solver, String::new());
         draft.warn("the project asks for a transient solution, but the rewards are long-run ones; add `at:` to them");

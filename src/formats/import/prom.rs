@@ -1,45 +1,61 @@
-//! The timing of PNML transitions: the `StochasticPetriNet` annotations of ProM and pm4py, or else none.
+//! The timing of PNML transitions: the `StochasticPetriNet` annotations of ProM and pm4py, or else TINA's,
+//! WoPeD's or none.
 
-use super::draft::{Draft, Vertex};
-use super::pnml::{Net, natural};
+use super::draft::Draft;
+use super::pnml::{Arc, Net};
 use super::term::{Term, Type, list};
-use super::xml::{Element, Node};
-use super::{Dialect, Refusal, Result};
+use super::element::Node;
+use super::{Dialect, Refusal, Result, tina, woped};
 
-pub const TOOL: &str = "StochasticPetriNet";
+const TOOL: &str = "StochasticPetriNet";
 /// The distributions whose parameters the two tools read differently.
 const AMBIGUOUS: &[&str] = &["EXPONENTIAL", "UNIFORM", "LOGNORMAL", "GAMMA"];
 
 fn annotation(element: Node<'_>) -> Option<Node<'_>> {
-    element.all("toolspecific").find(|annotation| annotation.given("tool") == Some(TOOL))
+    element.child_with("toolspecific", "tool", TOOL)
 }
 
 fn property<'a>(element: Node<'a>, key: &str) -> Option<&'a str> {
-    annotation(element)?.all("property").find(|property| property.given("key") == Some(key))?.content()
+    annotation(element)?.child_with("property", "key", key)?.content()
 }
 
 /// Gives the name of the dialect.
-pub fn add_timing(draft: &mut Draft, net: &Net) -> Result<&'static str> {
+pub fn add_timing(draft: &mut Draft, net: &Net, arcs: &[Arc]) -> Result<&'static str> {
     let annotated = net.transitions.iter().any(|transition| annotation(*transition).is_some());
     let dialect = dialect(draft, net)?;
     let mut with_memory = Vec::new();
+    let service_times = woped::service_times(draft, net)?;
     for (transition, &element) in net.transitions.iter().enumerate() {
         draft.focus_transition(element, transition);
+        // These say how a transition shows in an event log, and what it was fitted to.
+        let _ = ["invisible", "trainingData"].map(|key| property(element, key));
+        let (weight, priority) = (property(element, "weight"), property(element, "priority"));
+        let text = property(element, "distributionParameters").unwrap_or_default();
+        if let Some(interval) = element.child("delay") {
+            tina::add_interval(draft, interval, transition)?;
+            continue;
+        }
+        if let Some(means) = &service_times {
+            woped::add_service(draft, transition, means[transition]);
+            continue;
+        }
         let Some(kind) = property(element, "distributionType").filter(|kind| *kind != "UNDEFINED") else {
             draft.warn("transitions without timing are given rate 1, with a single server for each binding");
             draft.add_clause(transition, "rate", &Term::int(1));
             continue;
         };
         if kind != "IMMEDIATE" {
-            let text = property(element, "distributionParameters").unwrap_or_default();
             let numbers = text.split_terminator(';').map(Term::parse_number).collect::<Result<Vec<_>>>()?;
             let delay = delay(draft, kind, &numbers, dialect)?;
             draft.add_clause(transition, "delay", &Term::atom(delay, Type::Real));
             with_memory.extend((kind != "EXPONENTIAL").then_some(transition));
         }
         if let "IMMEDIATE" | "DETERMINISTIC" = kind {
-            draft.add_precedence(transition, property(element, "weight"), property(element, "priority"))?;
+            draft.add_precedence(transition, weight, priority)?;
         }
+    }
+    if net.transitions.iter().any(|transition| transition.child("delay").is_some()) {
+        tina::warn_of_loops(draft, arcs);
     }
     if !annotated {
         return Ok("PNML");
@@ -47,7 +63,6 @@ pub fn add_timing(draft: &mut Draft, net: &Net) -> Result<&'static str> {
     draft.focus(annotation(net.root).unwrap_or(net.root), "the net".to_string());
     draft.comments.extend(property(net.root, "timeUnit").map(|unit| format!("Time unit: {unit}")));
     add_policy(draft, property(net.root, "executionPolicy"), &with_memory)?;
-    add_completion(draft, net)?;
     Ok(if dialect == Dialect::Prom { "ProM" } else { "pm4py" })
 }
 
@@ -82,6 +97,7 @@ fn delay(draft: &mut Draft, kind: &str, numbers: &[Term], dialect: Dialect) -> R
         ("DETERMINISTIC", _, [time]) => return Ok(time.to_string()),
         ("EXPONENTIAL", Dialect::Prom, [mean]) => return Ok(format!("exponential(mean: {mean})")),
         ("EXPONENTIAL", Dialect::Pm4py, [rate]) => return Ok(format!("exponential(rate: {rate})")),
+        ("GAUSSIAN_KERNEL", _, [_, ..]) => return Ok(kernel_estimate(draft, numbers)),
         ("NORMAL", _, [mean, sd]) => {
             draft.warn("a normal delay is conditioned on not being negative");
             return Ok(format!("normal(mean: {mean}, sd: {sd})"));
@@ -137,38 +153,20 @@ fn add_policy(draft: &mut Draft, policy: Option<&str>, with_memory: &[usize]) ->
     Ok(())
 }
 
-/// A workflow net runs once, so its measure is the time to a final marking, or to its only place without a way out.
-fn add_completion(draft: &mut Draft, net: &Net) -> Result<()> {
-    let lists = net
-        .root
-        .all("finalmarkings")
-        .chain(net.root.parent().into_iter().flat_map(|module| module.all("finalmarkings")));
-    let mut finished = Term::bool(false);
-    for marking in lists.flat_map(|list| list.all("marking")) {
-        draft.focus(marking, "this final marking".to_string());
-        let mut reached = Term::bool(true);
-        for element in marking.all("place") {
-            let Vertex::Place(place) = draft.vertex(element.required("idref")?)? else {
-                return Err("it names a transition".into());
-            };
-            let count = natural(element.child("text").and_then(Element::content).unwrap_or("1"))?;
-            reached = if count.is(0.0) { reached } else { reached.and(draft.total(place).compare(">=", count)) };
-        }
-        finished = if reached.varies { finished.or(reached) } else { finished };
+/// One of the samples, blurred by a normal kernel whose width follows Scott's rule of thumb, and reflected at zero.
+fn kernel_estimate(draft: &mut Draft, samples: &[Term]) -> String {
+    let mut values: Vec<_> = samples.iter().filter_map(|sample| sample.value).collect();
+    values.sort_by(f64::total_cmp);
+    let count = values.len() as f64;
+    let mean = values.iter().sum::<f64>() / count;
+    let sd = (values.iter().map(|value| (value - mean).powi(2)).sum::<f64>() / (count - 1.0).max(1.0)).sqrt();
+    let quartiles = (values[values.len() * 3 / 4] - values[values.len() / 4]) / 1.34;
+    let width = 1.06 * if quartiles > 0.0 { sd.min(quartiles) } else { sd } * count.powf(-0.2);
+    draft.warn("a kernel estimate is given the width of Scott's rule, and is reflected at 0");
+    let name = draft.names.fresh("samples");
+    draft.declarations.push(format!("const {name} = empirical([{}]);", list(samples)));
+    match width > 0.0 && width.is_finite() {
+        true => format!("abs(sample({name}) + sample(normal(mean: 0, sd: {})))", Term::real(width)),
+        false => name,
     }
-    let mut is_sink = vec![true; net.places.len()];
-    for arc in &net.arcs {
-        if let Vertex::Place(place) = draft.vertex(arc.required("source")?)? {
-            is_sink[place] = false;
-        }
-    }
-    let sinks: Vec<_> = (0..is_sink.len()).filter(|&place| is_sink[place]).collect();
-    if let (false, &[sink]) = (finished.varies, &sinks[..]) {
-        finished = draft.total(sink).compare(">", Term::int(0));
-    }
-    if finished.varies {
-        let name = draft.names.fresh("completion_time");
-        draft.rewards.push(format!("reward {name} = time_until({finished});"));
-    }
-    Ok(())
 }

@@ -6,7 +6,7 @@ use super::expression::{Expression, Language, Parser, parse};
 use super::names::Names;
 use super::term::{Term, Type, list};
 use super::translate::{Scope, expectation};
-use super::xml::{Element, Node};
+use super::element::Node;
 use super::{Refusal, Result, timenet};
 use rustc_hash::FxHashMap;
 
@@ -29,14 +29,13 @@ pub fn read(draft: &mut Draft, net: Node) -> Result<()> {
         draft.focus(element, format!("this `<{}>`", element.tag()));
         return Err("only flat nets are read; put the subnet's places and transitions on the top page".into());
     }
-    draft.expect_only(net, "place timedTransition immediateTransition arc recordTokentype parameter measure comment");
     add_records(draft, net)?;
     let mut definitions = Vec::new();
     for element in net.all("parameter") {
         draft.focus(element, "this parameter".to_string());
         let (name, ty) = (element.required("name")?, token_type(draft, element.given("dataType"))?);
-        let (key, text) = (format!("${name}"), element.given("defaultValue"));
-        definitions.push(Definition { element, name, key, text, ty: Some(ty) });
+        let definition = Definition::of(element, name, element.given("defaultValue"), Some(ty));
+        definitions.push(Definition { key: format!("${name}"), ..definition });
     }
     draft.define_all(&definitions)?;
     // A parameter and a place may share a name, and it is the parameter that keeps it for `--set`.
@@ -254,12 +253,17 @@ fn add_transition(
         draft.add_guard(transition, guard);
     }
     let memoryless = match element.tag() {
-        "immediateTransition" => timenet::add_precedence(draft, element, transition).map(|()| true)?,
-        _ => add_delay(draft, element, transition, &inputs, &scope)?,
+        "immediateTransition" => {
+            element.ignore("serverType");
+            timenet::add_precedence(draft, element, transition).map(|()| true)?
+        }
+        "timedTransition" => add_delay(draft, element, transition, &inputs, &scope)?,
+        tag => return Err(format!("`<{tag}>` is not a kind of transition that an SCPN has").into()),
     };
+    let takes_first = element.given("takeFirst") == Some("true");
     for Input { place, count, token } in &inputs {
         let used = draft.transitions[transition].variables.contains(&token.to_string());
-        if used && element.given("takeFirst") == Some("true") {
+        if used && takes_first {
             draft.warn("`takeFirst` is not heeded: tokens are chosen in the order of their place, or else at random");
         }
         // An activity holds on to a token that it names, which shows only if its delay has a memory.
@@ -281,6 +285,7 @@ fn refuse_extras(draft: &mut Draft, element: Node) -> Result<()> {
     if element.given("manualCode").is_some() {
         draft.warn("the `manualCode` of a transition that is specified as automatic is left out");
     }
+    element.ignore("logfileExpression logfileDescription");
     if element.given("logfileName").or(element.given("logfileExpression")).is_some() {
         draft.warn("log files are not written; `sdes run --trace` lists the firings");
     }
@@ -346,9 +351,10 @@ fn add_measures(draft: &mut Draft, net: Node) -> Result<()> {
     let horizon = transient.map(|measure| add_horizon(draft, measure)).transpose()?;
     for (element, name, text) in timenet::measures(net) {
         draft.focus(element, format!("the measure `{name}`"));
+        let evaluation = element.given("eval").unwrap_or("TimeAverage");
         draft.add_reward(name, text, |draft, expression| {
             let observed = draft.term(expression, &Scope { measure: Some(horizon.as_ref()), ..Scope::default() })?;
-            match (element.given("eval").unwrap_or("TimeAverage"), &horizon) {
+            match (evaluation, &horizon) {
                 (_, None) => expectation(observed, ""),
                 ("TimeAverage", Some(end)) => expectation(observed, &format!(", to: {end}")),
                 ("Instantaneous", Some(_)) if observed.measured => {

@@ -2,7 +2,7 @@
 
 use super::Result;
 use super::draft::Draft;
-use super::xml::{Element, Node};
+use super::element::Node;
 
 /// Adds the comments, the places and the transitions, which are given back in that order of each kind.
 pub fn add_vertices<'a>(draft: &mut Draft, net: Node<'a>) -> Result<(Vec<Node<'a>>, Vec<Node<'a>>)> {
@@ -10,15 +10,17 @@ pub fn add_vertices<'a>(draft: &mut Draft, net: Node<'a>) -> Result<(Vec<Node<'a
     super::choose_net(draft.options, &[(net.given("id").unwrap_or("net"), net)])?;
     for element in net.elements() {
         draft.focus(element, format!("this `<{}>`", element.tag()));
-        let label = element.child("label").and_then(|label| label.given("text"));
+        let label = || element.child("label").inspect(|label| label.ignore("type"))?.given("text");
+        // The `type` of an element only says how it is drawn.
+        element.ignore("type");
         match element.tag() {
             "comment" => draft.comments.extend(element.given("commentText").map(|text| text.replace("<br>", "\n"))),
             "place" => {
-                draft.add_place(element, element.required("id")?, label.unwrap_or("P"))?;
+                draft.add_place(element.head(), element.required("id")?, label().unwrap_or("P"))?;
                 places.push(element);
             }
             tag if tag.ends_with("Transition") => {
-                draft.add_transition(element, element.required("id")?, label.unwrap_or("T"))?;
+                draft.add_transition(element.head(), element.required("id")?, label().unwrap_or("T"))?;
                 transitions.push(element);
             }
             _ => {}
@@ -28,7 +30,9 @@ pub fn add_vertices<'a>(draft: &mut Draft, net: Node<'a>) -> Result<(Vec<Node<'a
 }
 
 pub fn inscription(arc: Node<'_>) -> Option<&str> {
-    arc.child("inscription")?.given("text")
+    let inscription = arc.child("inscription")?;
+    inscription.ignore("type");
+    inscription.given("text")
 }
 
 pub fn has_infinite_servers(transition: Node) -> Result<bool> {
@@ -49,6 +53,7 @@ pub fn add_precedence(draft: &mut Draft, element: Node, transition: usize) -> Re
 /// Each measure's element, name and expression.
 pub fn measures(net: Node<'_>) -> impl Iterator<Item = (Node<'_>, &str, &str)> {
     net.all("measure").map(|measure| {
+        measure.ignore("result");
         (measure, measure.given("name").unwrap_or("measure"), measure.given("expression").unwrap_or_default())
     })
 }

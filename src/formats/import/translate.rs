@@ -197,6 +197,9 @@ impl Draft<'_> {
                 )
                 .into());
             }
+            ("exp", _) if name == "EXP" => {
+                return Err("`EXP(...)` is a distribution, and cannot be part of a number".into());
+            }
             ("if", [condition, then, otherwise]) => {
                 let condition = self.term(condition, scope)?.condition()?;
                 return Ok(condition.branch(self.term(then, scope)?, self.term(otherwise, scope)?));

@@ -1,11 +1,8 @@
 //! Bytes to an XML tree, within limits. Nothing outside the file is ever read.
 
-use super::Result;
 use encoding_rs::{Encoding, UTF_8};
 use roxmltree::{Document, ParsingOptions};
 use std::ops::Range;
-
-pub type Node<'a> = roxmltree::Node<'a, 'a>;
 
 /// The largest file, also once its entities are expanded.
 pub const MAX_BYTES: usize = 256 << 20;
@@ -93,52 +90,4 @@ fn too_deep(text: &str) -> Option<usize> {
         }
         depth > MAX_DEPTH
     })
-}
-
-/// Elements are matched by their local names, whatever the namespace.
-pub trait Element<'a>: Sized {
-    fn tag(self) -> &'a str;
-    fn elements(self) -> impl Iterator<Item = Node<'a>>;
-    /// An attribute that is there and not blank.
-    fn given(self, attribute: &str) -> Option<&'a str>;
-    /// The text in it, unless that is blank.
-    fn content(self) -> Option<&'a str>;
-
-    fn all(self, tag: &str) -> impl Iterator<Item = Node<'a>> {
-        self.elements().filter(move |child| child.tag() == tag)
-    }
-
-    fn child(self, tag: &str) -> Option<Node<'a>> {
-        self.all(tag).next()
-    }
-
-    fn required(self, attribute: &str) -> Result<&'a str> {
-        self.given(attribute).ok_or_else(|| format!("it has no `{attribute}`").into())
-    }
-
-    /// A PNML label, whose words stand in `<text>` or, in PIPE's dialect, in `<value>`.
-    fn label(self, tag: &str) -> Option<&'a str> {
-        let label = self.child(tag)?;
-        let inner = label.child("text").or_else(|| label.child("value"));
-        inner.unwrap_or(label).content().or_else(|| label.given("value"))
-    }
-}
-
-impl<'a> Element<'a> for Node<'a> {
-    fn tag(self) -> &'a str {
-        self.tag_name().name()
-    }
-
-    fn elements(self) -> impl Iterator<Item = Node<'a>> {
-        self.children().filter(Node::is_element)
-    }
-
-    fn given(self, attribute: &str) -> Option<&'a str> {
-        self.attribute(attribute).map(str::trim).filter(|value| !value.is_empty())
-    }
-
-    fn content(self) -> Option<&'a str> {
-        let texts = self.children().filter(Node::is_text).filter_map(|node| node.text());
-        texts.map(str::trim).find(|text| !text.is_empty())
-    }
 }

@@ -102,6 +102,28 @@ fn general_delays_go_to_greatspn_or_are_refused_by_name() {
 }
 
 #[test]
+fn pnml_has_only_what_pipe_5_reads() {
+    let queue = "place Queue capacity 3; transition Come { rate 1e-7; out Queue; } transition Rush { rate 1; guard #Queue < 2; out Queue; }
+        transition Serve { in Queue; rate 1; }";
+    let bench = Bench::new(queue);
+    bench.done("export net -o net.pnml");
+    let written = bench.read("net.pnml");
+    assert!(!written.contains("<text>") && !written.contains("inhibitor"), "{written}");
+    contains(&written, &["0.0000001"]);
+    assert_eq!(bench.json("states net.pnml")["states"], 4);
+    bench.solves("net.pnml", &[("mean_Queue", 1.0), ("throughput_Rush", 2.0 / 3.0)]);
+    Bench::new(queue.replace("capacity 3", "")).fails("export net -o net.pnml", 3, &["`Rush`", "PIPE 5 ignores"]);
+}
+
+#[test]
+fn a_tie_that_greatspn_would_settle_otherwise_is_refused() {
+    let tie = "place P = 1; transition Fast { in P; delay 1; weight 9; out P; } transition Slow { in P; delay 1; out P; }";
+    Bench::new(tie).fails("export net -o net.PNPRO", 3, &["`Slow`", "`Fast`", "weight"]);
+    Bench::new(tie.replace("weight 9", "priority 2")).fails("export net -o net.PNPRO", 3, &["priority"]);
+    Bench::new(tie.replace("weight 9;", "")).done("export net -o net.PNPRO");
+}
+
+#[test]
 fn the_chain_is_a_generator_with_a_table_of_states() {
     let bench = Bench::new(
         "place Up = 1; place Down; place Checking;

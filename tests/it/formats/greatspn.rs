@@ -29,6 +29,20 @@ fn delays_are_rates_and_servers_are_infinite_unless_stated() {
 }
 
 #[test]
+fn a_rate_that_is_an_expression_has_one_server() {
+    let bench = project(&machines("a", "type='EXP' delay='8 * lambda'"));
+    bench.solves("net", &[("mean_Down", 10.0 / 41.0)]);
+    bench.imports("", &["the rate of transition `Mend` is an expression, so it has one server"]);
+}
+
+#[test]
+fn a_general_transition_has_no_weight() {
+    let bench = project(&machines("a", "type='GEN' delay='I[1]' weight='9'"));
+    bench.imports("", &["reads no weight"]);
+    assert!(!bench.read("net.sdes").contains("weight 9"));
+}
+
+#[test]
 fn one_of_several_nets_is_chosen() {
     let bench =
         project(&(machines("crew", CREW) + &machines("free", "type='EXP' delay='2'") + "<multinet name='both'/>"));
@@ -78,6 +92,7 @@ fn densities() {
 
 #[test]
 fn fluids_and_outside_calls_are_refused_at_their_line() {
+    project(&machines("a", "type='GEN' delay='FN:speed'")).fails("import net", 1, &["outside the file"]);
     project(&machines("a", "type='CONT'")).fails("check net --format short", 1, &["net:2:1", "`Mend`", "fluid"]);
     project(&machines("a", "type='EXP' delay='Call[\"f\", 1]'")).fails(
         "import net",
@@ -112,7 +127,7 @@ fn a_variable_twice_on_an_arc_needs_two_tokens() {
 fn broadcasts_successors_subclasses_and_filters() {
     let nodes = format!(
         "{COLOURS}<color-class name='K' definition='{{a, b}} is Few + k{{1..3}} is Many'/><color-class name='CK' definition='C*K'/>\
-        <color-var name='k' domain='K'/><place name='Turn' domain='C' marking='&lt;c1>'/><place name='Mail' domain='CK'/>\
+        <color-var name='k' domain='K'/><place name='Turn' domain='C' marking='c1'/><place name='Mail' domain='CK'/>\
         <place name='Wait' domain='CK'/><transition name='Send' type='EXP' guard='k !in Many'/><transition name='Ack' type='EXP' delay='2'/>\
         <place name='Stock' domain='CK' marking='2&lt;All, Many>[@[0] != c2] - &lt;c1, k2>'/>"
     );

@@ -45,12 +45,33 @@ fn delays_are_means_in_both_namespaces_and_measure_syntaxes() {
     let new = machines(EXPONENTIAL, &measures.map(|(name, text)| measure(name, text)).concat());
     let old = new.replace("timenet.tu-ilmenau.de", "pdv.cs.tu-berlin.de/TimeNET");
     // The odds of 0, 1 and 2 machines down are 32 : 8 : 1.
-    let values = [32.0 / 41.0, 32.0 / 41.0, 46.0 / 41.0, 1.0 / 9.0, 9.0 / 41.0, 8.0 / 41.0];
+    let values = [32.0 / 41.0, 32.0 / 41.0, 46.0 / 41.0, 1.0 / 9.0, 9.0 / 41.0, 10.0 / 72.0];
     let expected: Vec<_> = measures.iter().map(|(name, _)| *name).zip(values).collect();
     Bench::new(&new).solves("net", &expected);
     Bench::new(old).solves("net", &expected);
     Bench::new(&new).solves("net --set N=1", &[("mixed", 0.0), ("sum", 5.0 / 9.0)]);
-    Bench::new(new).imports("", &["param N = 2;", "param half = 0.5;", "counts as 0 while its divisor is 0"]);
+    Bench::new(new).imports("", &["param N = 2;", "param half = 0.5;"]);
+}
+
+#[test]
+fn measures_are_arithmetic_on_means() {
+    let measures = [("product", "(#Up)*(#Down)"), ("both", "(#Up>0)*(#Down>0)"), ("little", "(#Down)/(#Mend)")];
+    let net = machines(("exponentialTransition", "delay='EXP(half)'"), &measures.map(|(a, b)| measure(a, b)).concat());
+    let expected = [("product", 720.0 / 1681.0), ("both", 360.0 / 1681.0), ("little", 10.0 / 18.0)];
+    Bench::new(&net).solves("net", &expected);
+    Bench::new(net.replace("EXP(half)", "2 * EXP(half)")).fails("import net", 1, &["`Mend`", "is a distribution"]);
+}
+
+#[test]
+fn general_delays_in_timenet_s_own_words() {
+    let cases = [
+        ("0.5*I[2.0] + 0.25*R[1.0,3.0];", "choose { 0.5 => 2.0, 0.25 * (3.0 - 1.0) => uniform(1.0, 3.0) }"),
+        ("WEIBULL(1.5,2.0);", "weibull(shape: 1.5, scale: 2.0)"),
+        ("EXP(4.0);", "exponential(mean: 4.0)"),
+    ];
+    for (delay, expected) in cases {
+        Bench::new(machines(("generalTransition", &format!("delay='{delay}'")), "")).imports("", &[expected]);
+    }
 }
 
 #[test]

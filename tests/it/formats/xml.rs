@@ -44,3 +44,21 @@ fn other_files_are_refused_with_the_cause() {
     Bench::new("<a>".repeat(5_000)).fails("check net --format short", 1, &["nest"]);
     Bench::new(whole).fails("import net -o net", 2, &["the file being read"]);
 }
+
+#[test]
+fn whatever_is_not_read_is_reported() {
+    let bench = Bench::new(
+        "<pnml><net id='n'><place id='p' x='1' leaks='yes'><graphics><any/></graphics>7<initialMarking><text>1</text><unit/>\
+        </initialMarking></place><transition id='t'><toolspecific tool='Other'><cost/></toolspecific></transition></net></pnml>",
+    );
+    let unread = ["attribute `leaks` of `<place>`", "text in `<place>`", "`<unit>` in `<initialMarking>`", "tool `Other`"];
+    bench.imports("", &unread);
+    assert_eq!(bench.read("net.sdes").matches("understood").count(), unread.len());
+}
+
+#[test]
+fn messages_stay_short() {
+    let marking = format!("<initialMarking><text>{}</text></initialMarking>", "many ".repeat(10_000));
+    let ran = Bench::new(format!("<pnml><net id='n'><place id='p'>{marking}</place></net></pnml>")).sdes("import net");
+    assert!(ran.code == 1 && ran.err.contains("is not a number of tokens") && ran.err.len() < 500, "{}", ran.err);
+}
