@@ -54,7 +54,38 @@ pub fn formatter(bytes: &[u8]) {
 
 /// Another tool's file is refused with a reason, or becomes text without a syntax error.
 pub fn importers(bytes: &[u8]) {
-    let imported = import(Path::new("net.xml"), bytes, &Options::default());
+    translate("net.xml", bytes, None);
+}
+
+/// The same for JANI.
+pub fn jani(bytes: &[u8]) {
+    translate("model.jani", bytes, None);
+}
+
+/// The same for a PRISM model, and the properties after it.
+pub fn prism(bytes: &[u8]) {
+    translate_pair("model.prism", bytes, b"// Properties");
+}
+
+/// The same for a Galileo fault tree.
+pub fn galileo(bytes: &[u8]) {
+    translate("tree.dft", bytes, None);
+}
+
+/// The same for GreatSPN's `.net`, and the `.def` after it.
+pub fn netdef(bytes: &[u8]) {
+    translate_pair("net.net", bytes, b"\n\n");
+}
+
+/// The second file starts at the first mark.
+fn translate_pair(name: &str, bytes: &[u8], mark: &[u8]) {
+    let (first, second) = bytes.split_at(bytes.windows(mark.len()).position(|it| it == mark).unwrap_or(bytes.len()));
+    translate(name, first, Some(second));
+}
+
+fn translate(name: &str, bytes: &[u8], companion: Option<&[u8]>) {
+    let provider = |_: &Path| companion.map(<[u8]>::to_vec).ok_or(ErrorKind::NotFound.into());
+    let imported = import(Path::new(name), bytes, &Options::default(), &provider);
     show(&imported.diagnostics, &imported.sources);
     match imported.text {
         Some(text) => {

@@ -5,12 +5,13 @@ use super::{Failure, Outcome, print};
 use crate::formats::import::Dialect;
 use crate::runtime::command::assignment;
 use crate::runtime::files::write_whole;
+use crate::runtime::net::Settings;
 use std::fs::File;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-/// Translate a TimeNET, GreatSPN or PNML file into a model
+/// Translate a TimeNET, GreatSPN, PNML, JANI, PRISM or Galileo file into a model
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  sdes import polling.PNPRO --net cyclic -o polling.sdes")]
 pub struct Args {
@@ -22,6 +23,9 @@ pub struct Args {
     /// Give a parameter this value (repeatable)
     #[arg(long, value_name = "NAME=VALUE", value_parser = assignment)]
     set: Vec<(String, String)>,
+    /// Translate only this property of a JANI or PRISM model (repeatable)
+    #[arg(long, value_name = "NAME")]
+    reward: Vec<String>,
     /// Print no warnings; they also head the model
     #[arg(long, short)]
     quiet: bool,
@@ -38,12 +42,16 @@ pub struct Selection {
     /// Which tool wrote a PNML file's stochastic annotations
     #[arg(long, value_enum, help_heading = "Other tools' files")]
     pub dialect: Option<Dialect>,
+    /// A PRISM model's properties, if not in the .props or .csl file of its name
+    #[arg(long, value_name = "FILE", help_heading = "Other tools' files")]
+    pub props: Option<PathBuf>,
 }
 
 pub fn run(args: &Args) -> Outcome {
     let file = ModelFile { path: args.file.clone(), selection: args.selection.clone() };
     let bytes = read(&file).map_err(|error| Failure::Input(format!("cannot read {}: {error}", file.display())))?;
-    let text = translate(&file, &bytes, &args.set, &mut teller(args.quiet))?;
+    let settings = Settings { params: args.set.clone(), rewards: args.reward.clone(), ..Settings::default() };
+    let text = translate(&file, &bytes, &settings, &mut teller(args.quiet))?;
     match &args.output {
         Some(output) => write(output, &file, |file| file.write_all(text.as_bytes()))?,
         None => drop(print(&text)?),

@@ -3,7 +3,7 @@
 use super::import::Selection;
 use super::{Failure, tell};
 use crate::diagnostic::{Diagnostic, Format, Sources, render};
-use crate::formats::import::{self, import, is_xml};
+use crate::formats::import::{self, import, is_foreign};
 use crate::ir::Options;
 use crate::model::{Analysis, Elaborated, analyse, read_from_disk};
 use crate::runtime::net::Settings;
@@ -13,7 +13,7 @@ use std::path::{Path, PathBuf};
 /// The argument of every command that takes one model.
 #[derive(Clone, clap::Args)]
 pub struct ModelFile {
-    /// A model, or a TimeNET, GreatSPN or PNML file
+    /// A model, or a TimeNET, GreatSPN, PNML, JANI, PRISM or Galileo file
     #[arg(value_name = "FILE")]
     pub path: PathBuf,
     #[command(flatten)]
@@ -67,14 +67,17 @@ pub struct Source {
 impl Source {
     pub fn open(file: &ModelFile, settings: &Settings, report: Report) -> Result<Source, Failure> {
         match read(file) {
-            Ok(bytes) if is_xml(&bytes) => {
-                let text = translate(file, &bytes, &settings.params, report)?;
+            Ok(bytes) if is_foreign(file, &bytes) => {
+                let text = translate(file, &bytes, settings, report)?;
                 Ok(Source { root: format!("{} (imported)", file.display()).into(), bytes: Ok(text.into()) })
             }
             Ok(_) if file.selection.net.is_some() || file.selection.dialect.is_some() => Err(Failure::Usage(format!(
                 "--net and --dialect are for other tools' files, and {} is not one",
                 file.display()
             ))),
+            Ok(_) if file.selection.props.is_some() => {
+                Err(Failure::Usage(format!("--props is for PRISM's models, and {} is not one", file.display())))
+            }
             bytes => Ok(Source { root: file.path.clone(), bytes }),
         }
     }
@@ -100,14 +103,10 @@ pub fn read(path: &Path) -> io::Result<Vec<u8>> {
     Ok(bytes)
 }
 
-pub fn translate(
-    file: &ModelFile,
-    bytes: &[u8],
-    params: &[(String, String)],
-    report: Report,
-) -> Result<String, Failure> {
-    let Selection { net, dialect } = file.selection.clone();
-    let imported = import(file, bytes, &import::Options { net, dialect, params: params.to_vec() });
+pub fn translate(file: &ModelFile, bytes: &[u8], settings: &Settings, report: Report) -> Result<String, Failure> {
+    let Selection { net, dialect, props } = file.selection.clone();
+    let (params, rewards) = (settings.params.clone(), settings.rewards.clone());
+    let imported = import(file, bytes, &import::Options { net, dialect, params, rewards, properties: props }, &read);
     report(&imported.diagnostics, &imported.sources);
     imported.text.ok_or(imported.misuse.map_or(Failure::Reported, Failure::Usage))
 }

@@ -1,12 +1,12 @@
 //! The model being put together, with the names that the file's expressions can use.
 
 use super::colours::{Class, ColourSet};
+use super::element::Node;
 use super::expression::{Expression, Language, parse};
 use super::multiset::Multiset;
 use super::names::Names;
 use super::term::{Term, Type};
 use super::translate::{Scope, string};
-use super::element::Node;
 use super::{ASSUMED, Options, Refusal, Result, brief};
 use crate::diagnostic::{Diagnostic, FileId, Span};
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -26,6 +26,7 @@ pub struct Draft<'a> {
     warned: FxHashSet<String>,
     pub names: Names,
     pub comments: Vec<String>,
+    pub imports: Vec<String>,
     pub parameters: Vec<Parameter>,
     /// The parameters on which the written-out arcs depend.
     pub frozen: BTreeSet<String>,
@@ -33,6 +34,7 @@ pub struct Draft<'a> {
     pub declarations: Vec<String>,
     pub classes: Vec<Class>,
     pub places: Vec<Place>,
+    pub instances: Vec<String>,
     pub transitions: Vec<Transition>,
     pub rewards: Vec<String>,
     /// By the names that the file's expressions use.
@@ -124,11 +126,13 @@ impl<'a> Draft<'a> {
             warned: Default::default(),
             names: Names::default(),
             comments: Vec::new(),
+            imports: Vec::new(),
             parameters: Vec::new(),
             frozen: BTreeSet::new(),
             declarations: Vec::new(),
             classes: Vec::new(),
             places: Vec::new(),
+            instances: Vec::new(),
             transitions: Vec::new(),
             rewards: Vec::new(),
             values: Default::default(),
@@ -317,8 +321,8 @@ impl<'a> Draft<'a> {
                 self.rewards.push(format!("reward {name} = {value};"));
                 self.values.entry(original.to_string()).or_insert(Term::measure(name));
             }
-            Err(Refusal::Element(reason) | Refusal::Usage(reason)) => {
-                self.warn(format!("the measure `{original}`, `{text}`, is left out: {reason}"));
+            Err(refusal) => {
+                self.warn(format!("the measure `{original}`, `{text}`, is left out: {}", refusal.message()))
             }
         }
     }

@@ -1,11 +1,11 @@
 //! TimeNET's extended deterministic and stochastic Petri nets.
 
 use super::draft::{Definition, Draft};
+use super::element::Node;
 use super::expression::{Expression, parse};
 use super::multiset::{ArcKind, Multiset};
 use super::term::{Term, Type};
 use super::translate::{Scope, expectation};
-use super::element::Node;
 use super::{Result, timenet};
 
 pub fn read(draft: &mut Draft, net: Node) -> Result<()> {

@@ -3,10 +3,10 @@
 use super::Result;
 use super::colours::ColourSet;
 use super::draft::{Definition, Draft};
+use super::element::Node;
 use super::multiset::Multiset;
 use super::pnml::{Arc, Net, Role, add_arcs, capacity};
 use super::term::{Term, Type};
-use super::element::Node;
 use std::collections::BTreeMap;
 
 pub fn read(draft: &mut Draft, net: &Net) -> Result<()> {
@@ -32,7 +32,8 @@ pub fn read(draft: &mut Draft, net: &Net) -> Result<()> {
         definitions.push(Definition::of(element, name, element.given("expression"), ty));
     }
     let tokens = net.root.elements().filter(|element| ["token", "tokenclass"].contains(&element.tag()));
-    let tokens: Vec<_> = tokens.inspect(|token| token.ignore("enabled")).filter_map(|token| token.given("id")).collect();
+    let tokens: Vec<_> =
+        tokens.inspect(|token| token.ignore("enabled")).filter_map(|token| token.given("id")).collect();
     let domain = if tokens.len() > 1 { vec![draft.add_named_class("Token", &tokens)?] } else { Vec::new() };
     for (place, &element) in net.places.iter().enumerate() {
         draft.focus(element, format!("place `{}`", draft.places[place].name));

@@ -1,10 +1,10 @@
 //! PNML (ISO/IEC 15909-2): the pages, places, transitions and arcs that all its dialects share.
 
 use super::draft::{Draft, Vertex};
+use super::element::Node;
 use super::multiset::{ArcKind, Multiset};
 use super::symmetric::Declarations;
 use super::term::Term;
-use super::element::Node;
 use super::{Result, choose_net, pipe, prom, woped, workflow};
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -136,7 +136,8 @@ pub fn add_arcs(draft: &mut Draft, arcs: &[Arc]) -> Result<()> {
     }
     let mut resets = FxHashSet::default();
     for arc in arcs {
-        let (place, transition, inward) = draft.ends(arc.element, "source", "target").map(|_| (arc.place, arc.transition, arc.inward))?;
+        let (place, transition, inward) =
+            draft.ends(arc.element, "source", "target").map(|_| (arc.place, arc.transition, arc.inward))?;
         match arc.role {
             Role::Normal => draft.add_arc(ArcKind::of(inward, false)?, place, transition, &arc.multiset)?,
             Role::Inhibitor => draft.add_arc(ArcKind::of(inward, true)?, place, transition, &arc.multiset)?,

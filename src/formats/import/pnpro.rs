@@ -3,11 +3,11 @@
 use super::colours::{ColourSet, Spelling};
 use super::density::refuse_named_function;
 use super::draft::{Definition, Draft};
+use super::element::Node;
 use super::expression::{Expression, Language, Parser, parse};
 use super::multiset::{ArcKind, Multiset};
 use super::term::{Term, Type};
 use super::translate::{Scope, expectation};
-use super::element::Node;
 use super::{Result, choose_net};
 use rustc_hash::FxHashMap;
 
@@ -45,7 +45,9 @@ pub fn read(draft: &mut Draft, project: Node) -> Result<()> {
     }
     let nodes = net.child("nodes").ok_or("it has no `<nodes>`")?;
     draft.comments.push(format!("Net: {name}"));
-    draft.comments.extend(nodes.all("text-box").inspect(|note| note.skip()).filter_map(Node::content).map(str::to_string));
+    draft
+        .comments
+        .extend(nodes.all("text-box").inspect(|note| note.skip()).filter_map(Node::content).map(str::to_string));
     // The other pages hold questions, solvers' settings and pictures, and no part of the net.
     ["measures", "dta", "resource-list"].into_iter().flat_map(|tag| project.all(tag)).for_each(Node::skip);
     let studies: Vec<_> = project.all("measures").filter(|page| page.given("gspn-name") == Some(name)).collect();
@@ -324,10 +326,7 @@ fn add_measures(draft: &mut Draft, studies: &[Node]) {
             (_, None) => {}
         }
     }
-    let transient = studies
-        .iter()
-        .flat_map(|study| study.elements())
-        .find(|solver| solver.has_value("TRANSIENT"));
+    let transient = studies.iter().flat_map(|study| study.elements()).find(|solver| solver.has_value("TRANSIENT"));
     if let Some(solver) = transient {
         draft.focus(solver, String::new());
         draft.warn("the project asks for a transient solution, but the rewards are long-run ones; add `at:` to them");

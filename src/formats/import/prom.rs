@@ -2,9 +2,9 @@
 //! WoPeD's or none.
 
 use super::draft::Draft;
+use super::element::Node;
 use super::pnml::{Arc, Net};
 use super::term::{Term, Type, list};
-use super::element::Node;
 use super::{Dialect, Refusal, Result, tina, woped};
 
 const TOOL: &str = "StochasticPetriNet";

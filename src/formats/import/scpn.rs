@@ -2,11 +2,11 @@
 
 use super::density::isosceles;
 use super::draft::{Definition, Draft, Parameter, Record};
+use super::element::Node;
 use super::expression::{Expression, Language, Parser, parse};
 use super::names::Names;
 use super::term::{Term, Type, list};
 use super::translate::{Scope, expectation};
-use super::element::Node;
 use super::{Refusal, Result, timenet};
 use rustc_hash::FxHashMap;
 

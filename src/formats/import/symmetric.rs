@@ -3,10 +3,10 @@
 use super::Result;
 use super::colours::ColourSet;
 use super::draft::Draft;
+use super::element::Node;
 use super::multiset::Multiset;
 use super::pnml::natural;
 use super::term::{Term, Type};
-use super::element::Node;
 use rustc_hash::FxHashMap;
 
 const MAX_WIDTH: usize = 64;
@@ -93,7 +93,16 @@ impl<'a> Declarations<'a> {
         let variable_names =
             variables.map(|&(id, element)| (id, draft.names.fresh(element.given("name").unwrap_or(id)))).collect();
         let (sorts, values, ranges, booleans, depth, references) = Default::default();
-        Declarations { elements: declared.into_iter().collect(), sorts, values, variable_names, ranges, booleans, depth, references }
+        Declarations {
+            elements: declared.into_iter().collect(),
+            sorts,
+            values,
+            variable_names,
+            ranges,
+            booleans,
+            depth,
+            references,
+        }
     }
 
     fn declaration(&self, reference: Node, attribute: &str) -> Result<Node<'a>> {
@@ -124,7 +133,9 @@ impl<'a> Declarations<'a> {
             },
             "multisetsort" => self.inner_sort(draft, sort)?,
             "bool" => vec![self.booleans(draft)?],
-            "partition" => vec![self.enumeration(draft, sort.given("name").unwrap_or(name), sort, "partitionelement")?],
+            "partition" => {
+                vec![self.enumeration(draft, sort.given("name").unwrap_or(name), sort, "partitionelement")?]
+            }
             "productsort" => sort.elements().map(|part| self.sort(draft, part)).collect::<Result<Vec<_>>>()?.concat(),
             "finiteintrange" => {
                 let (low, high) = (integer(sort, "start")?, integer(sort, "end")?);
@@ -199,7 +210,10 @@ impl<'a> Declarations<'a> {
                 self.sort(draft, partition)?;
                 let mut found: Option<Term> = None;
                 for element in partition.all("partitionelement") {
-                    let part = self.values.get(element.required("id")?).map_or_else(|| unknown(partition), |part| Ok(part[0].clone()))?;
+                    let part = self
+                        .values
+                        .get(element.required("id")?)
+                        .map_or_else(|| unknown(partition), |part| Ok(part[0].clone()))?;
                     let mut inside = Term::bool(false);
                     for member in self.members(draft, element)? {
                         inside = inside.or(compare("==", colour.clone(), member)?);
@@ -225,7 +239,9 @@ impl<'a> Declarations<'a> {
             }
             ("useroperator", []) => {
                 let constant = self.declaration(term, "declaration")?;
-                let Some(sort) = constant.parent().filter(|_| ["feconstant", "partitionelement"].contains(&constant.tag())) else {
+                let Some(sort) =
+                    constant.parent().filter(|_| ["feconstant", "partitionelement"].contains(&constant.tag()))
+                else {
                     return unknown(constant);
                 };
                 self.sort(draft, sort)?;

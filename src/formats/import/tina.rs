@@ -43,6 +43,8 @@ pub fn warn_of_loops(draft: &mut Draft, arcs: &[Arc]) {
     };
     if let Some(arc) = arcs.iter().find(is_shared_loop) {
         draft.focus(arc.element, String::new());
-        draft.warn("a firing that takes a token and puts it back does not restart other transitions, as it does in TINA");
+        draft.warn(
+            "a firing that takes a token and puts it back does not restart other transitions, as it does in TINA",
+        );
     }
 }

@@ -100,7 +100,9 @@ fn add_branch(draft: &mut Draft, arc: &mut Arc, weight: f64) -> Result<()> {
     let branch = draft.transitions[arc.transition].name.clone();
     let (chosen, choose) = (draft.places.len(), draft.transitions.len());
     draft.places.push(Place { name: draft.names.fresh(&format!("before_{branch}")), ..Place::default() });
-    draft.transitions.push(Transition { name: draft.names.fresh(&format!("choose_{branch}")), ..Transition::default() });
+    draft
+        .transitions
+        .push(Transition { name: draft.names.fresh(&format!("choose_{branch}")), ..Transition::default() });
     draft.add_clause(choose, "weight", &Term::real(weight));
     draft.add_arc(ArcKind::Input, arc.place, choose, &arc.multiset)?;
     draft.add_arc(ArcKind::Output, chosen, choose, &Multiset::black(Term::int(1)))?;

@@ -20,7 +20,10 @@ pub fn add_completion(draft: &mut Draft, net: &Net, arcs: &[Arc], is_annotated: 
     arcs.iter().filter(|arc| arc.inward && arc.place < net.places.len()).for_each(|arc| is_sink[arc.place] = false);
     let sinks: Vec<_> = (0..is_sink.len()).filter(|&place| is_sink[place]).collect();
     if let (true, false, &[sink]) = (is_annotated, finished.varies, &sinks[..]) {
-        draft.warn(format!("the file has no final marking, so a case ends when `{}` is marked", draft.places[sink].name));
+        draft.warn(format!(
+            "the file has no final marking, so a case ends when `{}` is marked",
+            draft.places[sink].name
+        ));
         finished = draft.total(sink).compare(">", Term::int(0));
     }
     if finished.varies {

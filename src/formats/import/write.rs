@@ -18,13 +18,14 @@ impl Draft<'_> {
         let mut sections = vec![comment("//", &format!("Imported from {file} ({tool})."))];
         sections[0].extend(self.warnings.iter().map(|warning| comment("//", &format!("Note: {}.", warning.message))));
         sections.push(self.comments.iter().map(|text| comment("//", text)).collect());
+        sections.push(self.imports.iter().map(|module| format!("import {module};\n")).collect());
         sections.push(self.parameters.iter().map(|parameter| self.parameter(parameter)).collect());
         sections.push(self.declarations.join("\n"));
         let places = self
             .places
             .iter()
             .map(|place| format!("{}place {}{};\n", comment("///", &place.doc), place.name, place.rest));
-        sections.push(places.collect());
+        sections.extend([places.collect(), self.instances.join("\n")]);
         sections.extend(self.transitions.iter().map(|transition| self.transition(transition)));
         if self.rewards.is_empty() {
             self.rewards.push("// The file defines no measure, so these are the usual ones.".to_string());

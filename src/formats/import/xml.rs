@@ -21,9 +21,6 @@ pub fn decode(bytes: &[u8]) -> std::result::Result<String, String> {
     if bytes.len() > MAX_BYTES {
         return Err(format!("the file is larger than the limit of {} MB", MAX_BYTES >> 20));
     }
-    if !is_xml(bytes) {
-        return Err("this is not XML, so it is not a TimeNET net, a GreatSPN project or PNML".to_string());
-    }
     let label = declared_encoding(bytes.trim_ascii_start());
     let unknown =
         |label: &str| format!("the file declares the encoding `{label}`, which is not known; save it as UTF-8");

@@ -117,7 +117,8 @@ fn pnml_has_only_what_pipe_5_reads() {
 
 #[test]
 fn a_tie_that_greatspn_would_settle_otherwise_is_refused() {
-    let tie = "place P = 1; transition Fast { in P; delay 1; weight 9; out P; } transition Slow { in P; delay 1; out P; }";
+    let tie =
+        "place P = 1; transition Fast { in P; delay 1; weight 9; out P; } transition Slow { in P; delay 1; out P; }";
     Bench::new(tie).fails("export net -o net.PNPRO", 3, &["`Slow`", "`Fast`", "weight"]);
     Bench::new(tie.replace("weight 9", "priority 2")).fails("export net -o net.PNPRO", 3, &["priority"]);
     Bench::new(tie.replace("weight 9;", "")).done("export net -o net.PNPRO");

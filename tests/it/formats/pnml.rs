@@ -140,7 +140,8 @@ fn plain(content: &str) -> Bench {
 #[test]
 fn reset_and_read_arcs_do_not_add_to_an_input() {
     let with = |kind: &str, count: &str| {
-        let special = format!("<arc source='p' target='t'>{}{}</arc>", text("arctype", kind), text("inscription", count));
+        let special =
+            format!("<arc source='p' target='t'>{}{}</arc>", text("arctype", kind), text("inscription", count));
         plain(&format!("{}<place id='q'/><transition id='t'/>{}{special}", marked("p", "3"), joined("p>t t>q")))
     };
     with("reset", "").solves("net", &[("mean_p", 0.0), ("mean_q", 1.0)]);
@@ -157,7 +158,8 @@ fn a_final_marking_is_exact_also_without_timing() {
 
 #[test]
 fn a_data_guard_is_heeded_or_refused() {
-    let guarded = |guard: &str| plain(&format!("{}<transition id='t' guard='{guard}'/>{}", marked("p", "1"), joined("p>t")));
+    let guarded =
+        |guard: &str| plain(&format!("{}<transition id='t' guard='{guard}'/>{}", marked("p", "1"), joined("p>t")));
     guarded("false").solves("net", &[("mean_p", 1.0)]);
     guarded("amount > 5").fails("import net", 1, &["`t`", "data"]);
 }
@@ -165,7 +167,8 @@ fn a_data_guard_is_heeded_or_refused() {
 #[test]
 fn tina_s_intervals() {
     let timed = |ends: &str| {
-        let transition = format!("<transition id='t'><delay><interval closure='closed'>{ends}</interval></delay></transition>");
+        let transition =
+            format!("<transition id='t'><delay><interval closure='closed'>{ends}</interval></delay></transition>");
         plain(&(marked("p", "1") + &transition + &joined("p>t t>p")))
     };
     timed("<cn>5</cn><cn>5</cn>").solves("net", &[("throughput_t", 0.2)]);
@@ -185,15 +188,24 @@ fn a_kernel_estimate_keeps_the_mean_of_its_samples() {
 fn woped_s_probabilities_times_and_subprocesses() {
     let tool = |content: &str| format!("<toolspecific tool='WoPeD' version='1.0'>{content}</toolspecific>");
     let task = |id: &str, time: u32, unit: u32| {
-        format!("<transition id='{id}'>{}</transition>", tool(&format!("<time>{time}</time><timeUnit>{unit}</timeUnit>")))
+        format!(
+            "<transition id='{id}'>{}</transition>",
+            tool(&format!("<time>{time}</time><timeUnit>{unit}</timeUnit>"))
+        )
     };
-    let branch = |to: &str, p: f64| format!("<arc source='open' target='{to}'>{}</arc>", tool(&format!("<probability>{p}</probability>")));
+    let branch = |to: &str, p: f64| {
+        format!("<arc source='open' target='{to}'>{}</arc>", tool(&format!("<probability>{p}</probability>")))
+    };
     let net = [
         marked("open", "1") + "<place id='checked'/><place id='end'/>",
         task("check", 10, 1) + &task("drop", 1, 2) + &branch("check", 0.75) + &branch("drop", 0.25),
         format!("<transition id='sub'>{}</transition>", tool("<subprocess>true</subprocess>")),
         joined("check>checked checked>sub sub>end drop>end"),
-        format!("<page id='sub'><net><place id='checked'/><place id='end'/>{}{}</net></page>", task("pay", 2, 1), joined("checked>pay pay>end")),
+        format!(
+            "<page id='sub'><net><place id='checked'/><place id='end'/>{}{}</net></page>",
+            task("pay", 2, 1),
+            joined("checked>pay pay>end")
+        ),
         "<finalmarkings><marking><place idref='end'/></marking></finalmarkings>".to_string(),
     ];
     plain(&net.concat()).solves("net", &[("completion_time", 0.75 * 12.0 + 0.25 * 60.0)]);
@@ -230,8 +242,10 @@ fn partitions_named_operators_and_spare_subterms() {
 
 fn pipe(net: &str, places: &[(&str, &str)], transition: &str, arcs: &[(&str, &str, &str, &str)]) -> Bench {
     let value = |tag: &str, value: &str| format!("<{tag}><value>{value}</value></{tag}>");
-    let places: String =
-        places.iter().map(|(id, tokens)| format!("<place id='{id}'>{}</place>", value("initialMarking", tokens))).collect();
+    let places: String = places
+        .iter()
+        .map(|(id, tokens)| format!("<place id='{id}'>{}</place>", value("initialMarking", tokens)))
+        .collect();
     let arc = |(from, to, kind, count): &(&str, &str, &str, &str)| {
         format!("<arc source='{from}' target='{to}'><type value='{kind}'/>{}</arc>", value("inscription", count))
     };

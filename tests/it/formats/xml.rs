@@ -51,7 +51,8 @@ fn whatever_is_not_read_is_reported() {
         "<pnml><net id='n'><place id='p' x='1' leaks='yes'><graphics><any/></graphics>7<initialMarking><text>1</text><unit/>\
         </initialMarking></place><transition id='t'><toolspecific tool='Other'><cost/></toolspecific></transition></net></pnml>",
     );
-    let unread = ["attribute `leaks` of `<place>`", "text in `<place>`", "`<unit>` in `<initialMarking>`", "tool `Other`"];
+    let unread =
+        ["attribute `leaks` of `<place>`", "text in `<place>`", "`<unit>` in `<initialMarking>`", "tool `Other`"];
     bench.imports("", &unread);
     assert_eq!(bench.read("net.sdes").matches("understood").count(), unread.len());
 }

@@ -1,0 +1,198 @@
+//! The parallel composition of a system's automata, as transitions.
+
+use super::scope::Scope;
+use super::{Edge, Expr, Meaning};
+use crate::formats::import::draft::Transition;
+use crate::formats::import::term::{Term, Type};
+use crate::formats::import::{Refusal, Result};
+
+const MAX_TRANSITIONS: usize = 100_000;
+/// Of the text of all transitions.
+const MAX_BYTES: usize = 12 << 20;
+
+/// An edge, or several that are taken together.
+#[derive(Clone)]
+pub struct Move<'a> {
+    pub synchronisation: Option<&'a str>,
+    /// The conditions that enable it.
+    guards: Vec<Term>,
+    pub rate: Term,
+    /// By the keys of the variables.
+    updates: Vec<(&'a str, String)>,
+    pub transients: Vec<(&'a str, Term)>,
+}
+
+impl Move<'_> {
+    pub fn guard(&self) -> Term {
+        self.guards.iter().cloned().fold(Term::bool(true), Term::and)
+    }
+
+    fn join(&self, other: &Self) -> Result<Self> {
+        let keys = |it: &Self| it.updates.iter().map(|it| it.0).chain(it.transients.iter().map(|it| it.0)).collect();
+        let (own, others): (Vec<_>, Vec<_>) = (keys(self), keys(other));
+        if let Some(key) = own.iter().find(|key| others.contains(key)) {
+            return Err(format!("one step assigns to `{key}` twice").into());
+        }
+        Ok(Move {
+            synchronisation: self.synchronisation,
+            guards: [&self.guards[..], &other.guards].concat(),
+            rate: self.rate.clone().fold("*", other.rate.clone()),
+            updates: [&self.updates[..], &other.updates].concat(),
+            transients: [&self.transients[..], &other.transients].concat(),
+        })
+    }
+
+    fn bytes(&self) -> usize {
+        let terms = self.guards.iter().chain([&self.rate]).chain(self.transients.iter().map(|(_, value)| value));
+        terms.map(|term| term.to_string().len()).chain(self.updates.iter().map(|(_, text)| text.len())).sum()
+    }
+}
+
+impl<'a> Scope<'a, '_> {
+    pub fn add_transitions(&mut self) -> Result<()> {
+        let system = self.system;
+        for definition in system.definitions.iter().filter(|it| matches!(it.meaning, Meaning::Variable { .. })) {
+            self.call(&definition.key, &[])?;
+        }
+        let mut bytes = 0;
+        for automaton in &system.automata {
+            for edge in automaton.edges.iter().filter(|edge| edge.action.is_none()) {
+                let alone = self.edge(edge)?;
+                self.add_move(&automaton.name, alone);
+            }
+        }
+        for synchronisation in &system.synchronisations {
+            let name = synchronisation.name.as_str();
+            let (guards, updates, transients) = Default::default();
+            let mut moves = vec![Move { synchronisation: Some(name), guards, rate: Term::int(1), updates, transients }];
+            for (automaton, action) in &synchronisation.parts {
+                let edges =
+                    system.automata[*automaton].edges.iter().filter(|edge| edge.action.as_ref() == Some(action));
+                let parts = edges.map(|edge| self.edge(edge)).collect::<Result<Vec<_>>>()?;
+                let size = |moves: &[Move]| moves.iter().map(Move::bytes).sum::<usize>();
+                if self.moves.len() + moves.len() * parts.len() > MAX_TRANSITIONS
+                    || bytes + size(&moves) * parts.len() + size(&parts) * moves.len() > MAX_BYTES
+                {
+                    let (limit, megabytes) = (MAX_TRANSITIONS, MAX_BYTES >> 20);
+                    return Err(format!(
+                        "with the combinations of commands for `{name}` there are more than {limit} transitions or \
+                        {megabytes} MB of them"
+                    )
+                    .into());
+                }
+                let pairs = moves.iter().flat_map(|before| parts.iter().map(move |part| before.join(part)));
+                moves = pairs.collect::<Result<_>>()?;
+            }
+            bytes += moves.iter().map(Move::bytes).sum::<usize>();
+            moves.into_iter().for_each(|joint| self.add_move(name, joint));
+        }
+        Ok(())
+    }
+
+    fn add_move(&mut self, name: &str, step: Move<'a>) {
+        let guard = step.guard();
+        if guard.is(0.0) {
+            return;
+        }
+        self.draft.transitions.push(Transition {
+            name: self.draft.names.fresh(name),
+            guards: (!guard.is(1.0)).then_some(guard).into_iter().collect(),
+            clauses: vec![format!("rate {}", step.rate)],
+            effects: step.updates.iter().map(|(_, effect)| effect.clone()).filter(|it| !it.is_empty()).collect(),
+            ..Transition::default()
+        });
+        self.moves.push(step);
+    }
+
+    fn edge(&mut self, edge: &'a Edge) -> Result<Move<'a>> {
+        self.draft.span = edge.at;
+        let guards = edge.guard.conjuncts().into_iter().map(|part| self.typed(part, &Type::Bool));
+        let (guards, rate) = (guards.collect::<Result<Vec<_>>>()?, self.typed(&edge.rate, &Type::Real)?);
+        let mut step = Move { synchronisation: None, guards, rate, updates: Vec::new(), transients: Vec::new() };
+        for (position, (key, value)) in edge.assignments.iter().enumerate() {
+            if edge.assignments[..position].iter().any(|(other, _)| other == key) {
+                return Err(format!("one step assigns to `{key}` twice").into());
+            }
+            match self.meaning(key)? {
+                meaning @ Meaning::Variable { ty, .. } => {
+                    let (variable, value, range) = (self.call(key, &[])?, self.typed(value, ty)?, self.range(meaning)?);
+                    let value = (value != variable).then(|| self.keep_in_range(&variable, &range, value, &step.guards));
+                    step.updates
+                        .push((key, value.map(|value| format!("set {variable} = {value};")).unwrap_or_default()));
+                }
+                Meaning::Transient { .. } => step.transients.push((key, self.term(value)?)),
+                _ => return Err(Refusal::At(edge.at, format!("`{key}` is assigned to, but is not a variable"))),
+            }
+        }
+        Ok(step)
+    }
+
+    /// The bounds of a variable.
+    pub fn range(&mut self, variable: &Meaning) -> Result<[Option<Term>; 2]> {
+        let Meaning::Variable { ty, low, high, .. } = variable else { return Ok([None, None]) };
+        let mut bound = |bound: &Option<Expr>| bound.as_ref().map(|bound| self.constant(bound, ty)).transpose();
+        Ok([bound(low)?, bound(high)?])
+    }
+
+    /// A new value for a variable, with a test of its range unless the guards show that it is inside.
+    pub fn keep_in_range(
+        &mut self,
+        variable: &Term,
+        [low, high]: &[Option<Term>; 2],
+        value: Term,
+        guards: &[Term],
+    ) -> Term {
+        let holds = |condition: Term| condition.is(1.0) || guards.contains(&condition);
+        let (name, ty) = (variable.to_string(), variable.ty.clone());
+        // A step of one passes no bound that it starts short of, nor the bound that it leads away from.
+        let respects = |bound: &Term, [inside, short, towards, away]: [&str; 4]| {
+            let steps = |sign: &str| ty == Type::Int && value == variable.clone().arithmetic(sign, Term::int(1));
+            let next_to = bound.clone().fold(away, Term::int(1));
+            holds(value.clone().compare(inside, bound.clone()))
+                || steps(away)
+                || steps(towards)
+                    && (holds(variable.clone().compare(short, bound.clone()))
+                        || holds(variable.clone().compare(inside, next_to)))
+        };
+        let is_above = low.as_ref().is_none_or(|low| respects(low, [">=", ">", "-", "+"]));
+        let is_below = high.as_ref().is_none_or(|high| respects(high, ["<=", "<", "+", "-"]));
+        if is_above && is_below {
+            return value;
+        }
+        let key = format!("range of {name}");
+        if !self.helpers.contains_key(&key) {
+            let (function, new) =
+                (self.draft.names.fresh(&format!("{name}_in_range")), self.draft.names.fresh(&format!("new_{name}")));
+            let beyond = |bound: &Option<Term>, sign: &str| {
+                bound.clone().map_or(Term::bool(false), |bound| Term::atom(&new, Type::Real).compare(sign, bound))
+            };
+            let outside = beyond(low, "<").or(beyond(high, ">"));
+            let ty = self.draft.type_name(&ty);
+            let text = format!(
+                "/// Stops with an error, an index of 1, if `{name}` leaves its range.\n\
+                fn {function}({new}: {ty}) -> {ty} {{ [{new}][int({outside})] }}"
+            );
+            self.declarations.push((function.clone(), text));
+            self.helpers.insert(key.clone(), function);
+        }
+        Term::call(&self.helpers[&key], ty, &[value])
+    }
+
+    /// Whether nothing can move.
+    pub fn deadlock(&mut self) -> Term {
+        let can_move = |step: &Move| step.guard().and(step.rate.clone().compare(">", Term::int(0)));
+        let stuck = self.moves.iter().map(can_move).fold(Term::bool(false), Term::or).not();
+        self.helper("deadlock", &stuck)
+    }
+
+    /// A call of a function with this body, which is declared once.
+    pub fn helper(&mut self, name: &str, body: &Term) -> Term {
+        let key = body.to_string();
+        if !self.helpers.contains_key(&key) {
+            let name = self.draft.names.fresh(name);
+            self.function(&name, "", body);
+            self.helpers.insert(key.clone(), name);
+        }
+        Term::made_of(format!("{}()", self.helpers[&key]), body.ty.clone(), [body])
+    }
+}
