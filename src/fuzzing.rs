@@ -161,6 +161,10 @@ mod tests {
     #[test]
     fn the_importers_take_any_file() {
         holds(super::importers, &["tests/samples/nets"]);
+        holds(super::jani, &["tests/samples/jani"]);
+        holds(super::prism, &["tests/samples/prism"]);
+        holds(super::galileo, &["tests/samples/galileo"]);
+        holds(super::netdef, &["tests/samples/netdef"]);
     }
 
     #[test]

@@ -13,11 +13,11 @@ use std::io::Write;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-/// Write a model as PNML or a GreatSPN project, or its Markov chain as a matrix
+/// Write a model as PNML, a GreatSPN project or JANI, or its Markov chain as a matrix
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  sdes export kanban.sdes --set cards=3 -o kanban.PNPRO")]
 pub struct Args {
-    /// Ends in .pnml, .PNPRO or .mtx; beside a matrix goes a table of its states, NAME.states.csv
+    /// Ends in .pnml, .PNPRO, .jani or .mtx; beside a matrix goes a table of its states, NAME.states.csv
     #[arg(short, long, value_name = "OUT")]
     output: PathBuf,
     /// Give a parameter this value (repeatable)
@@ -36,10 +36,11 @@ pub fn run(args: &Args) -> Outcome {
     let format = match args.output.extension().unwrap_or_default().to_string_lossy().to_lowercase().as_str() {
         "pnml" | "xml" => Some(NetFormat::Pnml),
         "pnpro" => Some(NetFormat::Pnpro),
+        "jani" => Some(NetFormat::Jani),
         "mtx" => None,
         _ => {
             return Err(Failure::Usage(
-                "the output's name must end in .pnml, .PNPRO or .mtx, which tells its format".into(),
+                "the output's name must end in .pnml, .PNPRO, .jani or .mtx, which tells its format".into(),
             ));
         }
     };

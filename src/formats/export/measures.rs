@@ -35,13 +35,10 @@ fn formula(unfolding: &mut Unfolding, reward: &Expr) -> Option<String> {
             }
         }
         MeasureKind::Throughput(Firings { transition, value, when: None }, None) => {
-            let (heap, reference) = (&unfolding.model.net.initial.heap, unfolding.word(transition).ok()?);
-            let is_family = matches!(transition.ty, Type::Family(_));
-            let sources = if is_family { heap.members(reference).of(&heap.words) } else { &[reference] };
+            let variants = unfolding.variants_of(transition)?;
             let counts_one = unfolding.evaluate(value) == Ok(Value::Real(1.0));
-            let variants =
-                unfolding.flat.transitions.iter().filter(|variant| sources.contains(&(variant.source as i64)));
-            let terms: Vec<_> = variants.map(|variant| format!("X{{{}}}", variant.name)).collect();
+            let terms: Vec<_> =
+                variants.iter().map(|at| format!("X{{{}}}", unfolding.flat.transitions[*at].name)).collect();
             (counts_one && !terms.is_empty()).then(|| terms.join(" + "))
         }
         _ => None,

@@ -6,6 +6,7 @@
 mod complement;
 mod evaluate;
 mod flat;
+mod jani;
 mod matrix;
 mod measures;
 mod rivals;
@@ -22,6 +23,7 @@ pub enum NetFormat {
     /// With PIPE's labels for timing, since the standard has none.
     Pnml,
     Pnpro,
+    Jani,
 }
 
 pub struct Exported {
@@ -44,6 +46,11 @@ pub fn export_net(model: &Elaborated, name: &str, format: NetFormat) -> Result<E
             xml::pnml(&unfolding.flat, &model.net, name)?
         }
         NetFormat::Pnpro => xml::pnpro(&unfolding.flat, &model.net, name, &measures)?,
+        NetFormat::Jani => {
+            let text;
+            (text, left_out) = jani::write(&mut unfolding, name)?;
+            text
+        }
     };
     let names: Vec<_> = left_out.iter().map(|name| format!("`{name}`")).collect();
     let warning = format!("the format cannot hold these rewards, which are left out: {}", names.join(", "));

@@ -8,7 +8,7 @@
 use super::Result;
 use super::flat::{Flat, Variant};
 use super::value::Value;
-use crate::ir::{ArcTokens, BinaryOp, Effect, Expr, ItemKind, LocalId, Order, Transition, inner};
+use crate::ir::{ArcTokens, BinaryOp, Effect, Expr, ItemKind, LocalId, Order, Transition, Type, inner};
 use crate::model::Elaborated;
 use crate::runtime::blueprint::Layout;
 use crate::runtime::dist::Dist;
@@ -18,6 +18,7 @@ use rustc_hash::FxHashMap;
 use std::collections::BTreeMap;
 
 const MOST_COLOURS: usize = 1_000;
+const MOST_CASES: usize = 200;
 const MOST_VARIANTS: usize = 1_000_000;
 
 pub struct Unfolding<'a> {
@@ -177,6 +178,44 @@ impl<'a> Unfolding<'a> {
         (self.firing, self.script, self.lets) = Default::default();
     }
 
+    /// The values of an expression of the prime page, each with the conditions under which it has that value.
+    pub fn cases(&mut self, expr: &Expr) -> Result<Vec<(Vec<String>, Value)>> {
+        let mut cases = Vec::new();
+        self.forget_decisions();
+        while cases.is_empty() || self.next_script() {
+            (self.frame, self.firing) = (self.model.net.instances[0].frame.into(), Firing::default());
+            self.locals.clear();
+            let value = self.evaluate(expr)?;
+            let Firing { variant, variables, needs, .. } = &self.firing;
+            let test =
+                |place: &usize, sign: &str, count: &Value| format!("#{} {sign} {count}", self.flat.places[*place].0);
+            let mut conditions = variant.guards.clone();
+            conditions.extend(variables.values().map(|(place, _)| test(place, ">=", &Value::Word(1))));
+            conditions.extend(needs.iter().map(|(place, count)| test(place, ">=", &Value::Word(*count))));
+            conditions.extend(variant.inhibitors.iter().map(|(place, count)| test(place, "<", count)));
+            cases.push((conditions, value));
+            if cases.len() > MOST_CASES {
+                return Err(format!("it has more than {MOST_CASES} cases"));
+            }
+        }
+        Ok(cases)
+    }
+
+    /// The positions in the flat net of a transition of the prime page, or of an array of them.
+    pub fn variants_of(&mut self, transition: &Expr) -> Option<Vec<usize>> {
+        let (heap, reference) = (&self.model.net.initial.heap, self.word(transition).ok()?);
+        let is_family = matches!(transition.ty, Type::Family(_));
+        let sources = if is_family { heap.members(reference).of(&heap.words) } else { &[reference] };
+        let variants = self.flat.transitions.iter().enumerate();
+        Some(variants.filter(|(_, variant)| sources.contains(&(variant.source as i64))).map(|(at, _)| at).collect())
+    }
+
+    /// Moves on to the next sequence of decisions, if there is one.
+    fn next_script(&mut self) -> bool {
+        while self.script.pop_if(|(chosen, options)| *chosen + 1 >= *options).is_some() {}
+        self.script.last_mut().map(|(chosen, _)| *chosen += 1).is_some()
+    }
+
     pub fn draw(&mut self, weights: &[f64]) -> usize {
         let arms: Vec<_> = (0..weights.len()).filter(|&arm| weights[arm] > 0.0).collect();
         if self.firing.chance.is_none() {
@@ -262,9 +301,9 @@ impl<'a> Unfolding<'a> {
             if firings.len() + self.flat.transitions.len() > MOST_VARIANTS {
                 return Err(format!("the unfolded net has more than {MOST_VARIANTS} transitions"));
             }
-            while self.script.pop_if(|(chosen, options)| *chosen + 1 >= *options).is_some() {}
-            let Some((chosen, _)) = self.script.last_mut() else { break };
-            *chosen += 1;
+            if !self.next_script() {
+                break;
+            }
         }
         for arms in firings.chunk_by(|a, b| a.0 == b.0) {
             let room = self.room(arms.iter().map(|(_, firing)| firing))?;

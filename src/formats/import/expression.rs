@@ -60,18 +60,29 @@ pub fn parse(text: &str, language: Language) -> Result<Expression> {
     Parser::whole(text, language, Parser::expression)
 }
 
+/// For the formulas that an export makes, in which every operation has its brackets.
+pub fn parse_formula(text: &str) -> std::result::Result<Expression, String> {
+    let parsed = Parser::whole(text, Language::GreatSpn, |parser| {
+        parser.max_nesting = MAX_TOKENS / 20;
+        parser.expression()
+    });
+    parsed.map_err(|refusal| super::brief(refusal.message()))
+}
+
 pub struct Parser<'a> {
     text: &'a str,
     language: Language,
     tokens: Vec<Token>,
     next: usize,
     nesting: usize,
+    max_nesting: usize,
 }
 
 impl<'a> Parser<'a> {
     /// Reads all of a text by one rule. A last `;` is allowed.
     pub fn whole<T>(text: &'a str, language: Language, rule: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
-        let mut parser = Parser { text, language, tokens: tokens(text, language)?, next: 0, nesting: 0 };
+        let mut parser =
+            Parser { text, language, tokens: tokens(text, language)?, next: 0, nesting: 0, max_nesting: MAX_NESTING };
         let result = rule(&mut parser)?;
         parser.eat(";");
         if parser.at_end() { Ok(result) } else { parser.unexpected() }
@@ -134,8 +145,8 @@ impl<'a> Parser<'a> {
     }
 
     fn nested(&mut self, rule: impl FnOnce(&mut Self) -> Result<Expression>) -> Result<Expression> {
-        if self.nesting == MAX_NESTING {
-            return Err(format!("an expression nests more than {MAX_NESTING} deep").into());
+        if self.nesting == self.max_nesting {
+            return Err(format!("an expression nests more than {} deep", self.max_nesting).into());
         }
         self.nesting += 1;
         let result = rule(self);

@@ -28,6 +28,7 @@ mod timenet;
 mod tina;
 mod tokens;
 mod translate;
+mod unused;
 mod woped;
 mod workflow;
 mod write;
@@ -40,6 +41,7 @@ use format::{Format, recognise};
 use std::io;
 use std::path::{Path, PathBuf};
 
+pub use expression::{Expression, parse_formula};
 pub use xml::MAX_BYTES;
 
 /// In characters: a message, and each piece of the file that it quotes.

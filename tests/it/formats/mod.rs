@@ -1,8 +1,12 @@
 //! `sdes import` and `sdes export`, on small files whose answers are known in closed form.
 
 mod export;
+mod galileo;
 mod greatspn;
+mod jani;
+mod older;
 mod pnml;
+mod prism;
 mod timenet;
 mod xml;
 
@@ -23,6 +27,12 @@ impl Bench {
         let folder = tempfile::tempdir().unwrap();
         std::fs::write(folder.path().join("net"), content).unwrap();
         Bench(folder)
+    }
+
+    /// Adds a file beside it.
+    fn with(self, name: &str, content: &str) -> Bench {
+        std::fs::write(self.0.path().join(name), content).unwrap();
+        self
     }
 
     fn sdes(&self, arguments: &str) -> Ran {

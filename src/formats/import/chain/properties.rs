@@ -148,7 +148,9 @@ impl Scope<'_, '_> {
             holds = holds.and(self.verdict(stay, &Term::bool(false)).compare("==", self.variant("Open")));
             Term::measure(format!("prob({holds}, at: {from})"))
         } else if ends_at_goal {
-            self.until(stay, goal, None, to.clone())?.arithmetic("-", reached(goal, Some(&from)))
+            let difference = self.until(stay, goal, None, to.clone())?.arithmetic("-", reached(goal, Some(&from)));
+            // Rounding must not make a probability negative.
+            Term::call("max", Type::Real, &[Term::int(0), difference])
         } else {
             let goal = self.clock(&from)?.and(goal.clone());
             return self.until(stay, &goal, None, to);

@@ -4,6 +4,7 @@ use super::compose::Move;
 use super::{DEADLOCK, Definition, Expr, INITIAL, Meaning, System};
 use crate::formats::import::draft::{Draft, Parameter, setting};
 use crate::formats::import::term::{Term, Type, list};
+use crate::formats::import::unused::words;
 use crate::formats::import::{Refusal, Result};
 use crate::syntax::continues_name;
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -278,7 +279,7 @@ impl<'a, 'd> Scope<'a, 'd> {
         })
     }
 
-    /// Hands the declarations to the draft, without those that nothing uses, which would each draw a warning.
+    /// Hands the declarations to the draft, without those that nothing uses. A constant that `--set` names stays.
     pub fn declare(mut self) -> Result<()> {
         let asked: Vec<_> = self.draft.options.params.iter().map(|(name, _)| name).collect();
         for Definition { key, meaning, .. } in &self.system.definitions {
@@ -295,18 +296,7 @@ impl<'a, 'd> Scope<'a, 'd> {
             return Err(Refusal::Usage(format!("there is no constant `{name}`; the model has {known}")));
         }
         let draft = self.draft;
-        let guards = draft.transitions.iter().flat_map(|transition| &transition.guards).map(Term::to_string);
-        let clauses = draft.transitions.iter().flat_map(|it| it.clauses.iter().chain(&it.effects));
-        let roots: Vec<_> = guards.chain(clauses.chain(&draft.rewards).cloned()).collect();
-        let mut used: FxHashSet<_> = roots.iter().flat_map(|text| words(text)).collect();
-        let mut kept = Vec::new();
-        for (name, text) in self.declarations.iter().rev() {
-            if used.contains(name.as_str()) {
-                used.extend(words(text));
-                kept.push(text.clone());
-            }
-        }
-        kept.reverse();
+        let (mut kept, used) = draft.needed(&self.declarations);
         draft.parameters.retain(|it| used.contains(it.name.as_str()) || asked.contains(&&it.name));
         for Parameter { name, .. } in draft.parameters.iter().filter(|it| !used.contains(it.name.as_str())) {
             kept.push(format!("const {} = {name};", draft.names.fresh(&format!("_unused_{name}"))));
@@ -328,8 +318,4 @@ fn fit(term: Term, ty: &Type) -> Result<Term> {
         (_, Type::Int) => Err(format!("`{term}` is not a whole number").into()),
         _ => Err(format!("`{term}` is not a number").into()),
     }
-}
-
-fn words(text: &str) -> impl Iterator<Item = &str> {
-    text.split(|c| !continues_name(c)).filter(|word| !word.is_empty())
 }

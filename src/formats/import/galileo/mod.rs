@@ -20,6 +20,9 @@ struct Writer<'w, 'd> {
     in_use: Vec<Option<String>>,
     /// That of what was added last. Each part has two to itself.
     priority: usize,
+    highest_priority: usize,
+    /// Names and texts.
+    functions: Vec<(String, String)>,
 }
 
 pub fn read(draft: &mut Draft, source: Text) -> Result<()> {
@@ -32,15 +35,19 @@ pub fn read(draft: &mut Draft, source: Text) -> Result<()> {
         draft.names.fresh(name);
     }
     let names = tree.elements.iter().map(|element| draft.names.fresh(element.name)).collect();
-    let mut writer = Writer { draft, tree: &tree, names, in_use: vec![None; tree.elements.len()], priority: 0 };
-    // Room for a chain of gates for each input, a draw for each element, and one discarding step.
-    writer.priority = 2 * tree.elements.iter().map(|element| element.inputs.len() + 2).sum::<usize>() + 2;
+    // Room for a chain of gates for each input, and a draw for each element.
+    let priority = 2 * tree.elements.iter().map(|element| element.inputs.len() + 1).sum::<usize>() + 2;
+    let in_use = vec![None; tree.elements.len()];
+    let mut writer =
+        Writer { draft, tree: &tree, names, in_use, priority, highest_priority: priority, functions: Vec::new() };
     tree.order.iter().for_each(|&element| writer.add_gate(element));
     writer.add_events()?;
     (0..tree.elements.len()).for_each(|element| writer.add_constraint(element));
     if !repairs {
         writer.add_discarding();
+        writer.add_finish();
     }
+    writer.draft.declarations = writer.draft.needed(&writer.functions).0;
     writer.add_rewards(repairs)
 }
 
@@ -79,7 +86,7 @@ impl Writer<'_, '_> {
             return body;
         }
         let name = self.draft.names.fresh(name);
-        self.draft.declarations.push(format!("fn {name}() -> bool {{ {body} }}"));
+        self.functions.push((name.clone(), format!("fn {name}() -> bool {{ {body} }}")));
         Term::made_of(format!("{name}()"), Type::Bool, [&body])
     }
 
@@ -258,7 +265,7 @@ impl Writer<'_, '_> {
                 needed = needed.or(match kind {
                     Kind::Dependency(_) if inputs[0] == position => any_up(&inputs[1..]),
                     Kind::Dependency(_) => Term::bool(false),
-                    Kind::Sequence => any_up(inputs.split(|input| *input == position).last().unwrap_or_default()),
+                    Kind::Sequence => any_up(inputs.rsplit(|input| *input == position).next().unwrap_or_default()),
                     // To put one down would hold back the others.
                     Kind::Exclusion => Term::bool(true),
                     _ => matters[user].clone(),
@@ -290,6 +297,35 @@ impl Writer<'_, '_> {
             .effects
             .extend(cases.iter().map(|(event, case)| format!("if {case} {{ out {}; }}", self.names[*event])));
         self.draft.transitions.push(discard);
+    }
+
+    /// Once the top event has happened, one firing does what discarding and the gates would do in many.
+    fn add_finish(&mut self) {
+        let tree = self.tree;
+        let is_event = |element: &usize| tree.elements[*element].event().is_some();
+        let mut finish = self.transition("finish", format!("priority {}", self.highest_priority));
+        finish.doc = "Leads all failures of the top event to one state.".to_string();
+        for &element in &tree.order {
+            let Element { kind, inputs, .. } = &tree.elements[element];
+            match kind {
+                // A gate among its units might stay up, and bring it back.
+                Kind::Spare(_) if inputs.iter().all(is_event) => {
+                    finish.effects.push(format!("set {}.using = -1;", self.names[element]));
+                    finish
+                        .inputs
+                        .extend(inputs.iter().flat_map(|unit| &self.in_use[*unit]).map(|it| format!("#{it} * {it}")));
+                }
+                Kind::Spare(_) | Kind::PriorityAnd | Kind::PriorityOr => continue,
+                _ => {}
+            }
+            finish.outputs.push(format!("(1 - #{0}) * {0}", self.down(element)));
+        }
+        finish.inputs.sort();
+        finish.inputs.dedup();
+        let events = tree.order.iter().filter(|element| is_event(element));
+        let any_up = events.map(|event| self.is_up(*event)).fold(Term::bool(false), Term::or);
+        finish.guards.extend([self.is_up(tree.top).not(), any_up]);
+        self.draft.transitions.push(finish);
     }
 
     fn add_rewards(&mut self, repairs: bool) -> Result<()> {

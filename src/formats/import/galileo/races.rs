@@ -20,6 +20,18 @@ pub fn warn(draft: &mut Draft, tree: &Tree, repairs: bool) {
             _ => {}
         }
     }
+    let mut may_be_safe = vec![false; tree.elements.len()];
+    for &position in &tree.order {
+        let Element { kind, inputs, .. } = &tree.elements[position];
+        let any_safe = |inputs: &[usize]| inputs.iter().any(|input| may_be_safe[*input]);
+        if matches!(kind, Kind::Spare(_)) && any_safe(&inputs[1..]) {
+            warn(
+                &tree.elements[position],
+                "has a spare that may become unable to fail; it is used, where Storm skips it",
+            );
+        }
+        may_be_safe[position] = matches!(kind, Kind::PriorityAnd | Kind::PriorityOr) || any_safe(inputs);
+    }
     let mut warned = BTreeSet::new();
     let events = (0..tree.elements.len()).filter(|event| tree.elements[*event].event().is_some());
     let initial =
