@@ -23,7 +23,7 @@ struct Properties {
     properties: Vec<Json>,
     variables: Vec<Json>,
     in_states: Vec<Json>,
-    /// The assignments of each transition of the flat net.
+    /// The assignments of each immediate transition of the flat net.
     on_firings: BTreeMap<usize, Vec<Json>>,
 }
 
@@ -156,9 +156,6 @@ impl Properties {
         let end = |unfolding: &mut Unfolding, window: &Window| {
             time(unfolding, &window.from).filter(|from| from.as_f64() == Some(0.0)).and(time(unfolding, &window.to))
         };
-        let holds = |unfolding: &mut Unfolding, condition: &Expr| {
-            Some(balanced("∧", tangible.iter().cloned().chain([observe(unfolding, condition)?]).collect()))
-        };
         let value = match &measure.kind {
             MeasureKind::TimeAverage(observed, None) => {
                 json!({ "op": "Smin", "exp": self.in_state(unfolding, name, observed)?, "accumulate": ["time"] })
@@ -172,19 +169,20 @@ impl Properties {
                 json!({ "op": "Emin", "exp": self.in_state(unfolding, name, observed)?, "accumulate": ["time"], "time-instant": end })
             }
             MeasureKind::IntegralUntil(observed, goal) => {
-                let goal = holds(unfolding, goal)?;
+                let goal = self.goal(unfolding, name, goal, tangible)?;
                 json!({ "op": "Emin", "exp": self.in_state(unfolding, name, observed)?, "accumulate": ["time"], "reach": goal })
             }
             MeasureKind::Reach(goal, by) => {
-                let (goal, bounds) = (holds(unfolding, goal)?, json!({ "upper": time(unfolding, by)? }));
+                let (goal, bounds) =
+                    (self.goal(unfolding, name, goal, tangible)?, json!({ "upper": time(unfolding, by)? }));
                 json!({ "op": "Pmin", "exp": { "op": "U", "left": true, "right": goal, "time-bounds": bounds } })
             }
             MeasureKind::Throughput(firings, None) => {
-                json!({ "op": "Smin", "exp": self.on_firing(unfolding, name, firings)?, "accumulate": ["steps"] })
+                json!({ "op": "Smin", "exp": self.on_firing(unfolding, name, firings)?, "accumulate": ["steps", "time"] })
             }
             MeasureKind::FiringTotal(firings, window) => {
                 let end = end(unfolding, window)?;
-                json!({ "op": "Emin", "exp": self.on_firing(unfolding, name, firings)?, "accumulate": ["steps"], "time-instant": end })
+                json!({ "op": "Emin", "exp": self.on_firing(unfolding, name, firings)?, "accumulate": ["steps", "time"], "time-instant": end })
             }
             _ => return None,
         };
@@ -209,7 +207,16 @@ impl Properties {
         Some(name)
     }
 
-    /// What a firing counts must not depend on its tokens.
+    /// A variable, since Storm takes no call of a function in a property.
+    fn goal(&mut self, unfolding: &mut Unfolding, reward: &str, goal: &Expr, tangible: Option<Json>) -> Option<String> {
+        let value = balanced("∧", tangible.into_iter().chain([observe(unfolding, goal)?]).collect());
+        let name = unfolding.flat.fresh(&format!("{reward} goal"));
+        self.variables.push(json!({ "name": name, "type": "bool", "transient": true, "initial-value": false }));
+        self.in_states.push(json!({ "ref": name, "value": value }));
+        Some(name)
+    }
+
+    /// What a firing counts must not depend on its tokens. A timed transition earns it over time, at its rate.
     fn on_firing(&mut self, unfolding: &mut Unfolding, reward: &str, firings: &Firings) -> Option<String> {
         let mut value = observe(unfolding, &firings.value)?;
         if let Some(when) = &firings.when {
@@ -217,9 +224,18 @@ impl Properties {
         }
         let variants = unfolding.variants_of(&firings.transition)?;
         let name = self.declare(&mut unfolding.flat, reward);
-        for variant in variants {
-            self.on_firings.entry(variant).or_default().push(json!({ "ref": name, "value": value }));
+        let mut rates = vec![json!(0.0)];
+        for position in variants {
+            let variant = &unfolding.flat.transitions[position];
+            // Storm adds up what the timed edges of a Markov automaton earn without weighting it by their rates.
+            if variant.timed {
+                let Parts { guard, intensity, .. } = parts(&unfolding.flat, &unfolding.model.net, variant).ok()?;
+                rates.push(branch(guard, binary("*", intensity, value.clone()), json!(0.0)));
+            } else {
+                self.on_firings.entry(position).or_default().push(json!({ "ref": name, "value": value }));
+            }
         }
+        self.in_states.push(json!({ "ref": name, "value": balanced("+", rates) }));
         Some(name)
     }
 }

@@ -67,7 +67,9 @@ fn rates_arcs_and_branches_on_the_marking() {
         transition Flush { in #Queue * Queue; guard #Queue % 2 == 1; rate 0.1; }
         reward waiting = mean(#Queue);",
     );
-    bench.fails("export net -o net.pnml", 3, &["`Serve`", "PNML cannot hold"]);
+    bench.fails("export net -o net.pnml", 3, &["`Come`", "an inhibitor with a count"]);
+    let varying = Bench::new("place Queue = 2; transition Serve { in Queue; rate #Queue / 3; }");
+    varying.fails("export net -o net.pnml", 3, &["`Serve`", "PNML cannot hold"]);
 }
 
 const RIVALS: &str = "place Pool: int = [1, 1, 2]; place Idle = 1; place Busy: int;

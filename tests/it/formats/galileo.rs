@@ -86,6 +86,7 @@ fn what_the_format_leaves_open_is_said() {
         ("T pand A B; F fdep C A B;", "order of failures at one instant"),
         ("T csp A B; B lambda=1 dorm=0.5;", "`dorm=0.5` counts"),
         ("T wsp A G; G pand B C;", "unable to fail"),
+        ("T wsp A B; F fdep B C;", "links a spare"),
         ("T wsp A B; B lambda=1;", "no `dorm`"),
         ("T and G B; G wsp A B;", "dormant until"),
     ] {

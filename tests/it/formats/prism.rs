@@ -104,6 +104,7 @@ fn the_properties_come_from_a_file_of_the_same_name_or_from_a_flag() {
     bench.fails("solve net --reward b", 2, &["--set T="]);
     bench.solves("net --reward a --set T=1", &[("a", 0.5)]);
     bench.solves("net --props other", &[("c", 2.5)]);
+    contains(&asks(FORK, "").done("check net").err, &["holds none"]);
     bench.fails("solve net --props absent", 1, &["absent"]);
     bench.fails("solve net.csl", 1, &["--props"]);
 }

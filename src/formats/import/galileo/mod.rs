@@ -166,6 +166,7 @@ impl Writer<'_, '_> {
 
     fn add_events(&mut self) -> Result<()> {
         let (tree, awake) = (self.tree, self.activity());
+        races::warn_of_links(self.draft, tree, &awake);
         for (position, element) in tree.elements.iter().enumerate() {
             let Some(event) = element.event() else { continue };
             let name = self.names[position].clone();

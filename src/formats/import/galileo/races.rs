@@ -2,6 +2,7 @@
 
 use super::tree::{Element, Kind, Tree};
 use crate::formats::import::draft::Draft;
+use crate::formats::import::term::Term;
 use std::collections::BTreeSet;
 
 /// Warns of each gate whose outcome may depend on the order of failures that happen at one instant.
@@ -61,6 +62,25 @@ pub fn warn(draft: &mut Draft, tree: &Tree, repairs: bool) {
                     taken in the order of the file",
                 );
             }
+        }
+    }
+}
+
+/// Warns of each constraint that leads out of a spare. `awake` tells when each element is not dormant.
+pub fn warn_of_links(draft: &mut Draft, tree: &Tree, awake: &[Term]) {
+    for Element { at, name, kind, inputs, .. } in &tree.elements {
+        let sources = match kind {
+            Kind::Dependency(_) => &inputs[..1],
+            Kind::Sequence | Kind::Exclusion => &inputs[..],
+            _ => continue,
+        };
+        let leads_out =
+            |source: &usize| !awake[*source].is(1.0) && inputs.iter().any(|it| awake[*it] != awake[*source]);
+        if sources.iter().any(leads_out) {
+            draft.span = *at;
+            draft.warn(format!(
+                "`{name}` links a spare to events outside it; Storm may count them as part of the spare"
+            ));
         }
     }
 }

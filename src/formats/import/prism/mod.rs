@@ -67,6 +67,10 @@ pub fn read(draft: &mut Draft, model: Text, properties: Option<Text>) -> Result<
         let rewards = std::mem::take(&mut read.rewards);
         read.properties(&mut Parser::new(Cursor::new(properties.file, properties.text), Some(&rewards)))?;
     }
+    if let Some(empty) = properties.filter(|_| read.system.properties.is_empty()) {
+        draft.span = Span::new(empty.file, 0..0);
+        draft.warn("the file of properties holds none");
+    }
     translate(draft, &read.system)
 }
 
