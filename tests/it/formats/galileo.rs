@@ -73,6 +73,22 @@ fn repairs_and_inspections() {
 }
 
 #[test]
+fn a_life_of_several_phases() {
+    lasts("T or A; A lambda=2 phases=3;", 1.5);
+    lasts("T or A; F fdep B A; A lambda=2 phases=2;", 0.25 + 0.5 * 0.25);
+    // Each phase ends before the next inspection with the chance 1/4.
+    tree("T or A; I 1insp3 A; A lambda=1 phases=2 interval=1;").solves("net", &[("unavailability", 1.0 / 16.0)]);
+}
+
+#[test]
+fn a_static_tree_is_not_solved_by_trying_all_combinations() {
+    let pair = |n| format!("G{n} and A{n} B{n}; A{n} prob=0.1; B{n} prob=0.2;");
+    let (gates, pairs): (String, String) = (0..15).map(|n| (format!(" G{n}"), pair(n))).unzip();
+    let bench = Bench::new(format!("toplevel T; T or{gates}; {pairs}"));
+    bench.solves("net --reward unreliability --max-time 60", &[("unreliability", 1.0 - 0.98_f64.powi(15))]);
+}
+
+#[test]
 fn events_that_no_longer_matter_add_no_states() {
     let pair = |n| format!("G{n} or A{n} B{n} C{n}; A{n} lambda=1; B{n} lambda=1; C{n} lambda=1;");
     let bench = Bench::new(format!("toplevel T; T and G0 G1 G2; {}", (0..3).map(pair).collect::<String>()));
@@ -87,6 +103,7 @@ fn what_the_format_leaves_open_is_said() {
         ("T csp A B; B lambda=1 dorm=0.5;", "`dorm=0.5` counts"),
         ("T wsp A G; G pand B C;", "unable to fail"),
         ("T wsp A B; F fdep B C;", "links a spare"),
+        ("T 2of3 A B;", "has 2 inputs"),
         ("T wsp A B; B lambda=1;", "no `dorm`"),
         ("T and G B; G wsp A B;", "dormant until"),
     ] {
@@ -100,7 +117,6 @@ fn what_is_not_read_is_refused_by_name() {
         ("T or A D;", "`D` is not defined"),
         ("T or G; G or T;", "input of itself"),
         ("T xor A B;", "`xor` is not known"),
-        ("T 2of3 A B;", "has 2 inputs"),
         ("T or A; T or B;", "defined twice"),
         ("T or A; A lambda=1 cov=0.9;", "`cov=0.9` is not read"),
         ("T or A; A lambda=1,5;", "`lambda=1,5`"),

@@ -8,6 +8,7 @@ mod tree;
 use super::draft::{Draft, Parameter, Place, Transition, setting};
 use super::term::{Term, Type, list};
 use super::{Result, Text};
+use rustc_hash::FxHashMap;
 use tree::{Element, Event, Kind, Tree};
 
 const MISSION_TIME: &str = "mission_time";
@@ -21,6 +22,8 @@ struct Writer<'w, 'd> {
     /// That of what was added last. Each part has two to itself.
     priority: usize,
     highest_priority: usize,
+    /// For each event with several phases, the place that counts those that have passed.
+    wear: FxHashMap<usize, String>,
     /// Names and texts.
     functions: Vec<(String, String)>,
 }
@@ -36,15 +39,24 @@ pub fn read(draft: &mut Draft, source: Text) -> Result<()> {
     }
     let names = tree.elements.iter().map(|element| draft.names.fresh(element.name)).collect();
     // Room for a chain of gates for each input, and a draw for each element.
-    let priority = 2 * tree.elements.iter().map(|element| element.inputs.len() + 1).sum::<usize>() + 2;
+    let priority = 2 * tree.elements.iter().map(|element| element.inputs.len() + 1).sum::<usize>() + 4;
     let in_use = vec![None; tree.elements.len()];
-    let mut writer =
-        Writer { draft, tree: &tree, names, in_use, priority, highest_priority: priority, functions: Vec::new() };
+    let mut writer = Writer {
+        draft,
+        tree: &tree,
+        names,
+        in_use,
+        priority,
+        highest_priority: priority,
+        wear: FxHashMap::default(),
+        functions: Vec::new(),
+    };
     tree.order.iter().for_each(|&element| writer.add_gate(element));
+    let after_gates = writer.next_priority();
     writer.add_events()?;
     (0..tree.elements.len()).for_each(|element| writer.add_constraint(element));
     if !repairs {
-        writer.add_discarding();
+        writer.add_discarding(after_gates);
         writer.add_finish();
     }
     writer.draft.declarations = writer.draft.needed(&writer.functions).0;
@@ -167,7 +179,8 @@ impl Writer<'_, '_> {
     fn add_events(&mut self) -> Result<()> {
         let (tree, awake) = (self.tree, self.activity());
         races::warn_of_links(self.draft, tree, &awake);
-        for (position, element) in tree.elements.iter().enumerate() {
+        for &position in &tree.order {
+            let element = &tree.elements[position];
             let Some(event) = element.event() else { continue };
             let name = self.names[position].clone();
             if let Some(rate) = event.rate.clone().filter(|rate| !rate.is(0.0)) {
@@ -190,13 +203,17 @@ impl Writer<'_, '_> {
                         _ => {}
                     }
                 }
+                if event.wear > 0 {
+                    self.add_wear(position, event.wear, &mut failure);
+                }
                 self.draft.transitions.push(failure);
             }
             if let Some(chance) = event.probability.as_ref().filter(|chance| !chance.is(0.0)) {
                 let priority = self.next_priority();
                 let mut draw = self.transition(&format!("{name}_starts"), format!("priority {priority}"));
                 draw.inputs.push(self.add_place(&format!("{name}_undrawn"), " = 1"));
-                draw.effects.push(format!("choose {{ {chance} => {{ out {name}; }}, 1 - {chance} => {{}} }}"));
+                draw.effects
+                    .push(format!("choose {{ {chance} => {{ out (1 - #{name}) * {name}; }}, 1 - {chance} => {{}} }}"));
                 self.draft.transitions.push(draw);
             }
             if let Some(rate) = &event.repair {
@@ -208,6 +225,26 @@ impl Writer<'_, '_> {
             }
         }
         Ok(())
+    }
+
+    /// The earlier phases of an event's life pass as the last one does.
+    fn add_wear(&mut self, event: usize, phases: u16, failure: &mut Transition) {
+        let name = self.names[event].clone();
+        let wear = self.add_place(&format!("{name}_wear"), "");
+        let limit = Term::int(phases.into()).times(&wear);
+        self.draft.transitions.push(Transition {
+            name: self.draft.names.fresh(&format!("{name}_wears")),
+            inhibitors: [&failure.inhibitors[..], std::slice::from_ref(&limit)].concat(),
+            guards: failure.guards.clone(),
+            clauses: failure.clauses.clone(),
+            outputs: vec![wear.clone()],
+            ..Transition::default()
+        });
+        failure.inputs.push(limit);
+        let mut forget = self.transition(&format!("{name}_is_spent"), "priority 0".to_string());
+        (forget.inputs, forget.guards) = (vec![wear.clone()], vec![self.is_up(event).not()]);
+        self.draft.transitions.push(forget);
+        self.wear.insert(event, wear);
     }
 
     fn transition(&mut self, name: &str, clause: String) -> Transition {
@@ -245,7 +282,9 @@ impl Writer<'_, '_> {
             }
             // The phases are written out, so that the model stays a Markov chain.
             Kind::Inspection(phases, rate) => {
-                let arguments = format!("{}, phases: {phases}, rate: {rate}", self.downs(inputs));
+                let wear = inputs.iter().filter_map(|input| self.wear.get(input).cloned());
+                let places: Vec<_> = inputs.iter().map(|input| self.down(*input)).chain(wear).collect();
+                let arguments = format!("[{}], phases: {phases}, rate: {rate}", list(&places));
                 self.draft.instances.push(format!("instance {name} = reliability.Inspection({arguments});"));
             }
             _ => {}
@@ -254,7 +293,7 @@ impl Writer<'_, '_> {
 
     /// Without repair, an event that can no longer bear on the top event is put down at once. That changes no result,
     /// and makes one state of all that differ only in such events.
-    fn add_discarding(&mut self) {
+    fn add_discarding(&mut self, priority: usize) {
         let tree = self.tree;
         let mut matters = vec![Term::bool(false); tree.elements.len()];
         for &position in tree.order.iter().rev() {
@@ -291,7 +330,7 @@ impl Writer<'_, '_> {
             .map(|(event, case)| (event, self.add_function(&format!("{}_is_moot", self.names[event]), case)))
             .collect();
         let Some(any) = cases.iter().map(|(_, case)| case.clone()).reduce(Term::or) else { return };
-        let mut discard = self.transition("discard", "priority 0".to_string());
+        let mut discard = self.transition("discard", format!("priority {priority}"));
         discard.doc = "Puts down the events that can no longer bear on the top event, which saves states.".to_string();
         discard.guards.push(any);
         discard

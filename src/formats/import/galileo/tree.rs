@@ -51,6 +51,8 @@ pub struct Event {
     pub probability: Option<Term>,
     pub dormancy: Option<Term>,
     pub repair: Option<Term>,
+    /// The phases that it passes, each at its rate, before the one in which it can fail.
+    pub wear: u16,
 }
 
 impl Element<'_> {
@@ -89,7 +91,8 @@ impl<'a> Tree<'a> {
                 }
             } else if !cursor.sees(";") {
                 let (at, name) = name(&mut cursor)?;
-                let element = Element { at, name, kind: kind(&mut cursor)?, inputs: Vec::new(), users: Vec::new() };
+                let element =
+                    Element { at, name, kind: kind(draft, &mut cursor)?, inputs: Vec::new(), users: Vec::new() };
                 if numbers.insert(name, elements.len()).is_some() {
                     return element.refuse("is defined twice");
                 }
@@ -221,11 +224,11 @@ fn run(cursor: &mut Cursor) -> String {
     text.to_lowercase()
 }
 
-fn kind(cursor: &mut Cursor) -> Result<Kind> {
+fn kind(draft: &mut Draft, cursor: &mut Cursor) -> Result<Kind> {
     if cursor.peek(1).text == "=" && !cursor.peek(0).text.eq_ignore_ascii_case("pdep") {
         return event(cursor).map(|event| Kind::Event(event.into()));
     }
-    let (start, word) = (cursor.position(), run(cursor));
+    let (start, at, word) = (cursor.position(), cursor.peek(0).span, run(cursor));
     let count = |text: &str| text.parse::<usize>().ok().filter(|count| *count > 0);
     let kind = match word.as_str() {
         "and" => Some(Kind::And),
@@ -246,8 +249,10 @@ fn kind(cursor: &mut Cursor) -> Result<Kind> {
         _ if let Some((needed, all)) = word.split_once("of") => {
             let listed = (0..).take_while(|ahead| !["", ";"].contains(&cursor.peek(*ahead).text)).count();
             if count(all).is_some_and(|all| all != listed) {
-                cursor.rewind(start);
-                return cursor.refuse(format!("a gate `{word}` has {listed} inputs"));
+                draft.span = at;
+                draft.warn(format!(
+                    "a gate `{word}` has {listed} inputs, and is taken to fail when {needed} of them have"
+                ));
             }
             count(all).and(count(needed)).map(Kind::AtLeast)
         }
@@ -278,9 +283,13 @@ fn event(cursor: &mut Cursor) -> Result<Event> {
             ("prob", _) => (&mut event.probability, 1.0),
             ("dorm", _) => (&mut event.dormancy, f64::MAX),
             ("repair", _) => (&mut event.repair, f64::MAX),
+            ("phases", _) if let Ok(phases @ 1..) = value.parse::<u16>() => {
+                event.wear = phases - 1;
+                continue;
+            }
             // These values change nothing.
-            ("cov" | "repl" | "phases" | "interval", Ok(1.0)) | ("res", Ok(0.0)) => continue,
-            _ => return refuse("is not read; a basic event may have `lambda`, `prob`, `dorm` and `repair`"),
+            ("cov" | "repl" | "interval", Ok(1.0)) | ("res", Ok(0.0)) => continue,
+            _ => return refuse("is not read; a basic event may have `lambda`, `prob`, `dorm`, `repair` and `phases`"),
         };
         match number(value, most) {
             None if most == 1.0 => return refuse("does not give a number from 0 to 1"),
