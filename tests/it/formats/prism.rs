@@ -115,6 +115,7 @@ fn properties_that_are_not_computed_are_refused_by_name() {
         ("P=? [ F P>0.5 [ F x=1 ] ]", "nested"),
         ("S=? [ P=? [ F x=1 ] > 0.5 ]", "nested"),
         ("P>=1 [ F x=1 ]", "true or false"),
+        ("P>=1 [ F x=1 ] & \"init\"", "true or false"),
         ("P=? [ X x=1 ]", "`X`"),
         ("P=? [ F x=1 {x=2} ]", "filter"),
         ("R{\"other\"}=? [ S ]", "no reward structure"),

@@ -120,7 +120,12 @@ impl<'a, 'd> Scope<'a, 'd> {
         }
         let (definition, name) = self.definition(key)?;
         let parameters = match &definition.meaning {
-            Meaning::Transient { default, .. } if self.step.is_some() => return self.term(default),
+            Meaning::Transient { default, .. } if self.step.is_some() => {
+                let step = self.step.take();
+                let value = self.term(default);
+                self.step = step;
+                return value;
+            }
             Meaning::Function { parameters, .. } => &parameters[..],
             _ => &[],
         };

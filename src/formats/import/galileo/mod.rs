@@ -305,7 +305,10 @@ impl Writer<'_, '_> {
                 needed = needed.or(match kind {
                     Kind::Dependency(_) if inputs[0] == position => any_up(&inputs[1..]),
                     Kind::Dependency(_) => Term::bool(false),
-                    Kind::Sequence => any_up(inputs.rsplit(|input| *input == position).next().unwrap_or_default()),
+                    Kind::Sequence => inputs
+                        .windows(2)
+                        .find(|pair| pair[0] == position)
+                        .map_or(Term::bool(false), |pair| self.is_up(pair[1])),
                     // To put one down would hold back the others.
                     Kind::Exclusion => Term::bool(true),
                     _ => matters[user].clone(),

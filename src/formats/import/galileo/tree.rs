@@ -8,6 +8,7 @@ use crate::formats::import::{Refusal, Result, Text};
 use rustc_hash::FxHashMap;
 
 const MAX_ELEMENTS: usize = 5_000;
+const MAX_CONSTRAINED: usize = 500;
 const MAX_INPUTS: usize = 50_000;
 
 pub struct Tree<'a> {
@@ -162,6 +163,9 @@ impl<'a> Tree<'a> {
                 Kind::Exclusion => (2, &inputs[..]),
                 _ => (1, &[][..]),
             };
+            if acted_on.len() > MAX_CONSTRAINED {
+                return element.refuse(format!("acts on more than {MAX_CONSTRAINED} events"));
+            }
             if inputs.len() < needed {
                 return element.refuse(format!("needs at least {needed} inputs that can fail"));
             }

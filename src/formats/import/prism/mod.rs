@@ -283,16 +283,16 @@ const ONLY_PARALLEL: &str = "a `system` block is read only if it joins all modul
 fn skip_property(cursor: &mut Cursor) {
     let mut depth = 0usize;
     while !cursor.at_end() {
-        match cursor.advance().text {
+        let token = cursor.advance();
+        match token.text {
             ";" => return,
             "(" | "[" | "{" => depth += 1,
-            closer @ (")" | "]" | "}") => {
-                depth = depth.saturating_sub(1);
-                if depth == 0 && closer != "}" && matches!(cursor.peek(0).kind, Kind::Word | Kind::Quoted) {
-                    return;
-                }
-            }
+            ")" | "]" | "}" => depth = depth.saturating_sub(1),
             _ => {}
+        }
+        let ends_operand = token.kind != Kind::Sign || [")", "]"].contains(&token.text);
+        if depth == 0 && ends_operand && matches!(cursor.peek(0).kind, Kind::Word | Kind::Quoted | Kind::Number) {
+            return;
         }
     }
 }
