@@ -81,11 +81,14 @@ fn a_life_of_several_phases() {
 }
 
 #[test]
-fn a_static_tree_is_not_solved_by_trying_all_combinations() {
-    let pair = |n| format!("G{n} and A{n} B{n}; A{n} prob=0.1; B{n} prob=0.2;");
-    let (gates, pairs): (String, String) = (0..15).map(|n| (format!(" G{n}"), pair(n))).unzip();
-    let bench = Bench::new(format!("toplevel T; T or{gates}; {pairs}"));
-    bench.solves("net --reward unreliability --max-time 60", &[("unreliability", 1.0 - 0.98_f64.powi(15))]);
+fn events_that_no_longer_matter_are_not_drawn_in_all_combinations() {
+    let group = |g: u32| {
+        let (names, events): (String, String) =
+            (0..12).map(|n| (format!(" E{g}_{n}"), format!("E{g}_{n} prob=0.1;"))).unzip();
+        format!("G{g} or{names}; {events}")
+    };
+    let bench = Bench::new(format!("toplevel T; T and G0 G1 G2; {}", (0..3).map(group).collect::<String>()));
+    bench.solves("net --reward unreliability --max-time 60", &[("unreliability", (1.0 - 0.9_f64.powi(12)).powi(3))]);
 }
 
 #[test]
