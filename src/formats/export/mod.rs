@@ -3,8 +3,10 @@
 //! A net is unfolded into a [`flat::Flat`] generalised stochastic Petri net that behaves exactly as the model does, or
 //! else it is refused. Pages and arrays are written out, and parameters become their values.
 
+mod complement;
 mod evaluate;
 mod flat;
+mod jani;
 mod matrix;
 mod measures;
 mod rivals;
@@ -21,6 +23,7 @@ pub enum NetFormat {
     /// With PIPE's labels for timing, since the standard has none.
     Pnml,
     Pnpro,
+    Jani,
 }
 
 pub struct Exported {
@@ -39,9 +42,15 @@ pub fn export_net(model: &Elaborated, name: &str, format: NetFormat) -> Result<E
     let text = match format {
         NetFormat::Pnml => {
             left_out.extend(measures.into_iter().map(|(name, _)| name));
+            complement::replace_weighted_inhibitors(&mut unfolding.flat, &model.net)?;
             xml::pnml(&unfolding.flat, &model.net, name)?
         }
         NetFormat::Pnpro => xml::pnpro(&unfolding.flat, &model.net, name, &measures)?,
+        NetFormat::Jani => {
+            let text;
+            (text, left_out) = jani::write(&mut unfolding, name)?;
+            text
+        }
     };
     let names: Vec<_> = left_out.iter().map(|name| format!("`{name}`")).collect();
     let warning = format!("the format cannot hold these rewards, which are left out: {}", names.join(", "));
