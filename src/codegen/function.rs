@@ -134,7 +134,7 @@ impl<'f> Function<'f> {
     }
 
     fn statements(&mut self, node: &Node, is_statement: bool) -> Statements {
-        self.block_of(std::slice::from_ref(node), &mut |function, node, is_last, steps| {
+        self.block_of(std::slice::from_ref(node), |function, node, is_last, steps| {
             function.statement(node, is_last && !is_statement, steps)
         })
     }
@@ -143,7 +143,7 @@ impl<'f> Function<'f> {
     fn block_of(
         &mut self,
         nodes: &[Node],
-        each: &mut dyn FnMut(&mut Self, &Node, bool, &mut Vec<TokenStream>) -> Option<Expression>,
+        mut each: impl FnMut(&mut Self, &Node, bool, &mut Vec<TokenStream>) -> Option<Expression>,
     ) -> Statements {
         let flat: Vec<&Node> = nodes.iter().flat_map(steps_of).collect();
         let (mut steps, mut result) = (Vec::new(), None);
@@ -209,7 +209,7 @@ impl<'f> Function<'f> {
             let (test, body) = (self.expression(test).test(), self.block(&parts[1], true));
             return quote!(while #test #body);
         }
-        let (steps, _) = self.block_of(parts, &mut |function, node, _, steps| {
+        let (steps, _) = self.block_of(parts, |function, node, _, steps| {
             if !std::ptr::eq(node, *test) {
                 return function.statement(node, false, steps);
             }

@@ -129,7 +129,8 @@ struct Module<'p> {
     uses_tables: Vec<bool>,
     uses_simulator: Vec<bool>,
     /// The addresses that have been given a name.
-    constants: RefCell<(Names, BTreeMap<(Memory, Word), Ident>)>,
+    constants: RefCell<BTreeMap<(Memory, Word), Ident>>,
+    names: RefCell<Names>,
 }
 
 impl<'p> Module<'p> {
@@ -145,22 +146,22 @@ impl<'p> Module<'p> {
             fallible: program.fallible(),
             uses_tables: program.reaching(&|node| matches!(node, Node::Setting(..) | Node::Load(_, Memory::Data, _))),
             uses_simulator: program.reaching(&needs_simulator),
-            constants: RefCell::new((names, BTreeMap::new())),
+            constants: RefCell::default(),
+            names: RefCell::new(names),
         }
     }
 
     /// The constant for an address that the model has a name for.
     fn constant(&self, memory: Memory, address: Word) -> Option<Ident> {
-        let (label, (names, constants)) =
-            (self.program.labels.get(&(memory, address))?, &mut *self.constants.borrow_mut());
-        Some(constants.entry((memory, address)).or_insert_with(|| names.shout(label)).clone())
+        let (label, mut constants) = (self.program.labels.get(&(memory, address))?, self.constants.borrow_mut());
+        Some(constants.entry((memory, address)).or_insert_with(|| self.names.borrow_mut().shout(label)).clone())
     }
 
     /// Callers come before what they call.
     fn items(&self) -> TokenStream {
         let functions: Vec<_> = (0..self.functions.len()).rev().map(|id| function::write(self, id)).collect();
         let constants = self.constants.borrow();
-        let constants = constants.1.iter().map(|(&(memory, address), name)| {
+        let constants = constants.iter().map(|(&(memory, address), name)| {
             let (kind, address) = (function::address_type(memory), Literal::i64_unsuffixed(address));
             quote!(const #name: #kind = #kind(#address);)
         });

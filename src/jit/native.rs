@@ -5,11 +5,11 @@
 //! 1. The program is the one that was lowered for the net whose state it is given, and a routine is called only with a
 //!    scope and a binding of that net. [`Simulator::new`] sees to that, by keeping the procedures in the net.
 //! 2. Every address in such a program is in range. It is a constant of the net, or a token or activity that the kernel
-//!    has made, or an index that has passed `position`. The interpreter runs the same program with checks, and the tests
-//!    compare the two.
+//!    has made, or an index that has passed `position`. The tests interpret the same program with checks,
+//!    and compare the two.
 //! 3. Code has one pointer, to the context. Only `run` and what it invokes go from there to the simulator around it.
 //! 4. No reference into the state is alive while code runs. A kernel call makes one, and it ends with the call.
-//! 5. The pointer of a vector is read again after each call, unless that vector never grows during a run.
+//! 5. The pointer of a vector is read again after each call, since the vector may have grown.
 #![allow(unsafe_code)]
 
 use super::function::{self, Places};

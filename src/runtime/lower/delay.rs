@@ -17,7 +17,10 @@ enum Sampler {
     Gamma,
 }
 
-fn sampler(dist: &Dist) -> Option<(Sampler, [f64; 2])> {
+/// A sampler with its parameters.
+type Prepared = (Sampler, [f64; 2]);
+
+fn sampler(dist: &Dist) -> Option<Prepared> {
     Some(match *dist {
         Dist::Fixed(value) if value >= 0.0 => (Sampler::Fixed, [value, 0.0]),
         Dist::Exponential { mean, .. } => (Sampler::Exponential, [mean, 0.0]),
@@ -75,7 +78,7 @@ impl Lowering<'_> {
     }
 
     /// The sampler of each member, if the distribution is constant.
-    fn samplers(&self, dist: &Node) -> Option<Vec<Option<(Sampler, [f64; 2])>>> {
+    fn samplers(&self, dist: &Node) -> Option<Vec<Option<Prepared>>> {
         let Node::Call(Operation::NewDist, arguments) = dist else {
             return Some(
                 self.values(dist)?.into_iter().map(|handle| sampler(self.net.initial.heap.dist(handle))).collect(),

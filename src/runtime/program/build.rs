@@ -194,7 +194,6 @@ binary_methods! {
 }
 
 impl Node {
-    #[expect(clippy::should_implement_trait, reason = "it builds a node, like its neighbours")]
     pub fn not(self) -> Node {
         unary(Unary::Not, self)
     }
