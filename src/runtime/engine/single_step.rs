@@ -162,7 +162,7 @@ impl Simulator<'_> {
     }
 
     /// Changes the variables at these cells all at once, as a firing would.
-    pub fn assign(&mut self, assignments: &[(u32, Vec<Word>)]) -> Result<(), Fault> {
+    pub fn set_variables(&mut self, assignments: &[(u32, Vec<Word>)]) -> Result<(), Fault> {
         for (cell, value) in assignments {
             self.machine.context.marking.cells[*cell as usize..][..value.len()].copy_from_slice(value);
             self.machine.touched.extend(*cell..cell + value.len() as u32);
