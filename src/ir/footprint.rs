@@ -7,7 +7,7 @@ use super::{Conversion, Domain, Expr, ExprKind, Fold, Input, LocalId, Source, Ty
 use crate::runtime::blueprint::{Footprint, Path, Root, Step};
 use rustc_hash::FxHashMap;
 
-/// The function calls that one finder looks into, and the size of a constant that it carries into one.
+/// The function calls that one search looks into, and the size of a constant that it carries into one.
 const MAX_CALLS: usize = 2000;
 const MAX_NODES: usize = 200;
 

@@ -1,5 +1,5 @@
 //! Typed tree to the SDES IR: a blueprint of state variables, actions and reward variables, and the routines that it
-//! refers to. Everything that both engines must agree on is decided here.
+//! refers to.
 
 mod aggregates;
 mod effects;

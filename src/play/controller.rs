@@ -230,7 +230,9 @@ impl<'a> Controller<'a> {
             Ok((variable.cell, words.map_err(|reason| format!("cannot set `{name}`: {reason}"))?))
         };
         match values.iter().map(read).collect::<Result<Vec<_>, String>>() {
-            Ok(assignments) => self.simulator.set_variables(&assignments).and_then(|()| self.follow_change(None)).map(Ok),
+            Ok(assignments) => {
+                self.simulator.set_variables(&assignments).and_then(|()| self.follow_change(None)).map(Ok)
+            }
             Err(message) => Ok(Err(message)),
         }
     }

@@ -40,7 +40,7 @@ struct Generator {
     may_draw: bool,
 }
 
-/// Every third has an array of instances, and so never has its loop unrolled.
+/// Every third has an array of instances.
 pub fn generate(seed: u64) -> String {
     let mut g =
         Generator { rng: Xoshiro256PlusPlus::seed_from_u64(seed), locals: Vec::new(), names: 0, may_draw: false };

@@ -55,7 +55,7 @@ fn clock_omen(net: &Net, tally: &Tally, waits: &[(usize, f64)], length: f64) -> 
     let clocks = equals.filter(|equal| 8 * equal.len() > waits.len().max(8) && is_clock(equal[0].0));
     let (transition, tick) = clocks.map(|equal| equal[0]).max_by(|a, b| a.1.total_cmp(&b.1))?;
     let wanted = (length * CLOCK_FIRINGS / tally.firings_each()).min(MAX_TICKS * tick).max(LEAST_TICKS * tick);
-    // Replications grow to four times the time of an slow_change.
+    // Replications grow to four times the time of a slow change.
     (length < wanted / 2.0).then_some(SlowChange { cause: Cause::Clock(transition), time: wanted / 4.0 })
 }
 

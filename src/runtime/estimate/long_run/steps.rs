@@ -12,7 +12,7 @@ use crate::runtime::estimate::runner::{Halt, Round, Runner, size};
 
 /// The firings that are spent on more replications than the precision needs, to find unlikely closed classes.
 const SPARE_FIRINGS: f64 = 1e7;
-/// The firings that are spent on outlasting an slow_change.
+/// The firings that are spent on outlasting a slow change.
 const OMEN_FIRINGS: f64 = 2e8;
 /// Beyond this many firings, a replication is lengthened only to dilute a long warm-up. Short ones lose less when the
 /// run is stopped.

@@ -208,7 +208,7 @@ impl<'d> Deriver<'d> {
         (!ways.is_empty()).then(|| self.any(ways))
     }
 
-    /// Adds the places that start empty and pass their tokens on to these. The pilot_run gives them their weights.
+    /// Adds the places that start empty and pass their tokens on to these. The pilot run gives them their weights.
     fn fed(&mut self, gap: Distance, own: Vec<u32>) -> Distance {
         let is_place = |cell: &u32| self.net.places.iter().any(|declared| declared.place.cell == *cell);
         if own.len() > MAX_UPSTREAM || !own.iter().all(is_place) {

@@ -11,7 +11,7 @@ use crate::runtime::net::Mode;
 
 const PURPOSE: u64 = 3;
 const PATHS: u64 = 8;
-/// The firings of the pilot_run, unless a long-run measure needs more to settle.
+/// The firings of the pilot run, unless a long-run measure needs more to settle.
 const FIRINGS: u64 = 64_000;
 const MAX_FIRINGS: u64 = 8_000_000;
 const MAX_PATHS: u64 = 65_536;
