@@ -88,3 +88,13 @@ fn assert_values(folder: &Path, engine: &str) {
         ]
     );
 }
+
+#[test]
+fn an_arc_may_choose_its_place_with_if() {
+    let model = "var side = 0; place A: int fifo = [1, 2]; place B: int fifo = [30]; place Done;
+        transition T { in (if side == 0 { A } else { B }): x; delay 1; set side = 1 - side; out x * Done; }
+        reward done = mean(#Done, at: 2.5);";
+    let results = sdes::Model::parse(model).unwrap().simulate(&Default::default()).unwrap();
+    assert_eq!(results.reward("done").unwrap().scalar().unwrap().value, Some(31.0));
+    assert!(sdes::Model::parse(&model.replace("B: int fifo = [30]", "B: real")).is_err());
+}

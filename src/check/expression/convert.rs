@@ -107,6 +107,8 @@ impl<'a> Checker<'a> {
 
     /// Brings the arms of a branch, or the elements of an array, to one type: `hint` if they all fit it.
     pub fn unify(&mut self, values: Vec<Expr>, hint: Option<&Type>, what: &str) -> (Vec<Expr>, Type) {
+        // An arc asks for a place of any tokens, which says nothing about the type.
+        let hint = hint.filter(|hint| !matches!(hint, Type::Place(token) if **token == Type::Error));
         let ty = match hint {
             Some(hint) if *hint != Type::Error && values.iter().all(|value| fits(&value.ty, hint)) => hint.clone(),
             _ => self.common_type(&values, hint, what),
