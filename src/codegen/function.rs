@@ -9,6 +9,8 @@ use quote::{format_ident, quote};
 
 /// A function of up to this many nodes is always inlined.
 const SMALL: usize = 100;
+/// The same in a large program.
+const TINY: usize = 32;
 
 pub fn write(module: &Module, id: usize) -> TokenStream {
     let procedure = &module.program.procedures[id];
@@ -34,7 +36,11 @@ pub fn write(module: &Module, id: usize) -> TokenStream {
         let (name, ty) = (declared(&function.name(local as LocalId), &body), rust_type(procedure.locals[local].1));
         quote!(, #name: #ty)
     });
-    let inline = if procedure.body.size() <= SMALL { quote!(#[inline(always)]) } else { quote!() };
+    let inline = match (procedure.body.size(), module.is_large) {
+        (..=SMALL, false) | (..=TINY, true) => quote!(#[inline(always)]),
+        (_, true) => quote!(#[inline(never)]),
+        _ => quote!(),
+    };
     quote!(#inline fn #name(#state: &mut #kind #tables #(#parameters)*) #returns { #body })
 }
 

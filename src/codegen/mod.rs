@@ -29,11 +29,23 @@ const _: () = {
     let _ = (main, Tables::word, Tables::setting, size_of::<CompiledProgram>());
 };
 
+/// The optimiser's time grows faster than a function does. So beyond the first number of nodes, a program's functions are
+/// kept apart. One with more than the second is left out, and its net runs on the kernel's general operations.
+const ONE_FUNCTION: usize = 3000;
+const MAX_NODES: usize = 60_000;
+
+fn nodes(program: &Program) -> usize {
+    program.procedures.iter().map(|procedure| procedure.body.size()).sum()
+}
+
 /// The source, and the fingerprint of each step program in it.
 fn source(net: &Net, routines: &Program) -> (String, Vec<(Variant, u64)>) {
     let (mut modules, mut entries, mut fingerprints) = (Vec::new(), Vec::new(), Vec::new());
     for &variant in variants(net) {
         let (Lowered { program, run }, _, fingerprint) = variant.lower(net, routines);
+        if nodes(&program) > MAX_NODES {
+            continue;
+        }
         let module = Module::new(&program);
         let (items, run, tables) = (module.items(), &module.functions[run as usize], module.uses_tables[run as usize]);
         let run = if tables { quote!(#run) } else { quote!(|s, _| #run(s)) };
@@ -128,6 +140,7 @@ struct Module<'p> {
     fallible: Vec<bool>,
     uses_tables: Vec<bool>,
     uses_simulator: Vec<bool>,
+    is_large: bool,
     /// The addresses that have been given a name.
     constants: RefCell<BTreeMap<(Memory, Word), Ident>>,
     names: RefCell<Names>,
@@ -144,6 +157,7 @@ impl<'p> Module<'p> {
             program,
             functions: program.procedures.iter().map(|procedure| names.snake(&procedure.name)).collect(),
             fallible: program.fallible(),
+            is_large: nodes(program) > ONE_FUNCTION,
             uses_tables: program.reaching(&|node| matches!(node, Node::Setting(..) | Node::Load(_, Memory::Data, _))),
             uses_simulator: program.reaching(&needs_simulator),
             constants: RefCell::default(),
