@@ -8,7 +8,7 @@ use crate::codegen::Project;
 use crate::runtime::command::{self, ReportFile, RunArgs};
 
 use crate::runtime::net::Settings;
-use crate::runtime::report::Cover;
+use crate::runtime::report::{Cover, arguments};
 use crate::solve::{self, Subject};
 use crate::study::EngineChoice;
 use clap::Parser;
@@ -22,12 +22,12 @@ use std::process::Command;
 #[command(after_help = "Example:\n  sdes run queue.sdes --set load=0.8 --precision 0.005")]
 pub struct Args {
     #[command(flatten)]
-    file: ModelFile,
+    pub file: ModelFile,
     /// The engines print the same digits
     #[arg(long, value_enum, default_value = "auto")]
-    engine: EngineChoice,
+    pub engine: EngineChoice,
     #[command(flatten)]
-    run: RunArgs,
+    pub run: RunArgs,
 }
 
 pub fn run(args: &Args) -> Outcome {
@@ -58,7 +58,7 @@ fn can_solve(args: &Args, reward: &str) -> bool {
 
 /// Hands over to a built simulator, with the flags of this command line.
 fn launch(simulator: &Path, file: &Path, report: Option<ReportFile>) -> Outcome {
-    let (mut flags, mut given) = (Vec::new(), std::env::args_os().skip(2));
+    let (mut flags, mut given) = (Vec::new(), arguments().iter().skip(2).cloned());
     while let Some(flag) = given.next() {
         // These chose the model, which the simulator already holds.
         match flag.to_string_lossy().split('=').collect::<Vec<_>>()[..] {

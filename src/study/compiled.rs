@@ -3,7 +3,7 @@
 use crate::runtime::command::interrupted;
 use crate::runtime::estimate::Options;
 use crate::runtime::net::{Net, Settings};
-use crate::runtime::output::{Estimate, Outcome, Results, RewardResult, Status};
+use crate::runtime::output::{Estimate, Outcome, Results, RewardResult, Status, Stored};
 use serde_json::Value;
 use std::io::{self, Read};
 use std::path::Path;
@@ -21,22 +21,36 @@ pub fn simulate(simulator: &Path, net: &Net, settings: &Settings, options: &Opti
     let mut child = command.spawn().map_err(failed)?;
     let [printed, remarks] = listen(&mut child);
     let status = child.wait().map_err(failed)?;
-    let read = |(json, warnings, fell_short): (String, Vec<String>, bool)| {
-        Some(Results { warnings, fell_short, ..read_results(&serde_json::from_str(&json).ok()?)? })
-    };
-    let Some(mut results) = serde_json::from_str(&printed).ok().and_then(read) else {
+    let results = serde_json::from_str(&printed).ok().and_then(|stored| restore(stored, net, Some(options.confidence)));
+    results.ok_or_else(|| {
         let message = remarks.trim().strip_prefix("error: ").map(String::from);
-        return Err(message.unwrap_or_else(|| format!("the simulator ended without results ({status})")));
-    };
-    results.params = net.params.clone();
-    results.confidence = Some(options.confidence);
+        message.unwrap_or_else(|| format!("the simulator ended without results ({status})"))
+    })
+}
+
+/// `net` is the one that the results are of.
+pub fn restore(stored: Stored, net: &Net, confidence: Option<f64>) -> Option<Results> {
+    let Stored { json, warnings, fell_short, runs, paired } = stored;
+    let params = net.params.clone();
+    let mut results = Results { warnings, fell_short, runs, paired, params, confidence, ..read_results(&json)? };
     results.rewards.iter_mut().zip(&net.rewards.reported).for_each(|(result, reward)| result.doc = reward.doc.clone());
-    Ok(results)
+    Some(results)
 }
 
 fn flags(settings: &Settings, options: &Options) -> Vec<String> {
-    let Options { seed, threads, precision, abs_precision, confidence, max_time, horizon, replications, warmup, rare } =
-        options;
+    let Options {
+        seed,
+        threads,
+        precision,
+        abs_precision,
+        confidence,
+        max_time,
+        horizon,
+        replications,
+        warmup,
+        rare,
+        ..
+    } = options;
     let always = format!(
         "--for-study --quiet --seed={seed} --precision={precision} --abs-precision={abs_precision} \
          --confidence={confidence} --max-time={max_time}"
@@ -47,6 +61,7 @@ fn flags(settings: &Settings, options: &Options) -> Vec<String> {
         replications.map(|replications| format!("--replications={replications}")),
         warmup.map(|warmup| format!("--warmup={warmup}")),
         rare.then(|| "--rare".into()),
+        options.pairing.map(|effort| format!("--pairing={}", serde_json::json!(effort))),
     ];
     let params = settings.params.iter().map(|(name, value)| format!("--set={name}={value}"));
     let rewards = settings.rewards.iter().map(|reward| format!("--reward={reward}"));
@@ -83,16 +98,29 @@ pub fn read_results(json: &Value) -> Option<Results> {
         states: json["states"].as_u64(),
         seconds: json["seconds"].as_f64()?,
         rewards: json["rewards"].as_array()?.iter().map(read_reward).collect::<Option<_>>()?,
+        splitting: serde_json::from_value(json["splitting"].clone()).unwrap_or_default(),
+        notes: serde_json::from_value(json["notes"].clone()).unwrap_or_default(),
+        differences: json["rewards"]
+            .as_array()?
+            .iter()
+            .map(read_differences)
+            .collect::<Option<_>>()
+            .unwrap_or_default(),
         ..Results::default()
     })
 }
 
+fn estimate(json: &Value) -> Estimate {
+    Estimate { value: json["value"].as_f64(), low: json["low"].as_f64(), high: json["high"].as_f64() }
+}
+
+fn read_differences(reward: &Value) -> Option<Vec<Estimate>> {
+    let entries = reward["points"].as_array().or(reward["bins"].as_array());
+    let entries = entries.map_or(std::slice::from_ref(reward), Vec::as_slice);
+    entries.iter().map(|entry| entry.get("difference").map(estimate)).collect()
+}
+
 fn read_reward(json: &Value) -> Option<RewardResult> {
-    let estimate = |json: &Value| Estimate {
-        value: json["value"].as_f64(),
-        low: json["low"].as_f64(),
-        high: json["high"].as_f64(),
-    };
     let point = |point: &Value| Some((point["at"].as_f64()?, estimate(point)));
     let bin = |bin: &Value| Some(([bin["from"].as_f64()?, bin["to"].as_f64()?], estimate(bin)));
     let outcome = match (json["points"].as_array(), json["bins"].as_array()) {

@@ -2,8 +2,8 @@
 
 use super::{Row, written};
 use crate::runtime::net::Axis;
-use crate::runtime::output::{Estimate, Format, InOrder, Outcome, Results, Status};
-use crate::runtime::output::{csv_number, csv_row, inert, significant};
+use crate::runtime::output::{Estimate, Format, InOrder, Results, Status};
+use crate::runtime::output::{csv_number, csv_row, inert, label, significant};
 use serde::Serialize;
 use serde_json::Value;
 
@@ -135,15 +135,6 @@ pub fn labels(name: &str, axis: &Axis) -> Vec<String> {
     }
 }
 
-fn label(name: &str, position: &[f64]) -> String {
-    format!("{name}@{}", position.iter().map(|&x| significant(x, 12)).collect::<Vec<_>>().join(".."))
-}
-
 pub fn entries(results: &Results) -> Vec<(String, Estimate)> {
-    let entries = results.rewards.iter().flat_map(|reward| match &reward.outcome {
-        Outcome::Scalar(estimate) => vec![(reward.name.clone(), *estimate)],
-        Outcome::Curve(points) => points.iter().map(|&(at, own)| (label(&reward.name, &[at]), own)).collect(),
-        Outcome::Histogram(bins) => bins.iter().map(|(bin, own)| (label(&reward.name, bin), *own)).collect(),
-    });
-    entries.collect()
+    results.rewards.iter().flat_map(|reward| reward.labels().into_iter().zip(reward.outcome.estimates())).collect()
 }

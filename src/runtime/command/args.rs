@@ -7,7 +7,7 @@ use unicode_normalization::UnicodeNormalization;
 
 use crate::runtime::estimate::{Options, Shard};
 use crate::runtime::net::Settings;
-use crate::runtime::output::Format;
+use crate::runtime::output::{Effort, Format};
 
 /// The flags of every command that evaluates a model.
 #[derive(Args, Clone, Debug, Default)]
@@ -38,6 +38,9 @@ pub struct RunArgs {
     /// Write the firings of the first replication: time, transition, binding
     #[arg(long, value_name = "FILE.csv")]
     pub trace: Option<PathBuf>,
+    /// Write each replication's own values; the replications are run a second time for it
+    #[arg(long, value_name = "FILE.csv", conflicts_with = "shard")]
+    pub per_replication: Option<PathBuf>,
     /// Run part I (from 0) of N of a fixed effort, for `sdes merge`; `auto` takes them from MPI or Slurm
     #[arg(long, value_name = "I/N", conflicts_with = "trace")]
     pub shard: Option<Shard>,
@@ -77,6 +80,8 @@ pub struct SimulationArgs {
     /// Reach rare events by RESTART splitting
     #[arg(long)]
     pub rare: bool,
+    #[arg(skip)]
+    pub pairing: Option<Effort>,
 }
 
 impl CommonArgs {
@@ -88,8 +93,21 @@ impl CommonArgs {
 impl SimulationArgs {
     pub fn options(&self) -> Options {
         let SimulationArgs { seed, threads, precision, abs_precision, confidence, max_time, .. } = *self;
-        let SimulationArgs { horizon, replications, warmup, rare, .. } = *self;
-        Options { seed, threads, precision, abs_precision, confidence, max_time, horizon, replications, warmup, rare }
+        let SimulationArgs { horizon, replications, warmup, rare, pairing, .. } = *self;
+        Options {
+            seed,
+            threads,
+            precision,
+            abs_precision,
+            confidence,
+            max_time,
+            horizon,
+            replications,
+            warmup,
+            rare,
+            pairing,
+            per_replication: false,
+        }
     }
 }
 

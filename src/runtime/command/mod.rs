@@ -7,6 +7,7 @@ mod interrupt;
 mod part;
 mod progress;
 mod report;
+mod side_files;
 mod trace;
 
 pub use args::{CommonArgs, RunArgs, SimulationArgs, assignment, count};
@@ -26,7 +27,7 @@ use super::engine::Engine;
 use super::estimate::{Control, Failure, Portion, STACK_BYTES, simulate_portion};
 use super::interpret::Interpreter;
 use super::net::{Blueprint, BuildError, Net};
-use super::output::{Format, Results, render};
+use super::output::{Effort, Format, Results, Stored, render};
 use super::report::{Cover, Report};
 use compiled::Generated;
 use progress::Bar;
@@ -58,14 +59,18 @@ struct Standalone {
     /// `sdes run` has put the cover of the report on standard input
     #[arg(long, hide = true)]
     read_cover: bool,
-    /// A study reads the results, and the warnings with them
+    /// A study reads the results in their stored form
     #[arg(long, hide = true)]
     for_study: bool,
+    /// A study compares the results with another design's, at this effort
+    #[arg(long, hide = true, value_parser = from_json::<Effort>)]
+    pairing: Option<Effort>,
 }
 
 /// The whole of a built simulator.
 pub fn main(blueprint: &str, routines: &str, compiled: Compiled) -> ExitCode {
-    let Standalone { run: args, read_cover, for_study, .. } = Standalone::parse();
+    let Standalone { run: mut args, read_cover, for_study, pairing, .. } = Standalone::parse();
+    args.simulation.pairing = pairing;
     let handed: Option<Cover> = read_cover.then(|| serde_json::from_reader(io::stdin().lock()).ok()).flatten();
     let simulate = || {
         let damaged = |error| fail(Exit::Failed, &format!("the model in this simulator is damaged: {error}"));
@@ -74,8 +79,7 @@ pub fn main(blueprint: &str, routines: &str, compiled: Compiled) -> ExitCode {
         let (results, cover) =
             (evaluate(&net, &engine, &args, &|_| false)?, handed.or_else(|| net.blueprint.cover.clone()));
         if for_study {
-            let answer = (render(&results, Format::Json), &results.warnings, results.fell_short);
-            return Ok(write_out(&serde_json::json!(answer).to_string()));
+            return Ok(write_out(&serde_json::json!(Stored::of(&results)).to_string()));
         }
         let report = args.common.report.clone().map(|path| ReportFile { path, cover: cover.unwrap_or_default() });
         Ok(publish(&results, args.common.format, report.as_ref()))
@@ -117,10 +121,8 @@ pub fn evaluate(
     args: &RunArgs,
     can_solve: &dyn Fn(&str) -> bool,
 ) -> Result<Results, Exit> {
-    let options = args.simulation.options();
-    if let Some(Err(message)) = args.trace.as_ref().map(|path| trace::check(path, net)) {
-        return Err(fail(Exit::WrongUsage, &message));
-    }
+    let options = args.options();
+    args.check_files(net).map_err(|message| fail(Exit::WrongUsage, &message))?;
     catch_interrupts();
     let mut bar = Bar::new(!args.common.quiet, &options);
     let mut may_advise = !args.common.quiet;
@@ -134,9 +136,12 @@ pub fn evaluate(
         if interrupted() { Control::Stop } else { Control::Continue }
     });
     drop(bar);
+    if let Err(Failure::Usage(message)) = &simulation.results {
+        return Err(fail(Exit::WrongUsage, message));
+    }
+    let written = args.write_files(net, code, &simulation);
     let mut results = match simulation.results {
-        Err(Failure::Usage(message)) => return Err(fail(Exit::WrongUsage, &message)),
-        Err(Failure::Fault(fault)) => Err(fail(Exit::Failed, &net.describe(&fault))),
+        Err(failure) => Err(fail(Exit::Failed, &failure.describe(net))),
         Ok(results) => Ok(Results { engine: Some(code.name().into()), ..results }),
     };
     if let (Portion::Shard(shard, blocks), Ok(results)) = (simulation.portion, &mut results) {
@@ -147,10 +152,8 @@ pub fn evaluate(
             _ => results.warnings.push("only the output of `--format json` can be merged".into()),
         }
     }
-    if let Some(Err(message)) =
-        args.trace.as_ref().map(|path| trace::write(path, net, code, &options, simulation.first))
-    {
-        // The results may have taken long, and are not lost with the trace.
+    if let Err(message) = written {
+        // The results may have taken long, and are not lost with a file.
         results.iter().for_each(|results| _ = print(results, args.common.format));
         return Err(fail(Exit::Failed, &message));
     }

@@ -1,6 +1,6 @@
 //! `--trace`: the first replication, run once more with a record of its firings.
 
-use std::fs::{self, File};
+use std::fs::File;
 use std::path::Path;
 
 use super::{interrupted, warn};
@@ -14,21 +14,6 @@ use crate::runtime::output::{grouped, inert};
 const STRIDE: u64 = 4096;
 /// Where a trace ends if its replication never did, or if Ctrl-C was pressed.
 const MOST_FIRINGS_UNFINISHED: u64 = 1_000_000;
-
-/// Refuses a path before the run, so that it costs no time.
-pub fn check(path: &Path, net: &Net) -> Result<(), String> {
-    let target = fs::canonicalize(path).ok();
-    let folder = path.parent().filter(|folder| *folder != Path::new("")).unwrap_or(Path::new("."));
-    let why = match () {
-        () if path.is_dir() => "it is a folder",
-        () if !folder.is_dir() => "its folder does not exist",
-        () if target.is_some() && net.blueprint.files.iter().any(|(file, _)| fs::canonicalize(file).ok() == target) => {
-            "it is a file of the model"
-        }
-        () => return Ok(()),
-    };
-    Err(format!("`--trace` cannot write to {}: {why}", path.display()))
-}
 
 pub fn write(
     path: &Path,

@@ -4,7 +4,7 @@ use super::sample::{Calculator, Doubt, ROUNDING, Slot, measures_in};
 use super::spread::{Spread, student};
 use super::{Flaw, Options, Study};
 use crate::runtime::net::{Axis, Fault, Formula, MeasureId, Net, Reward};
-use crate::runtime::output::Estimate;
+use crate::runtime::output::{Estimate, Groups, Jackknife};
 
 /// The effort after which an estimate is accepted although it rests on few events or has never varied.
 const THOROUGH: f64 = 0.2;
@@ -29,6 +29,8 @@ pub struct Need {
 pub struct Assessment {
     pub points: Vec<Point>,
     pub flaw: Option<Flaw>,
+    /// By point, if the options ask for pairing.
+    pub jackknives: Vec<Option<Jackknife>>,
     /// By study.
     needs: Vec<Need>,
 }
@@ -79,9 +81,21 @@ pub fn assess(
         let involved: Vec<usize> = (0..studies.len()).filter(serves).collect();
         let flaw = involved.iter().find_map(|&study| studies[study].flaw(id, stopped));
         let needs = vec![Need::default(); studies.len()];
-        let quantiles = &quantiles;
-        RewardAssessor { net, options, studies, quantiles, calculator, id, reward, measures, involved, needs }
-            .judge(flaw)
+        let (quantiles, jackknives) = (&quantiles, vec![None; options.pairing.map_or(0, |_| point_count(reward))]);
+        RewardAssessor {
+            net,
+            options,
+            studies,
+            quantiles,
+            calculator,
+            id,
+            reward,
+            measures,
+            involved,
+            needs,
+            jackknives,
+        }
+        .judge(flaw)
     };
     net.rewards.reported.iter().enumerate().map(assess).collect()
 }
@@ -127,6 +141,7 @@ struct RewardAssessor<'j, 'a, 's> {
     /// The studies that serve its measures.
     involved: Vec<usize>,
     needs: Vec<Need>,
+    jackknives: Vec<Option<Jackknife>>,
 }
 
 /// How far an interval reaches below and above its value.
@@ -159,7 +174,7 @@ impl RewardAssessor<'_, '_, '_> {
         if flaw.is_some() {
             self.needs.fill(Need::default());
         }
-        Assessment { points, flaw, needs: self.needs }
+        Assessment { points, flaw, jackknives: self.jackknives, needs: self.needs }
     }
 
     /// With one measure changed, if asked.
@@ -218,7 +233,13 @@ impl RewardAssessor<'_, '_, '_> {
             (&Formula::Measure(id), [Doubt::Quantile | Doubt::Tie]) => locate(studies, id, point).1.slack,
             _ => random.reach(quantile),
         };
-        reach = wider(wider(reach, random_reach), self.slack(point, value, target));
+        let margin = wider(reach, self.slack(point, value, target));
+        if self.options.pairing.is_some() {
+            // The slack of a quantile that varies is chance, which the groups already show.
+            let is_chance = !flat && doubts.contains(&Doubt::Quantile) && !doubts.contains(&Doubt::Tie);
+            self.jackknives[point] = Some(self.jackknife(point, if is_chance { reach } else { margin }));
+        }
+        reach = wider(margin, random_reach);
         let [least, most] = self.range(point, value);
         let estimate = Estimate::new(value, (value - reach[0]).max(least), (value + reach[1]).min(most));
 
@@ -252,6 +273,17 @@ impl RewardAssessor<'_, '_, '_> {
             }
         }
         Point { estimate, standing: if precise { Standing::Precise } else { Standing::Wide } }
+    }
+
+    fn jackknife(&mut self, point: usize, margin: Reach) -> Jackknife {
+        let fixed = |id| locate(self.studies, id, point).1.value;
+        let drawn = self.involved.iter().map(|&study| &self.studies[study]).filter(|study| study.sample().drew);
+        let sets = drawn.map(|study| Groups {
+            long_run: study.effort().long_run > 0,
+            replications: study.effort().long_run + study.effort().transient,
+            without: self.calculator.without(&self.reward.formula, point, study.sample(), &fixed),
+        });
+        Jackknife { sets: sets.collect(), margin }
     }
 
     fn spread(&mut self, study: usize, point: usize, value: f64) -> Spread {

@@ -4,10 +4,12 @@
 //! round the rewards are assessed, and each study is told how much more they need of it.
 
 mod assess;
+mod contrast;
 mod long_run;
 mod options;
 mod portion;
 mod rare;
+mod replications;
 mod runner;
 mod sample;
 mod sketch;
@@ -17,14 +19,16 @@ mod transient;
 mod verdict;
 mod worker;
 
+pub use contrast::{Term, contrast};
 pub use options::{Control, Options, Progress};
 pub use portion::{Kept, Portion, Shard};
+pub use replications::Replications;
 pub use runner::STACK_BYTES;
 pub use worker::stream;
 
 use super::engine::Engine;
 use super::net::{Fault, MeasureId, MeasureKind, Net};
-use super::output::{Checkpoint, Results, Runs, Splitting};
+use super::output::{Checkpoint, Effort, Paired, Results, Runs, Splitting};
 use assess::{Assessment, Need};
 use long_run::LongRun;
 use rare::Advice;
@@ -40,12 +44,23 @@ pub enum Failure {
     Fault(Fault),
 }
 
+impl Failure {
+    pub fn describe(&self, net: &Net) -> String {
+        match self {
+            Failure::Usage(message) => message.clone(),
+            Failure::Fault(fault) => net.describe(fault),
+        }
+    }
+}
+
 /// A simulation's results, and what is needed to run its first replication again.
 #[derive(Debug)]
 pub struct Simulation {
     pub results: Result<Results, Failure>,
     pub first: FirstReplication,
     pub portion: Portion,
+    /// Empty unless the options ask for them.
+    pub replications: Replications,
 }
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -69,6 +84,9 @@ trait Study {
     }
     fn splitting(&self) -> Option<Splitting>;
     fn first(&self) -> FirstReplication;
+    fn effort(&self) -> Effort;
+    /// Runs the replications again, and gives what each says by itself.
+    fn replay(&self, runner: &mut Runner, take: &mut dyn FnMut(&Sample)) -> Result<(), Halt>;
     /// Adds the study's effort and warnings.
     fn report(&self, net: &Net, results: &mut Results);
 }
@@ -120,17 +138,22 @@ pub fn simulate_portion(
 ) -> Simulation {
     let (mut studies, mut runner) = (Vec::new(), Runner::new(net, code, options, observer));
     runner.portion = portion;
+    let mut replications = Vec::new();
     let results = check(net, options, &runner.portion).map_err(Failure::Usage).and_then(|()| {
         let mut warnings = Vec::new();
         studies = plan(&mut runner, &mut warnings)?;
         let mut results = conduct(&mut studies, &mut runner, &mut Calculator::new(net, code))?;
         results.warnings.extend(warnings);
+        if options.per_replication {
+            replications = replications::replay(net, code, options, &studies, &results).map_err(Failure::Fault)?;
+        }
         Ok(results)
     });
     Simulation {
         results,
         first: studies.first().map(|study| study.first()).unwrap_or_default(),
         portion: runner.portion,
+        replications,
     }
 }
 
@@ -204,7 +227,7 @@ fn conduct(
         ..Results::default()
     };
     let mut needs = vec![Need::default(); studies.len()];
-    let (assessments, stop) = loop {
+    let (mut assessments, stop) = loop {
         let worked = (studies.iter_mut().zip(&needs))
             .try_fold(false, |worked, (study, &need)| Ok(study.extend(need, runner, calculator)? | worked));
         let stop = match worked {
@@ -222,6 +245,11 @@ fn conduct(
         };
         break (assess::assess(net, options, studies, calculator, true), stop);
     };
+    results.paired = options.pairing.map(|_| Paired {
+        effort: studies.iter().map(|study| study.effort()).fold(Effort::default(), Effort::max),
+        fixed: options.replications.is_some(),
+        jackknives: assessments.iter_mut().map(|assessment| std::mem::take(&mut assessment.jackknives)).collect(),
+    });
     verdict::pronounce(net, options, assessments, stop.as_ref(), &mut results).map_err(Failure::Fault)?;
     studies.iter().for_each(|study| study.report(net, &mut results));
     results.splitting.extend(studies.iter().filter_map(|study| study.splitting()));

@@ -1,5 +1,7 @@
 //! What a caller asks of a simulation, and how it follows one.
 
+use crate::runtime::output::Effort;
+
 /// How precisely to simulate, or for how long. The fields are the flags of `sdes run`.
 #[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
 #[non_exhaustive]
@@ -24,6 +26,11 @@ pub struct Options {
     pub warmup: Option<f64>,
     /// Whether to use RESTART splitting.
     pub rare: bool,
+    /// The results are to be compared with another design's. With `replications`, what is not zero here is the effort.
+    #[serde(skip)]
+    pub(crate) pairing: Option<Effort>,
+    #[serde(skip)]
+    pub(crate) per_replication: bool,
 }
 
 impl Default for Options {
@@ -39,6 +46,8 @@ impl Default for Options {
             replications: None,
             warmup: None,
             rare: false,
+            pairing: None,
+            per_replication: false,
         }
     }
 }

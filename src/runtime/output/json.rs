@@ -27,7 +27,9 @@ impl Serialize for Results {
         entry_if_present(&mut map, "events", &self.events)?;
         entry_if_present(&mut map, "states", &self.states)?;
         map.serialize_entry("seconds", &((self.seconds * 1e6).round() / 1e6))?;
-        map.serialize_entry("rewards", &self.rewards)?;
+        let differences = |reward: usize| self.differences.get(reward).map_or(&[][..], Vec::as_slice);
+        let rewards = self.rewards.iter().enumerate().map(|(id, reward)| Compared(reward, differences(id)));
+        map.serialize_entry("rewards", &rewards.collect::<Vec<_>>())?;
         entry_if_present(&mut map, "splitting", &Some(&self.splitting).filter(|splitting| !splitting.is_empty()))?;
         entry_if_present(&mut map, "notes", &Some(&self.notes).filter(|notes| !notes.is_empty()))?;
         map.end()
@@ -36,37 +38,60 @@ impl Serialize for Results {
 
 impl Serialize for RewardResult {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        Compared(self, &[]).serialize(serializer)
+    }
+}
+
+/// A reward with the differences of its numbers from a baseline, if there is one.
+struct Compared<'a>(&'a RewardResult, &'a [Estimate]);
+
+impl Serialize for Compared<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let Compared(reward, differences) = *self;
         let mut map = serializer.serialize_map(None)?;
-        map.serialize_entry("name", &self.name)?;
-        if let Outcome::Scalar(estimate) = &self.outcome {
-            estimate_entries(&mut map, estimate)?;
+        map.serialize_entry("name", &reward.name)?;
+        if let Outcome::Scalar(estimate) = &reward.outcome {
+            estimate_entries(&mut map, estimate, differences.first())?;
         }
-        map.serialize_entry("status", self.status.name())?;
-        entry_if_present(&mut map, "method", &self.method)?;
-        match &self.outcome {
+        map.serialize_entry("status", reward.status.name())?;
+        entry_if_present(&mut map, "method", &reward.method)?;
+        match &reward.outcome {
             Outcome::Scalar(_) => {}
             Outcome::Curve(points) => {
-                let points: Vec<_> = points.iter().map(|&(at, estimate)| Entry([("at", at)], estimate)).collect();
-                map.serialize_entry("points", &points)?;
+                let points = points.iter().enumerate();
+                let points = points.map(|(id, &(at, estimate))| Entry([("at", at)], estimate, differences.get(id)));
+                map.serialize_entry("points", &points.collect::<Vec<_>>())?;
             }
             Outcome::Histogram(bins) => {
-                let bins: Vec<_> =
-                    bins.iter().map(|&([from, to], estimate)| Entry([("from", from), ("to", to)], estimate)).collect();
-                map.serialize_entry("bins", &bins)?;
+                let bins = bins.iter().enumerate();
+                let bins =
+                    bins.map(|(id, &([from, to], own))| Entry([("from", from), ("to", to)], own, differences.get(id)));
+                map.serialize_entry("bins", &bins.collect::<Vec<_>>())?;
             }
         }
         map.end()
     }
 }
 
-/// A point of a curve or a bin of a histogram.
-struct Entry<const N: usize>([(&'static str, f64); N], Estimate);
+/// A point of a curve or a bin of a histogram, with any difference.
+struct Entry<'a, const N: usize>([(&'static str, f64); N], Estimate, Option<&'a Estimate>);
 
-impl<const N: usize> Serialize for Entry<N> {
+impl<const N: usize> Serialize for Entry<'_, N> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let mut map = serializer.serialize_map(None)?;
         self.0.iter().try_for_each(|(key, position)| map.serialize_entry(key, position))?;
-        estimate_entries(&mut map, &self.1)?;
+        estimate_entries(&mut map, &self.1, self.2)?;
+        map.end()
+    }
+}
+
+struct Difference<'a>(&'a Estimate);
+
+impl Serialize for Difference<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let mut map = serializer.serialize_map(None)?;
+        estimate_entries(&mut map, self.0, None)?;
+        map.serialize_entry("significant", &self.0.is_significant())?;
         map.end()
     }
 }
@@ -80,10 +105,15 @@ impl<T: Serialize> Serialize for InOrder<'_, T> {
     }
 }
 
-fn estimate_entries<M: SerializeMap>(map: &mut M, estimate: &Estimate) -> Result<(), M::Error> {
+fn estimate_entries<M: SerializeMap>(
+    map: &mut M,
+    estimate: &Estimate,
+    difference: Option<&Estimate>,
+) -> Result<(), M::Error> {
     map.serialize_entry("value", &estimate.value)?;
     map.serialize_entry("low", &estimate.low)?;
-    map.serialize_entry("high", &estimate.high)
+    map.serialize_entry("high", &estimate.high)?;
+    entry_if_present(map, "difference", &difference.map(Difference))
 }
 
 fn entry_if_present<M: SerializeMap>(map: &mut M, key: &str, value: &Option<impl Serialize>) -> Result<(), M::Error> {

@@ -2,14 +2,20 @@
 
 mod csv;
 mod json;
+mod labels;
 mod number;
+mod paired;
+mod stored;
 mod table;
 #[cfg(test)]
 mod tests;
 
 pub use csv::{csv_number, csv_row};
 pub use json::InOrder;
+pub use labels::label;
 pub use number::{grouped, significant};
+pub use paired::{Effort, Groups, Jackknife, Paired};
+pub use stored::Stored;
 pub use table::{aligned, cells, interval_title};
 
 /// The rewards of a model, and how they were found.
@@ -48,6 +54,9 @@ pub struct Results {
     pub splitting: Vec<Splitting>,
     /// What `sdes merge` needs of a shard, as JSON.
     pub(crate) shard: Option<String>,
+    pub(crate) paired: Option<Paired>,
+    /// From a sweep's baseline, by reward and then by point. Empty without one.
+    pub(crate) differences: Vec<Vec<Estimate>>,
 }
 
 /// One reward.
@@ -105,7 +114,7 @@ pub enum Status {
 }
 
 /// A set of independent replications.
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq, serde::Serialize, serde::Deserialize)]
 #[non_exhaustive]
 pub struct Runs {
     /// How many there were.
@@ -126,7 +135,7 @@ pub struct Checkpoint {
 }
 
 /// The levels at which paths were split for one measure.
-#[derive(Clone, Debug, PartialEq, serde::Serialize)]
+#[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
 #[non_exhaustive]
 pub struct Splitting {
     /// The first reward that has the measure.
@@ -140,7 +149,7 @@ pub struct Splitting {
 }
 
 /// One level of splitting.
-#[derive(Clone, Copy, Debug, PartialEq, serde::Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
 #[non_exhaustive]
 pub struct Level {
     /// The importance from which a state belongs to it.
@@ -196,6 +205,11 @@ impl Estimate {
         // Adding zero turns -0 into 0.
         let existing = |x: f64| x.is_finite().then_some(x + 0.0);
         Estimate { value: existing(value), low: existing(low), high: existing(high) }
+    }
+
+    /// Whether the interval leaves out zero.
+    pub(crate) fn is_significant(&self) -> bool {
+        self.low.is_some_and(|low| low > 0.0) || self.high.is_some_and(|high| high < 0.0)
     }
 
     /// Half the width of the interval.

@@ -4,14 +4,14 @@ use super::escape;
 use crate::runtime::output::{Estimate, significant};
 use std::fmt::Write;
 
-const WIDTH: f64 = 360.0;
+pub const WIDTH: f64 = 360.0;
 const TOP: f64 = 10.0;
 const BOTTOM: f64 = 190.0;
 const RIGHT: f64 = WIDTH - 16.0;
-const CHARACTER_WIDTH: f64 = 6.4;
+pub const CHARACTER_WIDTH: f64 = 6.4;
 const MOST_DOTS: usize = 40;
 /// Told apart under the common kinds of colour blindness (after Okabe and Ito), and by their dashes in print.
-const COLOURS: [&str; 6] = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#52606d"];
+pub const COLOURS: [&str; 6] = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#52606d"];
 const DASHES: [&str; 4] = ["none", "7 3", "2 3", "9 3 2 3"];
 
 pub struct Chart {
@@ -38,16 +38,16 @@ pub enum Mark {
 }
 
 /// Maps values to coordinates.
-struct Scale {
+pub struct Scale {
     domain: [f64; 2],
     range: [f64; 2],
     logarithmic: bool,
-    ticks: Vec<(f64, String)>,
+    pub ticks: Vec<(f64, String)>,
 }
 
 impl Scale {
     /// The domain is widened to round numbers.
-    fn new(values: &[f64], logarithmic: bool, range: [f64; 2]) -> Scale {
+    pub fn new(values: &[f64], logarithmic: bool, range: [f64; 2]) -> Scale {
         let values = values.iter().map(|&x| if logarithmic { x.log10() } else { x }).filter(|x| x.abs() < 1e300);
         let (low, high) = (values.clone().reduce(f64::min).unwrap_or(0.0), values.reduce(f64::max).unwrap_or(1.0));
         let is_flat = high - low <= (1e-9 * high.abs()).max(1e-300);
@@ -69,7 +69,7 @@ impl Scale {
         Scale { domain: [first * step, last.max(first + 1.0) * step], range, logarithmic, ticks: ticks.collect() }
     }
 
-    fn at(&self, value: f64) -> f64 {
+    pub fn at(&self, value: f64) -> f64 {
         let value = if self.logarithmic { value.max(f64::MIN_POSITIVE).log10() } else { value };
         let share = ((value - self.domain[0]) / (self.domain[1] - self.domain[0])).clamp(0.0, 1.0);
         self.range[0] + share * (self.range[1] - self.range[0])
@@ -220,7 +220,7 @@ impl Chart {
     }
 }
 
-fn frame(title: &str, height: f64, body: &str) -> String {
+pub fn frame(title: &str, height: f64, body: &str) -> String {
     format!(
         "<svg xmlns=\"http://www.w3.org/2000/svg\" class=\"chart\" viewBox=\"0 0 {WIDTH} {height}\" role=\"img\" \
          aria-label=\"{}\" font-family=\"sans-serif\" font-size=\"11\" fill=\"#323f4b\">\n\

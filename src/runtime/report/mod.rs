@@ -1,13 +1,18 @@
 //! `--report`: one HTML page that needs no network and runs no script.
 
 mod chart;
+mod fragment;
+mod ranking;
 mod results;
 
 pub use chart::{Axis, Chart, Mark};
+pub use ranking::Ranking;
 
 pub use super::blueprint::Cover;
 use super::output::Results;
+use std::ffi::OsString;
 use std::fmt::Write;
+use std::sync::OnceLock;
 
 /// The sections of a page that is being written.
 #[derive(Default)]
@@ -124,11 +129,18 @@ fn table(header: &[&str], rows: impl IntoIterator<Item = Vec<Cell>>) -> String {
     format!("<div class=\"table\"><table>\n<thead><tr>{header}</tr></thead>\n<tbody>\n{rows}</tbody></table></div>\n")
 }
 
+/// The command line, where it is not the process's own because an interpreter has started the command.
+pub static ARGUMENTS: OnceLock<Vec<OsString>> = OnceLock::new();
+
+pub fn arguments() -> &'static [OsString] {
+    ARGUMENTS.get_or_init(|| std::env::args_os().collect())
+}
+
 /// The words of this process's command line, with the program by its bare name.
 pub fn command_line() -> Vec<String> {
-    let mut words = std::env::args_os();
-    let program = words.next().and_then(|path| std::path::Path::new(&path).file_name().map(Into::into));
-    program.into_iter().chain(words).map(|word| word.to_string_lossy().into_owned()).collect()
+    let mut words = arguments().iter();
+    let program = words.next().and_then(|path| std::path::Path::new(path).file_name());
+    program.into_iter().chain(words.map(OsString::as_os_str)).map(|word| word.to_string_lossy().into_owned()).collect()
 }
 
 fn shell_word(word: &str) -> String {

@@ -19,7 +19,7 @@ use super::sample::{Calculator, Doubt, Sample, effort, measures_in};
 use super::tally::Tally;
 use super::{FirstReplication, Flaw, Habit, Options, Study, next_count};
 use crate::runtime::net::{Fault, MeasureId, Net};
-use crate::runtime::output::{Results, Runs, Splitting};
+use crate::runtime::output::{Effort, Results, Runs, Splitting};
 use columns::Columns;
 use drift::{Growth, Probe, SEGMENTS};
 use path::Limits;
@@ -70,9 +70,14 @@ impl<'a> LongRun<'a> {
             ceiling: options.horizon.map_or(1e300, |horizon| horizon - options.warmup.unwrap_or(0.0)),
             finished: false,
             shortened: false,
-            has_clock: false,
+            has_clock: options.pairing.is_some_and(|effort| effort.staggered),
             firings: 0,
         }
+    }
+
+    /// The length that all designs of a comparison use, each after the same warm-up.
+    fn shared_length(&self) -> Option<f64> {
+        self.options.pairing.map(|effort| effort.length).filter(|&length| length > 0.0)
     }
 
     /// A large net takes longer to fill.
@@ -82,7 +87,8 @@ impl<'a> LongRun<'a> {
 
     fn design(&self, length: f64, single: bool) -> Design {
         let options = self.options;
-        let expected = self.stage.as_ref().map_or(0.0, |stage| stage.firings_each() * length / stage.design.length);
+        let unknown = self.shared_length().map_or(0.0, |_| f64::INFINITY);
+        let expected = self.stage.as_ref().map_or(unknown, |stage| stage.firings_each() * length / stage.design.length);
         let initial = self.net.places.iter().filter(|declared| declared.place.is_coloured());
         let initial: usize = initial.map(|declared| self.net.initial.marking.count(declared.place) as usize).sum();
         let limits = Limits {
@@ -90,7 +96,7 @@ impl<'a> LongRun<'a> {
             coloured_tokens: MAX_TOKENS + 2 * initial + 4 * size(self.net) as usize,
             census_interval: size(self.net).max(1 << 14),
         };
-        let may_cut = options.warmup.is_none() || options.horizon.is_none();
+        let may_cut = options.warmup.is_none() || options.horizon.is_none() && self.shared_length().is_none();
         // A coarse precision makes for replications that are not much longer than the model's memory.
         let least_cut = if self.ample_replications() < 150.0 { 3 } else { 1 };
         Design {
@@ -252,6 +258,17 @@ impl Study for LongRun<'_> {
 
     fn first(&self) -> FirstReplication {
         FirstReplication { purpose: path::PURPOSE, end: self.stage.as_ref().and_then(|stage| stage.first_end) }
+    }
+
+    fn effort(&self) -> Effort {
+        let Some(stage) = &self.stage else { return Effort::default() };
+        let (Design { offset, length, staggered, .. }, cut) = (stage.design, self.findings.cut);
+        let (warmup, length) = (offset + cut * length, (1.0 - cut) * length);
+        Effort { transient: 0, long_run: stage.replications(), warmup, length, staggered }
+    }
+
+    fn replay(&self, runner: &mut Runner, take: &mut dyn FnMut(&Sample)) -> Result<(), Halt> {
+        self.stage.as_ref().map_or(Ok(()), |stage| stage.replay(&self.columns, &self.findings, runner, take))
     }
 
     fn report(&self, net: &Net, results: &mut Results) {

@@ -7,6 +7,7 @@ use super::columns::{Columns, DEAD, Origin};
 use super::drift::{self, ENDS, HALF, Inspection, Probe, SEGMENTS, Trend};
 use super::path::{Limits, Path};
 use super::slow_change::{SlowChange, slow_changes};
+use crate::runtime::estimate::replications::one_by_one;
 use crate::runtime::estimate::runner::{Halt, Round, Runner};
 use crate::runtime::estimate::sample::{Calculator, Sample};
 use crate::runtime::estimate::tally::{Block, Tally};
@@ -88,6 +89,25 @@ impl Stage {
                 ControlFlow::Continue(())
             },
         )
+    }
+
+    pub fn replay(
+        &self,
+        columns: &Columns,
+        findings: &Findings,
+        runner: &mut Runner,
+        take: &mut dyn FnMut(&Sample),
+    ) -> Result<(), Halt> {
+        if self.lone.is_some() {
+            take(&findings.sample);
+            return Ok(());
+        }
+        let Design { offset, length, limits, staggered, .. } = self.design;
+        let path = Path { columns, offset, length, ends: &ENDS, limits, staggered, scheme: columns.scheme.as_ref() };
+        let kept = ENDS.partition_point(|&end| end <= findings.cut)..SEGMENTS;
+        one_by_one(runner, &path, (columns.shape(SEGMENTS), self.tally.replications), &mut |tally| {
+            take(&columns.sample(tally, kept.clone(), batches::ORIGIN))
+        })
     }
 
     /// The rewards in `unstable` have no say in the warm-up.

@@ -43,6 +43,9 @@ impl LongRun<'_> {
         match (self.options.horizon, self.options.replications) {
             (Some(_), Some(replications)) => return Ok(Step::Finish(self.ceiling, replications)),
             (Some(_), None) => return Ok(Step::Restart(self.ceiling, 8)),
+            (None, Some(replications)) if let Some(length) = self.shared_length() => {
+                return Ok(Step::Finish(length, replications));
+            }
             (None, _) => {}
         }
         if let Some(scheme) = &self.columns.scheme {

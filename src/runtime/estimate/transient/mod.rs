@@ -7,12 +7,13 @@ use std::ops::ControlFlow;
 
 use super::assess::Need;
 use super::rare::Scheme;
+use super::replications::one_by_one;
 use super::runner::{Halt, Replication, Round, Runner};
 use super::sample::{Calculator, Sample, effort, measures_in, unseen_probability};
 use super::tally::Tally;
 use super::{FirstReplication, Flaw, Options, Study, next_count, runs};
 use crate::runtime::net::{MeasureId, MeasureKind, Net};
-use crate::runtime::output::{Results, Splitting};
+use crate::runtime::output::{Effort, Results, Splitting};
 use path::{FIRINGS_AT_START, Passage, Path, REPLICATIONS};
 use split::{Plan, SplitPath};
 
@@ -54,6 +55,8 @@ impl<'a> Transient<'a> {
     fn next_round(&self, need: Need) -> Option<Round> {
         let (have, shape) = (self.tally.replications, self.path.shape);
         if let Some(replications) = self.options.replications {
+            let shared = self.options.pairing.map(|effort| effort.transient).filter(|&count| count > 0);
+            let replications = shared.unwrap_or(replications);
             return (!self.finished && have < replications).then(|| shape.fixed_round(have..replications));
         }
         if have < FIRST_ROUND {
@@ -87,7 +90,10 @@ impl<'a> Transient<'a> {
     }
 
     fn summarise(&mut self) {
-        let tally = &self.tally;
+        self.sample = self.sample_of(&self.tally);
+    }
+
+    fn sample_of(&self, tally: &Tally) -> Sample {
         let exact = !tally.drew && tally.replications > 0;
         let missed = unseen_probability(tally.replications as f64, self.options.confidence);
         let still_at_start = tally.total(FIRINGS_AT_START, 0..1) == 0.0;
@@ -107,7 +113,7 @@ impl<'a> Transient<'a> {
         }
         let split = self.plan.is_some();
         let effort = effort(tally.firings, tally.replications, split);
-        self.sample = Sample { groups: tally.groups(), drew: tally.drew, exact, split, effort, ..sample };
+        Sample { groups: tally.groups(), drew: tally.drew, exact, split, effort, ..sample }
     }
 
     fn unreached(&self, passage: &Passage) -> Option<Flaw> {
@@ -148,6 +154,16 @@ impl Study for Transient<'_> {
 
     fn first(&self) -> FirstReplication {
         FirstReplication { purpose: path::PURPOSE, end: self.first_end }
+    }
+
+    fn effort(&self) -> Effort {
+        Effort { transient: self.tally.replications, ..Effort::default() }
+    }
+
+    fn replay(&self, runner: &mut Runner, take: &mut dyn FnMut(&Sample)) -> Result<(), Halt> {
+        let split = self.plan.as_ref().map(|plan| SplitPath { path: &self.path, plan });
+        let path = split.as_ref().map_or(&self.path as &dyn Replication, |split| split);
+        one_by_one(runner, path, (self.path.shape, self.tally.replications), &mut |tally| take(&self.sample_of(tally)))
     }
 
     fn report(&self, _: &Net, results: &mut Results) {
