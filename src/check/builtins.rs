@@ -118,6 +118,21 @@ pub const BUILTINS: &[BuiltinInfo] = &[
         &["geometric(p: real, step: real)"],
         "One or more steps, each the last with probability `p`.",
     ),
+    entry(Distribution, "poisson", "mean:", &["poisson(mean: real)"], "The number of independent events, from 0 up."),
+    entry(
+        Distribution,
+        "binomial",
+        "n: p:",
+        &["binomial(n: int, p: real)"],
+        "The number of successes in `n` trials, each with probability `p`.",
+    ),
+    entry(
+        Distribution,
+        "beta",
+        "a: b:",
+        &["beta(a: real, b: real)"],
+        "A share between 0 and 1, with mean `a / (a + b)`.",
+    ),
     entry(Distribution, "empirical", "values", &["empirical(values)"], "One of the values, each equally likely."),
     entry(
         Distribution,

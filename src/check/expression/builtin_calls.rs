@@ -191,6 +191,9 @@ impl<'a> Checker<'a> {
             ("pareto", _) => Family::Pareto,
             ("geometric", _) => Family::Geometric,
             ("expolynomial", _) => Family::Expolynomial,
+            ("poisson", _) => Family::Poisson,
+            ("binomial", _) => Family::Binomial,
+            ("beta", _) => Family::Beta,
             _ => {
                 given.iter().flatten().for_each(|value| self.discard(value));
                 let message = format!("this is written {}", listed(builtin.forms.iter().copied(), "or"));
@@ -200,8 +203,8 @@ impl<'a> Checker<'a> {
         };
         let mut arguments = Vec::new();
         for (position, value) in given.iter().flatten().enumerate() {
-            let value =
-                self.expect(value, if (family, position) == (Family::Erlang, 0) { &Type::Int } else { &Type::Real });
+            let is_whole = position == 0 && matches!(family, Family::Erlang | Family::Binomial);
+            let value = self.expect(value, if is_whole { &Type::Int } else { &Type::Real });
             arguments.push(self.coerce(value, &Type::Real));
         }
         let literals =

@@ -115,8 +115,10 @@ impl Dist {
         if low > high || low.is_nan() || high.is_nan() {
             return Err(format!("the range of `truncate` must have low <= high, but it is {low} to {high}"));
         }
-        self.conditioned(low, high)
-            .ok_or_else(|| format!("`{self}` cannot be truncated: it has no probability between {low} and {high}"))
+        self.conditioned(low, high).ok_or_else(|| {
+            let fault = if self.mass_between(low, high) > 0.0 { "too many values" } else { "no probability" };
+            format!("`{self}` cannot be truncated: it has {fault} between {low} and {high}")
+        })
     }
 
     fn conditioned(&self, low: f64, high: f64) -> Option<Dist> {
@@ -132,6 +134,11 @@ impl Dist {
                 let last = steps_in(high, step).floor().min(last) - skipped;
                 let rest = if last == 1.0 { Dist::Fixed(step) } else { Dist::Geometric { p, step, last } };
                 return (last >= 1.0).then(|| rest.affine(1.0, skipped * step));
+            }
+            Dist::Count(count) => {
+                let atoms = count.atoms(steps_in(low, 1.0), steps_in(high, 1.0), MAX_LEAVES)?;
+                return Dist::mixture(atoms.into_iter().map(|(value, share)| (share, Dist::Fixed(value))).collect())
+                    .ok();
             }
             Dist::Empirical(ref values) => {
                 let kept = &values[values.partition_point(|&x| x < low)..values.partition_point(|&x| x <= high)];
@@ -166,6 +173,7 @@ impl Dist {
             Dist::Weibull { shape, scale } => (Shape::Weibull { shape, scale }, 0.0, f64::INFINITY),
             Dist::Lognormal { mu, sigma } => (Shape::Lognormal { mu, sigma }, 0.0, f64::INFINITY),
             Dist::Normal { mean, sd } => (Shape::Normal { mean, sd }, f64::NEG_INFINITY, f64::INFINITY),
+            Dist::Beta { a, b } => (Shape::Beta { a, b }, 0.0, 1.0),
             Dist::Pareto { shape, scale } => {
                 (Shape::Expolynomial { power: -shape - 1.0, decay: 0.0 }, scale, f64::INFINITY)
             }

@@ -3,7 +3,7 @@
 use std::fmt::{self, Display, Formatter};
 
 use super::log_concave::Shape;
-use super::{Affine, Dist, Family};
+use super::{Affine, Count, Dist, Family};
 
 impl Display for Dist {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
@@ -25,6 +25,9 @@ impl Display for Dist {
             Dist::Geometric { p, step, last } => {
                 write!(f, "truncate({}, {step}, {})", Family::Geometric.call(&[p, step]), last * step)
             }
+            Dist::Count(Count::Poisson { mean }) => call(Family::Poisson, &[mean]),
+            Dist::Count(Count::Binomial { n, p }) => call(Family::Binomial, &[n, p]),
+            Dist::Beta { a, b } => call(Family::Beta, &[a, b]),
             Dist::Empirical(ref values) => {
                 const SHOWN: usize = 8;
                 let shown: Vec<String> = values.iter().take(SHOWN).map(f64::to_string).collect();

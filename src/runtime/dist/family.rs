@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use super::Dist;
 use super::log_concave::{LogConcave, Shape};
+use super::{Count, Dist};
 
 /// A distribution with numeric parameters, one for each way of writing it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
@@ -34,11 +34,17 @@ pub enum Family {
     Geometric,
     /// `(power, decay, low, high)`
     Expolynomial,
+    /// `(mean)`
+    Poisson,
+    /// `(n, p)`
+    Binomial,
+    /// `(a, b)`
+    Beta,
 }
 
 impl Family {
     /// In the order declared, so that a number can stand for a family.
-    pub const ALL: [Family; 13] = {
+    pub const ALL: [Family; 16] = {
         use Family::*;
         [
             ExponentialRate,
@@ -54,6 +60,9 @@ impl Family {
             Pareto,
             Geometric,
             Expolynomial,
+            Poisson,
+            Binomial,
+            Beta,
         ]
     };
 
@@ -78,6 +87,9 @@ impl Family {
             Family::Normal => ("normal", &["mean", "sd"]),
             Family::Pareto => ("pareto", &["shape", "scale"]),
             Family::Geometric => ("geometric", &["p", "step"]),
+            Family::Poisson => ("poisson", &["mean"]),
+            Family::Binomial => ("binomial", &["n", "p"]),
+            Family::Beta => ("beta", &["a", "b"]),
             Family::Expolynomial => ("expolynomial", &["power", "decay", "low", "high"]),
         }
     }
@@ -105,6 +117,9 @@ impl Family {
             Family::Lognormal => "the arguments must be finite, and sigma not negative",
             Family::Normal => "the arguments must be finite, and sd not negative",
             Family::Geometric => "p must be above 0 and at most 1, and the step positive",
+            Family::Poisson => "the mean must be from 0 to 1e12",
+            Family::Binomial => "n must be a whole number from 0 to 1e12, and p from 0 to 1",
+            Family::Beta => "a and b must be positive and finite",
             Family::Expolynomial => match *arguments {
                 [_, _, low, high] if !(0.0 <= low && low < high) => "the range must have 0 <= low < high",
                 [power, decay, ..] if power < 0.0 && decay < 0.0 => "the power and the decay cannot both be negative",
@@ -181,6 +196,19 @@ fn less_common(family: Family, arguments: &[f64]) -> Option<Dist> {
                 Dist::Geometric { p, step, last: f64::INFINITY }
             }
         }
+        (Family::Poisson, &[mean]) if (0.0..=Count::MAX).contains(&mean) => {
+            if mean == 0.0 {
+                Dist::Fixed(0.0)
+            } else {
+                Dist::Count(Count::Poisson { mean })
+            }
+        }
+        (Family::Binomial, &[n, p])
+            if (0.0..=Count::MAX).contains(&n) && n.fract() == 0.0 && (0.0..=1.0).contains(&p) =>
+        {
+            if n * p * (1.0 - p) == 0.0 { Dist::Fixed(n * p) } else { Dist::Count(Count::Binomial { n, p }) }
+        }
+        (Family::Beta, &[a, b]) if positive(a) && positive(b) && positive(a + b) => Dist::Beta { a, b },
         (Family::Expolynomial, &[power, decay, low, high]) => return expolynomial(power, decay, low, high),
         _ => return None,
     })

@@ -2,13 +2,18 @@
 
 use std::f64::consts::SQRT_2;
 
+use statrs::function::beta::{beta_reg, ln_beta};
 use statrs::function::erf::erfc;
 use statrs::function::gamma::{gamma, gamma_lr, gamma_ur};
 
 use super::Dist;
+use super::log_concave::{LogConcave, Shape};
 
 /// Below this, the probability of a range is too inexact to divide by.
 const LEAST_EXACT_MASS: f64 = 1e-3;
+
+/// Beyond this `a + b`, the continued fraction for the beta distribution function is cut off before it converges.
+const MAX_BETA_SUM: f64 = 1e4;
 
 impl Dist {
     /// The expected value, which may be infinite.
@@ -23,6 +28,8 @@ impl Dist {
             Dist::Pareto { shape, scale } => shape * scale / (shape - 1.0).max(0.0),
             Dist::Geometric { p, step, last: f64::INFINITY } => step / p,
             Dist::Geometric { p, step, last } => step * (1.0 / p - last / (-last * (-p).ln_1p()).exp_m1()),
+            Dist::Count(count) => count.mean(),
+            Dist::Beta { a, b } => a / (a + b),
             Dist::Empirical(ref values) => values.iter().sum::<f64>() / values.len() as f64,
             Dist::Expolynomial(ref density) => density.mean(),
             Dist::Truncated(ref inner) => inner.density().mean(),
@@ -36,6 +43,7 @@ impl Dist {
         const MAX_STEPS: f64 = 1e6;
         match *self {
             Dist::Fixed(value) => Some(vec![(value, 1.0)]),
+            Dist::Count(count) => count.atoms(0.0, f64::INFINITY, MAX_STEPS as usize),
             Dist::Empirical(ref values) => {
                 let equals = values.chunk_by(|a, b| a == b);
                 Some(equals.map(|equal| (equal[0], equal.len() as f64 / values.len() as f64)).collect())
@@ -122,6 +130,14 @@ impl Dist {
                 let (below, all) = (values.partition_point(|&value| is_below(value)) as f64, values.len() as f64);
                 (below / all, (all - below) / all)
             }
+            Dist::Count(count) => {
+                let steps = steps_in(x, 1.0);
+                count.split(if inclusive { steps.floor() } else { steps.ceil() - 1.0 })
+            }
+            Dist::Beta { .. } if x <= 0.0 => ALL_ABOVE,
+            Dist::Beta { .. } if x >= 1.0 => ALL_BELOW,
+            Dist::Beta { a, b } if a + b > MAX_BETA_SUM => LogConcave::new(Shape::Beta { a, b }, 0.0, 1.0).split(x),
+            Dist::Beta { a, b } => beta_split(a, b, x),
             Dist::Expolynomial(ref density) => density.split(x),
             Dist::Truncated(ref inner) if inner.mass < LEAST_EXACT_MASS => inner.density().split(x),
             Dist::Truncated(ref inner) => {
@@ -146,4 +162,18 @@ impl Dist {
 pub(super) fn steps_in(x: f64, step: f64) -> f64 {
     let steps = x / step;
     if (steps - steps.round()).abs() <= 1e-15 * steps.abs() { steps.round() } else { steps }
+}
+
+/// The tail on the far side of the mean is computed directly. `beta_reg` takes an `x` below 1e-15 for zero, where the
+/// first term of the series is exact.
+fn beta_split(a: f64, b: f64, x: f64) -> (f64, f64) {
+    let tail =
+        |a: f64, b: f64, x: f64| if x < 1e-14 { (a * x.ln() - ln_beta(a, b)).exp() / a } else { beta_reg(a, b, x) };
+    if x < (a + 1.0) / (a + b + 2.0) {
+        let below = tail(a, b, x);
+        (below, 1.0 - below)
+    } else {
+        let above = tail(b, a, 1.0 - x);
+        (1.0 - above, above)
+    }
 }

@@ -1,7 +1,8 @@
 //! Densities known up to a factor, on a range whose probability may be too small for a float.
 //!
-//! Each is log-concave in x or in ln x. That gives exact sampling by rejection from a flat top with exponential tails
-//! (Devroye, "Non-Uniform Random Variate Generation", chapter VII), and a safe place to end a quadrature.
+//! Each is log-concave in x, ln x or ln (x / (1 - x)). That gives exact sampling by rejection from a flat top with
+//! exponential tails (Devroye, "Non-Uniform Random Variate Generation", chapter VII), and a safe place to end a
+//! quadrature.
 
 use rand::RngExt;
 
@@ -22,6 +23,7 @@ pub enum Shape {
     Lognormal { mu: f64, sigma: f64 },
     Normal { mean: f64, sd: f64 },
     Triangular { low: f64, mode: f64, high: f64 },
+    Beta { a: f64, b: f64 },
 }
 
 impl LogConcave {
@@ -31,7 +33,12 @@ impl LogConcave {
 
     pub(super) fn sample(&self, rng: &mut Rng) -> f64 {
         let y = self.hump.sample(rng);
-        if self.shape.is_logarithmic() { y.exp() } else { y }.clamp(self.low, self.high)
+        let x = match self.shape {
+            Shape::Beta { .. } => (-softplus(-y)).exp(),
+            shape if shape.is_logarithmic() => y.exp(),
+            _ => y,
+        };
+        x.clamp(self.low, self.high)
     }
 
     /// The probabilities below and above `x`.
@@ -49,13 +56,15 @@ impl LogConcave {
     pub(super) fn mean(&self) -> f64 {
         let hump = &self.hump;
         let total = |hump: &Hump| hump.integral(f64::NEG_INFINITY, f64::INFINITY, |_| 1.0);
+        let mass_of = |shape: Shape, tilt: f64| {
+            let tilted = Hump::new(shape, tilt, hump.ends[0], hump.ends[1]);
+            (tilted.peak - hump.peak).exp() * total(&tilted) / total(hump)
+        };
         let mean = match self.shape {
             Shape::Expolynomial { power, decay: 0.0 } if power >= -2.0 && self.high.is_infinite() => f64::INFINITY,
             // Times x, the density is another hump, whose mass may lie far from this one's.
-            shape if shape.is_logarithmic() => {
-                let tilted = Hump::new(shape, 1.0, hump.ends[0], hump.ends[1]);
-                (tilted.peak - hump.peak).exp() * total(&tilted) / total(hump)
-            }
+            Shape::Beta { a, b } => mass_of(Shape::Beta { a: a + 1.0, b }, 0.0),
+            shape if shape.is_logarithmic() => mass_of(shape, 1.0),
             _ => hump.mode + hump.integral(f64::NEG_INFINITY, f64::INFINITY, |y| y - hump.mode) / total(hump),
         };
         mean.max(self.low).min(self.high)
@@ -68,12 +77,16 @@ impl Shape {
         match self {
             Shape::Expolynomial { decay, .. } => decay >= 0.0,
             Shape::Weibull { .. } | Shape::Lognormal { .. } => true,
-            Shape::Normal { .. } | Shape::Triangular { .. } => false,
+            Shape::Normal { .. } | Shape::Triangular { .. } | Shape::Beta { .. } => false,
         }
     }
 
     fn coordinate(self, x: f64) -> f64 {
-        if self.is_logarithmic() { x.ln() } else { x }
+        match self {
+            Shape::Beta { .. } => x.ln() - (-x).ln_1p(),
+            _ if self.is_logarithmic() => x.ln(),
+            _ => x,
+        }
     }
 
     fn log_density(self, y: f64) -> f64 {
@@ -87,6 +100,7 @@ impl Shape {
             Shape::Triangular { low, mode, .. } if y < mode => ((y - low) / (mode - low)).ln(),
             Shape::Triangular { mode, high, .. } if y > mode => ((high - y) / (high - mode)).ln(),
             Shape::Triangular { .. } => 0.0,
+            Shape::Beta { a, b } => -a * softplus(-y) - b * softplus(y),
         }
     }
 
@@ -97,6 +111,7 @@ impl Shape {
             Shape::Expolynomial { power, .. } if power + 1.0 + tilt <= 0.0 => f64::NEG_INFINITY,
             Shape::Expolynomial { power, decay } => ((power + 1.0 + tilt) / decay.abs()).ln(),
             Shape::Weibull { shape, scale } => scale.ln() + (tilt / shape).ln_1p() / shape,
+            Shape::Beta { a, b } => ((a + tilt) / (b - tilt)).ln(),
             Shape::Lognormal { mu, sigma } => mu + tilt * sigma * sigma,
             Shape::Normal { mean: mode, .. } | Shape::Triangular { mode, .. } => mode,
         }
@@ -205,4 +220,9 @@ fn gauss_legendre(a: f64, b: f64, f: &impl Fn(f64) -> f64, depth: u32) -> f64 {
         return halves;
     }
     gauss_legendre(a, middle, f, depth - 1) + gauss_legendre(middle, b, f, depth - 1)
+}
+
+/// ln (1 + e^y), without overflow.
+fn softplus(y: f64) -> f64 {
+    y.max(0.0) + (-y.abs()).exp().ln_1p()
 }

@@ -1,6 +1,7 @@
 //! Probability distributions of delays and draws.
 
 mod combine;
+mod count;
 mod display;
 mod exponential;
 mod family;
@@ -13,6 +14,7 @@ mod tests;
 use std::sync::Arc;
 
 pub use combine::{Affine, Mixture, Truncated};
+pub use count::Count;
 pub use exponential::standard_exponential;
 pub use family::Family;
 pub use log_concave::LogConcave;
@@ -66,6 +68,11 @@ pub enum Dist {
         step: f64,
         last: f64,
     },
+    Count(Count),
+    Beta {
+        a: f64,
+        b: f64,
+    },
     /// The values, ascending.
     Empirical(Arc<[f64]>),
     Expolynomial(Arc<LogConcave>),
@@ -114,7 +121,7 @@ impl Dist {
     /// Whether some single value has positive probability, so that delays can tie.
     pub fn has_atoms(&self) -> bool {
         match self {
-            Dist::Fixed(_) | Dist::Geometric { .. } | Dist::Empirical(_) => true,
+            Dist::Fixed(_) | Dist::Geometric { .. } | Dist::Count(_) | Dist::Empirical(_) => true,
             Dist::Affine(affine) => affine.base.has_atoms(),
             Dist::Mixture(mixture) => mixture.parts.iter().any(|(_, part)| part.has_atoms()),
             _ => false,

@@ -1,7 +1,7 @@
 //! Drawing values and delays.
 
 use rand::RngExt;
-use rand_distr::{Distribution, Gamma, StandardNormal};
+use rand_distr::{Beta, Distribution, Gamma, StandardNormal};
 
 use super::exponential::exp;
 use super::{Dist, Mixture, Rng, standard_exponential};
@@ -62,6 +62,8 @@ impl Dist {
                 let failures = (standard_exponential(rng) / -libm::log1p(-p)).floor();
                 step * (failures % last + 1.0)
             }
+            Dist::Count(count) => count.sample(rng),
+            Dist::Beta { a, b } => Beta::new(a, b).map_or(f64::NAN, |beta| beta.sample(rng)),
             Dist::Empirical(ref values) => values[rng.random_range(0..values.len() as u64) as usize],
             Dist::Expolynomial(ref density) => density.sample(rng),
             Dist::Truncated(ref inner) if inner.mass >= MASS_FOR_REJECTION => loop {

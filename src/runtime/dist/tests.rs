@@ -46,6 +46,18 @@ fn known_means() -> Vec<(Dist, f64)> {
         (truncated(Pareto, &[3.0, 1.0], 1000.0, INFINITY), 1500.0),
         (truncated(Triangular, &[0.0, 100.0, 200.0], -1.0, 3.0), 2.0),
         (truncated(Geometric, &[0.5, 0.1], 0.2, 0.3), 0.7 / 3.0),
+        (dist(Poisson, &[0.3]), 0.3),
+        (dist(Poisson, &[400.0]), 400.0),
+        (dist(Binomial, &[7.0, 0.9]), 6.3),
+        (dist(Binomial, &[5000.0, 0.25]), 1250.0),
+        (dist(Beta, &[2.0, 6.0]), 0.25),
+        (dist(Beta, &[0.5, 0.5]), 0.5),
+        (dist(Beta, &[1e4, 3e4]), 0.25),
+        (truncated(Poisson, &[1.0], 1.0, INFINITY), e / (e - 1.0)),
+        (truncated(Poisson, &[1.0], 99.0, 100.0), 99.0 + 1.0 / 101.0),
+        (truncated(Binomial, &[3.0, 0.5], 1.5, 9.0), 2.25),
+        (truncated(Beta, &[2.0, 1.0], 0.0, 0.03), 0.02),
+        (truncated(Beta, &[1.0, 2.0], 0.4, 5.0), 0.6),
         (mixed.truncate(0.0, 2.0).unwrap(), 1.0),
         (mixed.shift(1.0).unwrap(), 2.75),
     ]
@@ -129,6 +141,11 @@ fn bad_parameters_are_refused_by_name() {
     assert!(refused(Gamma, &[f64::NAN, 1.0]).contains("positive"));
     assert!(refused(Expolynomial, &[0.0, 0.0, 0.0, INFINITY]).contains("finite integral"));
     assert!(dist(Uniform, &[0.0, 1.0]).truncate(2.0, 3.0).unwrap_err().contains("no probability"));
+    assert!(refused(Poisson, &[-1.0]).contains("from 0"));
+    assert!(refused(Binomial, &[3.0, 1.5]).contains("p from 0 to 1"));
+    assert!(refused(Beta, &[0.0, 1.0]).contains("positive"));
+    assert!(dist(Binomial, &[3.0, 0.5]).truncate(3.5, 9.0).unwrap_err().contains("no probability"));
+    assert!(dist(Poisson, &[1e10]).truncate(1.0, INFINITY).unwrap_err().contains("too many values"));
     assert!(Dist::empirical(&[]).is_err());
     assert!(Dist::mixture(vec![(0.0, Dist::fixed(1.0))]).is_err());
 }

@@ -270,10 +270,11 @@ fn memoryless_rate(dist: &Dist) -> Option<f64> {
     }
 }
 
-/// The largest shape of a gamma distribution in it, or else one.
+/// The largest shape of a gamma or beta distribution in it, or else one.
 fn stages(dist: &Dist) -> f64 {
     match dist {
         Dist::Gamma { shape, .. } => shape.max(1.0),
+        Dist::Beta { a, b } => (a + b).max(1.0),
         Dist::Truncated(inner) => stages(&inner.base),
         Dist::Affine(affine) => stages(&affine.base),
         Dist::Mixture(mixture) => mixture.parts.iter().map(|(_, part)| stages(part)).fold(1.0, f64::max),
@@ -286,6 +287,7 @@ fn corners(dist: &Dist) -> Vec<f64> {
         Dist::Uniform { low, high } => vec![*low, *high],
         Dist::Triangular { low, mode, high } => vec![*low, *mode, *high],
         Dist::Pareto { scale, .. } => vec![*scale],
+        Dist::Beta { .. } => vec![0.0, 1.0],
         Dist::Expolynomial(density) => vec![density.low, density.high],
         Dist::Truncated(inner) => {
             let within = corners(&inner.base).into_iter().filter(|corner| (inner.low..inner.high).contains(corner));
