@@ -1,5 +1,6 @@
 //! `csv("file")`: a table that is read while checking and becomes literal data.
 
+mod date;
 mod number;
 mod sheet;
 
@@ -9,7 +10,7 @@ use sheet::{Row, Sheet, simplified};
 use crate::check::checker::Checker;
 use crate::check::codes;
 use crate::check::expression::convert::into_list;
-use crate::check::imports::{beside, read_text};
+use crate::check::imports::{Origin, beside, read_text};
 use crate::check::suggest::{closest, listed};
 use crate::check::typed::{Expr, ExprKind, PRIME, RecordId, Type};
 use crate::diagnostic::{Diagnostic, Span};
@@ -96,13 +97,15 @@ impl<'a> Checker<'a> {
     fn table(&mut self, request: &Request, element: &Type) -> Result<Vec<Expr>, Fault> {
         let Request { text, file, span, .. } = *request;
         let column = |position, ty: &Type| Column { position: Some(position), ty: ty.clone(), default: None };
+        // Dates stand in one column, unless their fields have a column each.
+        let has_years = || Sheet::with_header(text, file, &["year"], request.mark)?.column("year");
         match (element, request.column) {
-            (&Type::Record(record), None) => {
+            (&Type::Record(record), None) if !self.is_date(element) || has_years()?.is_some() => {
                 let (sheet, columns) = self.record_columns(request, record)?;
                 let rows = self.cells(request, &sheet, &columns)?;
                 Ok(rows.into_iter().map(|fields| Expr::new(ExprKind::Record(fields), element.clone(), span)).collect())
             }
-            (ty, Some(name)) if is_cell(ty) => {
+            (ty, Some(name)) if self.is_cell(ty) => {
                 let sheet = Sheet::with_header(text, file, &[name], request.mark)?;
                 let position = sheet.column(name)?.ok_or_else(|| sheet.missing(&[name]))?;
                 Ok(self.cells(request, &sheet, &[column(position, ty)])?.into_iter().flatten().collect())
@@ -111,7 +114,7 @@ impl<'a> Checker<'a> {
                 format!("a header cannot be told from the strings in `{file}`"),
                 format!("name the column: `csv({file:?}, column: \"name\")`"),
             )),
-            (ty, None) if is_cell(ty) => {
+            (ty, None) if self.is_cell(ty) => {
                 let (sheet, positions) = Sheet::of_values(text, file, request.mark, &|cell| self.looks_like(cell, ty))?;
                 if positions.len() > 1 && !sheet.is_one_line() {
                     return Err(sheet.too_many_columns(&positions));
@@ -139,8 +142,8 @@ impl<'a> Checker<'a> {
     /// Only a field whose declaration gives a default may be missing, so that a misspelt header is not read as zeros.
     fn record_columns(&mut self, request: &Request, record: RecordId) -> Result<(Sheet, Vec<Column>), Fault> {
         let fields = self.records[record].fields.clone();
-        let names: Vec<_> = fields.iter().filter(|field| is_cell(&field.ty)).map(|field| field.name).collect();
-        if let Some(field) = fields.iter().find(|field| !is_cell(&field.ty) && !field.default_is_written) {
+        let names: Vec<_> = fields.iter().filter(|field| self.is_cell(&field.ty)).map(|field| field.name).collect();
+        if let Some(field) = fields.iter().find(|field| !self.is_cell(&field.ty) && !field.default_is_written) {
             let message = format!("the field `{}` is {}, which a cell cannot hold", field.name, self.a(&field.ty));
             return Err(Fault::new(
                 message,
@@ -151,7 +154,7 @@ impl<'a> Checker<'a> {
         let prime = Expr::new(ExprKind::Prime, Type::Instance(PRIME), request.span);
         let mut columns = Vec::new();
         for field in &fields {
-            let position = if is_cell(&field.ty) { sheet.column(field.name)? } else { None };
+            let position = if self.is_cell(&field.ty) { sheet.column(field.name)? } else { None };
             let default = field.default_is_written.then(|| self.use_fallback(field, prime.clone(), request.span));
             columns.push(Column { position, ty: field.ty.clone(), default });
         }
@@ -222,6 +225,10 @@ impl<'a> Checker<'a> {
             (_, Some(default)) if text.is_empty() => return Ok(default.clone()),
             (Type::Str, _) => Ok(ExprKind::Str(self.intern(text))),
             _ if text.is_empty() => return Err("the cell is empty".into()),
+            (Type::Record(_), _) => date::date(text).map(|date| {
+                let whole = date.whole.into_iter().map(|part| Expr::int(part, span));
+                ExprKind::Record(whole.chain([Expr::real(date.second, span)]).collect())
+            }),
             (Type::Int, _) => numbers.int(text).map(ExprKind::Int),
             (Type::Real, _) => numbers.real(text).map(ExprKind::Real),
             (&Type::Enum(id), _) => self.variant_in_cell(id, text).map(ExprKind::Variant).ok_or_else(|| {
@@ -232,8 +239,20 @@ impl<'a> Checker<'a> {
         kind.map(|kind| Expr::new(kind, column.ty.clone(), span)).map_err(|reason| format!("`{}` {reason}", shown()))
     }
 
+    fn is_cell(&self, ty: &Type) -> bool {
+        matches!(ty, Type::Int | Type::Real | Type::Bool | Type::Str | Type::Enum(_)) || self.is_date(ty)
+    }
+
+    /// Whether it is the library's `time.DateTime`.
+    fn is_date(&self, ty: &Type) -> bool {
+        let Type::Record(record) = *ty else { return false };
+        let file = self.index.span(self.records[record].definition).file;
+        self.program.records[record].name == "DateTime" && self.modules[file.0 as usize].origin == Origin::Library
+    }
+
     fn looks_like(&self, cell: &str, ty: &Type) -> bool {
         match *ty {
+            Type::Record(_) => date::is_date(cell),
             Type::Enum(id) => self.variant_in_cell(id, cell).is_some(),
             Type::Bool => truth(cell).is_some(),
             _ => number::is_number(cell),
@@ -248,10 +267,6 @@ impl<'a> Checker<'a> {
         let mut alike = self.program.enums[id].variants.iter().enumerate().filter(|(_, name)| simplified(name) == text);
         alike.next().filter(|_| alike.next().is_none()).map(|(position, _)| position)
     }
-}
-
-fn is_cell(ty: &Type) -> bool {
-    matches!(ty, Type::Int | Type::Real | Type::Bool | Type::Str | Type::Enum(_))
 }
 
 /// Spreadsheets save truth values in the language of their menus.

@@ -126,3 +126,20 @@ fn columns_are_not_guessed() {
     assert_refused(NUMBERS, "id,delay\n1,2\n", "column: \"delay\"");
     assert!(read(ORDERS, "due_date,size,kinds\n1,2,Small\n").contains("[W0103]"));
 }
+
+#[test]
+fn cells_fill_dates() {
+    let dates = "import std.time; const dates: [time.DateTime] = csv(\"data/t.csv\");";
+    let rows = "import std.time; type Row { id: int, placed: time.DateTime } const rows: [Row] = csv(\"data/t.csv\");
+        const dates = [row.placed for row in rows];";
+    let seconds = "const table = [time.between(time.DateTime(2026, 3, 2), date) for date in dates];";
+    for (model, text) in [
+        (rows, "id,placed\n1,2026-03-02T01:08:44\n2,2026-03-03 00:01\n"),
+        (rows, "id;placed\n1;02.03.2026 01:08:44\n2;03.03.2026 00:01\n"),
+        (dates, "id,placed\n1,2026-03-02T01:08:44Z\n2,2026-03-03 00:01\n"),
+        (dates, "year,month,day,hour,minute,second\n2026,3,2,1,8,44\n2026,3,3,0,1,0\n"),
+    ] {
+        assert_eq!(read(&format!("{model} {seconds}"), text), "[4124.0, 86460.0]", "{text}");
+    }
+    assert_refused(rows, "id,placed\n1,03/02/2026\n", "row 2, column B (`placed`): `03/02/2026` could have the day");
+}
