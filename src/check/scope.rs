@@ -204,6 +204,12 @@ impl<'a> Checker<'a> {
         entity
     }
 
+    /// Lets a page's parameter be called. It is declared before the page's functions, which report any clash.
+    pub fn make_callable(&mut self, parameter: EntityId) {
+        let Entity { name, scope, .. } = self.entities[parameter];
+        self.scopes[scope].names[Space::Called as usize].insert(&name.text, parameter);
+    }
+
     pub fn declare_given(
         &mut self,
         scope: ScopeId,

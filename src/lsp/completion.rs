@@ -219,7 +219,7 @@ impl Completer<'_> {
         match wanted {
             Wanted::Type => {
                 self.plain(["int", "real", "bool", "string", "unit", "dist"], CompletionItemKind::Class);
-                self.words(if cursor.word() == Some(Word::Page) { &[Word::Place, Word::Var] } else { &[] });
+                self.words(if cursor.word() == Some(Word::Page) { &[Word::Place, Word::Var, Word::Fn] } else { &[] });
             }
             Wanted::Value => {
                 let enums = offered.into_iter().filter(|&id| analysis.definition(id).kind == Defined::Enum);

@@ -73,6 +73,7 @@ fn classify(analysis: &Analysis, token: Token, next: Token) -> Option<(&'static 
     }
     let Some((_, id)) = analysis.occurrence_at(token.span.start).filter(|(span, _)| *span == token.span) else {
         return match analysis.text(token.span) {
+            "fn" if next.kind == Kind::OpenParen => Some(("keyword", 0)),
             name if next.kind == Kind::OpenParen => builtin(name).map(|_| ("function", BUILT_IN)),
             _ if next.kind == Kind::Colon => Some(("parameter", BUILT_IN)),
             "int" | "real" | "bool" | "string" | "unit" | "dist" => Some(("type", BUILT_IN)),

@@ -240,6 +240,8 @@ pub enum TypeKind {
     Place(Option<Box<Type>>),
     /// `var T`.
     Var(Box<Type>),
+    /// `fn(T, U) -> R`.
+    Function(Vec<Type>, Box<Type>),
     Error,
 }
 

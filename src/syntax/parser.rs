@@ -267,11 +267,12 @@ impl<'a> Parser<'a> {
         };
         self.position = outcome.next.max(start + 1).min(self.input.tokens.len() - 1);
         for (offset, token) in draft.feed().take(self.position - start).enumerate() {
-            // Only the head of a page has types that start with `place` or `var`.
+            // Only the head of a page has types that start with `place` or `var`. The `fn` of a type stays a name,
+            // so that it is not taken for the start of a declaration.
             if let (Kind::Word(word), Kind::Name) = (token.kind, self.input.token(start + offset).kind)
                 && (offset == 0
-                    || !matches!(word, Word::Place | Word::Var)
-                    || self.input.word(first) == Some(Word::Page))
+                    || !matches!(word, Word::Place | Word::Var | Word::Fn)
+                    || word != Word::Fn && self.input.word(first) == Some(Word::Page))
             {
                 self.words.push((start + offset, word));
             }

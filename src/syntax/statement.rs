@@ -250,6 +250,11 @@ impl Feed<'_> {
             _ if self.fed == 0 && self.first.is_some() => true,
             // These two may start a type. The grammar also takes them wherever it takes a name.
             Word::Place | Word::Var => matches!(self.previous, Kind::Colon | Kind::OpenBracket | Kind::Arrow),
+            Word::Fn => {
+                matches!(self.first, Some(Word::Page | Word::Fn | Word::Type))
+                    && (self.depth, self.previous) == (1, Kind::Colon)
+                    && self.draft.token(self.fed + 1).kind == Kind::OpenParen
+            }
             Word::As => self.first == Some(Word::Import) && after_operand,
             _ => self.first == Some(Word::Place) && self.depth == 0 && after_operand && PLACE_OPTIONS.contains(&word),
         }

@@ -91,6 +91,9 @@ impl Type {
                 length.iter().for_each(|length| visit(length));
             }
             TypeKind::Place(Some(inner)) | TypeKind::Var(inner) => inner.for_each_expr(visit),
+            TypeKind::Function(parameters, result) => {
+                parameters.iter().chain([&**result]).for_each(|ty| ty.for_each_expr(visit));
+            }
             TypeKind::Named(_) | TypeKind::Place(None) | TypeKind::Error => {}
         }
     }

@@ -1,5 +1,6 @@
 //! Checks declarations on demand, and finds those that depend on themselves.
 
+pub mod function_parameters;
 pub mod pages;
 pub mod places;
 pub mod ports;

@@ -5,6 +5,7 @@ use std::mem;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::CheckedItem;
+use super::function_parameters::Signature;
 use super::ports::{Connection, is_port};
 use crate::check::behaviour::ArcNames;
 use crate::check::checker::Checker;
@@ -16,9 +17,9 @@ use crate::check::expression::calls::Callee;
 use crate::check::index::{DefinitionId, Kind};
 use crate::check::purity::Uses;
 use crate::check::scope::{Entity, EntityId, Meaning, ScopeId, Syntax};
-use crate::check::typed::{Domain, Expr, Instance, ItemId, ItemKind, Page, PageId, Type};
+use crate::check::typed::{Domain, Expr, FunctionId, Instance, ItemId, ItemKind, Page, PageId, Type};
 use crate::diagnostic::{Diagnostic, Span};
-use crate::syntax::ast::{self, DeclarationKind};
+use crate::syntax::ast::{self, DeclarationKind, TypeKind};
 
 /// How often one page may be specialised, and how much text may be checked again for all of them together.
 const MAX_SPECIALISATIONS: usize = 1_000;
@@ -38,6 +39,8 @@ pub struct PageInfo<'a> {
     pub entities: Vec<EntityId>,
     /// The constants that hold distributions, none of which is a plain exponential.
     pub never_exponential: FxHashSet<ItemId>,
+    /// Of the parameters that have a function type.
+    pub signatures: FxHashMap<ItemId, Signature>,
     pub connections: Vec<Connection<'a>>,
     pub arc_names: FxHashMap<ItemId, ArcNames<'a>>,
 }
@@ -49,6 +52,8 @@ pub struct Key {
     pub types: Vec<Type>,
     /// The types given for ports that leave a length open, by the position of the port.
     pub shapes: Vec<(ItemId, Type)>,
+    /// The functions given, by the position of the parameter.
+    pub functions: Vec<(ItemId, FunctionId)>,
 }
 
 pub struct Site<'a> {
@@ -208,10 +213,7 @@ impl<'a> Checker<'a> {
         if self.specialisations.counts.contains_key(&template) || nested && !self.specialisations.spend(span) {
             return;
         }
-        self.specialise(
-            Key { template, types: vec![Type::Error; page.type_parameters.len()], shapes: Vec::new() },
-            None,
-        );
+        self.specialise(Key { template, types: vec![Type::Error; page.type_parameters.len()], ..Key::default() }, None);
     }
 
     fn specialise(&mut self, key: Key, site: Option<Site<'a>>) -> PageId {
@@ -234,6 +236,9 @@ impl<'a> Checker<'a> {
                 let kind = if is_port(&field.ty) { Kind::Port } else { Kind::Argument };
                 let entity = checker.declare(scope, &field.name, kind, Syntax::Parameter(field), parameter);
                 checker.allot_item(entity);
+                if matches!(field.ty.kind, TypeKind::Function(..)) {
+                    checker.make_callable(entity);
+                }
             }
             checker.declare_all(scope, &declared.declarations, Some(definition), span);
             checker.check_scope(scope);
@@ -245,6 +250,9 @@ impl<'a> Checker<'a> {
     pub fn page_parameter(&mut self, entity: EntityId, field: &'a ast::Field) -> CheckedItem {
         if is_port(&field.ty) {
             return CheckedItem::single(self.port_type(entity, field), ItemKind::Port);
+        }
+        if let TypeKind::Function(parameters, result) = &field.ty.kind {
+            return self.function_parameter_of_page(entity, field, parameters, result);
         }
         let ty = self.data_type(&field.ty, "an argument");
         let default = field.default.as_ref();

@@ -5,6 +5,7 @@
 
 use std::mem;
 
+use super::function_parameters::FunctionArgument;
 use super::pages::Key;
 use crate::check::checker::{Bindings, Checker};
 use crate::check::codes;
@@ -38,7 +39,7 @@ pub fn is_port(ty: &ast::Type) -> bool {
     match &ty.kind {
         TypeKind::Place(_) | TypeKind::Var(_) => true,
         TypeKind::Array(element, _) => is_port(element),
-        TypeKind::Named(_) | TypeKind::Error => false,
+        TypeKind::Named(_) | TypeKind::Function(..) | TypeKind::Error => false,
     }
 }
 
@@ -74,7 +75,29 @@ impl<'a> Checker<'a> {
         key.shapes.sort_by_key(|(position, _)| *position);
 
         let mut arguments = vec![None; page.parameters.len()];
-        for (position, ty, value) in parameters.filter(|(_, ty, _)| !is_port(ty)) {
+        for (position, mut ty, value) in parameters.filter(|(_, ty, _)| !is_port(ty)) {
+            if let TypeKind::Function(takes, result) = &ty.kind {
+                match self.function_argument(value) {
+                    FunctionArgument::Function(function, owner) => {
+                        for (written, found) in takes.iter().zip(&self.functions[function].parameters) {
+                            inference.learn(written, &found.ty, false);
+                        }
+                        inference.learn(result, &self.program.functions[function].body.ty, false);
+                        key.functions.push((position, function));
+                        arguments[position] = Some(owner);
+                        continue;
+                    }
+                    FunctionArgument::Broken => {
+                        takes
+                            .iter()
+                            .chain([&**result])
+                            .for_each(|written| inference.learn(written, &Type::Error, false));
+                        arguments[position] = Some(Expr::error(value.span));
+                        continue;
+                    }
+                    FunctionArgument::Constant => ty = result,
+                }
+            }
             let hint = self.expected_outside(template, page, ty, &inference);
             let mut value = self.expr(value, hint.as_ref());
             inference.learn(ty, &value.ty, false);

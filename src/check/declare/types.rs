@@ -36,6 +36,12 @@ impl<'a> Checker<'a> {
             TypeKind::Place(None) => Type::Place(Box::new(Type::Unit)),
             TypeKind::Place(Some(token)) => Type::Place(Box::new(self.data_type(token, "a token"))),
             TypeKind::Var(value) => Type::Var(Box::new(self.data_type(value, "a variable"))),
+            TypeKind::Function(..) => {
+                let error =
+                    Diagnostic::new(&codes::TYPE_NOT_ALLOWED, ty.span, "only a parameter of a page can be a function");
+                self.report(error.hint("to choose among functions, pass an enum and `match` on it"));
+                Type::Error
+            }
             TypeKind::Error => Type::Error,
         }
     }

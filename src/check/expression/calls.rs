@@ -49,6 +49,10 @@ impl<'a> Checker<'a> {
                     Meaning::Function(function) => {
                         return self.call_function(function, name, instance, arguments, span);
                     }
+                    Meaning::Item(item) => {
+                        let page = self.scopes[self.entities[entity].scope].page;
+                        return self.call_parameter((page, item), name, instance, arguments, span);
+                    }
                     Meaning::Page => self.report(
                         Diagnostic::new(
                             &codes::WRONG_KIND,

@@ -129,6 +129,7 @@ impl<'a> Checker<'a> {
         let page = self.scopes[self.entities[entity].scope].page;
         Named::Value(match meaning {
             Meaning::Enum(id) => return Named::Enum(id),
+            Meaning::Item(item) if self.is_uncalled_function(entity, item, span) => Expr::error(span),
             Meaning::Item(item) => {
                 let instance = instance.unwrap_or_else(|| self.instance_of(page, span));
                 let ty = self.program.pages[page].items[item].ty.clone();

@@ -46,10 +46,12 @@ pub fn generate(seed: u64) -> String {
         Generator { rng: Xoshiro256PlusPlus::seed_from_u64(seed), locals: Vec::new(), names: 0, may_draw: false };
     let mut text = format!("{PRELUDE}{}", g.net(if seed.is_multiple_of(3) { 5 } else { 3 }));
     if seed.is_multiple_of(3) {
-        text += &format!("page Cell<T>(shared: place T, token: T, total: var int, service: dist) {{\n{}", g.net(4));
-        text +=
-            "transition Give { in Free; delay service; out Free, shared: token; set total = (total + 1) % 9; }\n}\n";
-        text += "instance cell[i in 0..4 * size] = Cell(Late, Job(step: i), row[i % 3], SERVICE);\n";
+        text += &format!(
+            "page Cell<T>(shared: place T, token: T, total: var int, service: dist, step: fn(int) -> int) {{\n{}",
+            g.net(4)
+        );
+        text += "transition Give { in Free; delay service; out Free, shared: token; set total = (step(total) + 1) % 9; }\n}\n";
+        text += "instance cell[i in 0..4 * size] = Cell(Late, Job(step: i), row[i % 3], SERVICE, twice);\n";
         text += "reward cells = sum(c.r0 for c in cell) + max(throughput(c.Give) for c in cell) + mean(argmax(#cell[i].Free for i in 0..size));\n";
     }
     text
@@ -108,9 +110,11 @@ impl Generator {
                 "(match $i { 0 => $T, 2 => $T, _ => $T })",
             ],
             (_, _, 1) if self.may_draw => &["(choose { 1 => $T, abs($i) => $T })"],
-            (Ty::Int, _, 2) if self.may_draw => {
-                &["random_int(0, abs($i))", "floor(sample(geometric(p: 0.5, step: 1)))"]
-            }
+            (Ty::Int, _, 2) if self.may_draw => &[
+                "random_int(0, abs($i))",
+                "floor(sample(geometric(p: 0.5, step: 1)))",
+                "round(sample(poisson(mean: abs($r))) + sample(binomial(n: abs($i), p: sample(beta(a: 2, b: 0.5)))))",
+            ],
             (Ty::Real, _, 2) if self.may_draw => &["sin(now)", "sample(SERVICE)", "sample(normal(mean: $r, sd: 1))"],
             (Ty::Int, ..) => &[
                 "($i + $i)",
