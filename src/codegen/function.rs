@@ -371,7 +371,7 @@ impl<'f> Function<'f> {
                 }
             }
             Node::Binary(op, sides) => return self.binary(*op, sides),
-            Node::If(parts) if parts[2].known() == Some(0) && is_test(&parts[1]) && parts[1].ty() == Type::Int => {
+            Node::If(parts) if parts[2].known() == Some(0) && parts[1].is_test() && parts[1].ty() == Type::Int => {
                 let (first, second) = (self.expression(&parts[0]).test(), self.expression(&parts[1]).test());
                 return Expression::Bool(quote!((#first && #second)));
             }
@@ -436,16 +436,6 @@ fn steps_of(node: &Node) -> Vec<&Node> {
 
 fn sets_a_local(node: &Node) -> bool {
     node.children().next().is_some_and(|test| test.any(&|node| matches!(node, Node::Set(..))))
-}
-
-/// Whether its value is 0 or 1.
-fn is_test(node: &Node) -> bool {
-    match node {
-        Node::Binary(Binary::And, sides) => sides.iter().all(is_test),
-        Node::Binary(op, _) => op.is_comparison(),
-        Node::If(parts) => is_test(&parts[1]) && parts[2].known() == Some(0),
-        _ => matches!(node, Node::Unary(Unary::Not, _)),
-    }
 }
 
 fn changes_state(node: &Node) -> bool {

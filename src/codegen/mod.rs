@@ -101,6 +101,7 @@ fn variants(net: &Net) -> &'static [Variant] {
     if may_count && moves { &[Variant::Own, Variant::Shared] } else { &[Variant::Own] }
 }
 
+/// Each routine stays a function of its own, since one function with them all would take minutes to optimise.
 fn expressions(program: &Program) -> TokenStream {
     let module = Module::new(program);
     let arms = program.routines.iter().map(|(&routine, &id)| {
@@ -112,9 +113,9 @@ fn expressions(program: &Program) -> TokenStream {
         };
         let call = quote!(#name(s, frame, indices));
         if module.fallible[id as usize] {
-            quote!(#routine => Some(#call #word))
+            quote!(#routine => |s, frame, indices| #call #word)
         } else {
-            quote!(#routine => Some(Ok(#call) #word))
+            quote!(#routine => |s, frame, indices| Ok(#call) #word)
         }
     });
     let items = module.items();
@@ -127,7 +128,8 @@ fn expressions(program: &Program) -> TokenStream {
     }
     quote! {
         pub fn routine(routine: Routine, s: &mut Context, frame: Word, indices: Word) -> Option<Checked<Word>> {
-            match routine { #(#arms,)* _ => None }
+            let call: fn(&mut Context, Word, Word) -> Checked<Word> = match routine { #(#arms,)* _ => return None };
+            Some(call(s, frame, indices))
         }
         #items
     }

@@ -199,7 +199,7 @@ impl Function<'_> {
                     self.builder.ins().icmp(int, a, b)
                 }
             }
-            Node::Binary(Binary::And, sides) if sides.iter().all(is_test) => {
+            Node::Binary(Binary::And, sides) if sides.iter().all(Node::is_test) => {
                 let (a, b) = (self.condition(&sides[0]), self.condition(&sides[1]));
                 self.builder.ins().band(a, b)
             }
@@ -348,14 +348,6 @@ impl Function<'_> {
         let next = self.builder.create_block();
         self.builder.ins().brif(fault, self.failed, &[], next, &[]);
         self.enter(next);
-    }
-}
-
-fn is_test(node: &Node) -> bool {
-    match node {
-        Node::Binary(Binary::And, sides) => sides.iter().all(is_test),
-        Node::Binary(op, _) => op.is_comparison(),
-        _ => false,
     }
 }
 

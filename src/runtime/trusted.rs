@@ -3,8 +3,8 @@
 //! With the checks, they are a third of the instructions of a firing (see `docs/performance.md`).
 //!
 //! The invariant: such a table is indexed only by a number that the kernel itself has handed out for it, namely a
-//! token, a bag, an activity, a station, a node of a tree, or an address that the lowering has laid out. No table ever
-//! shrinks below such a number while that is in use. No number from a model or a user is an index here, and the offset
+//! token, a bag, an activity, a station, a node of a tree, or an address that the lowering or the interpreter has laid
+//! out. No table ever shrinks below such a number while that is in use. No number from a model or a user is an index here, and the offset
 //! of an element within a token has passed [`super::arithmetic::position`]. All tests run with the checks on.
 #![allow(unsafe_code)]
 

@@ -24,12 +24,22 @@ impl<'a> Simulator<'a> {
     pub fn draw_immediate(&mut self) -> Word {
         let (tables, mask) = (&self.machine.net.tables, self.progress.control[control::IMMEDIATE] as u64);
         let first = tables.immediates.get(mask.trailing_zeros() as usize);
-        let Some(first) = first.filter(|first| first.is_even && (mask & first.rivals) >> OVERFLOW == 0) else {
+        let Some(first) = first.filter(|first| (mask & first.rivals) >> OVERFLOW == 0) else {
             return self.draw_immediate_by_weight(mask) as Word;
         };
-        // Of few options, the chosen one is found without a branch.
         let mut options = mask & first.rivals | mask & mask.wrapping_neg();
-        let skipped = self.machine.context.chance.uniform(options.count_ones() as usize);
+        let (chance, mut skipped) = (&mut self.machine.context.chance, 0);
+        if first.is_even {
+            skipped = chance.uniform(options.count_ones() as usize);
+        } else if !options.is_power_of_two() {
+            let mut weights = bits_of(options).map(|bit| tables.immediates[bit].weight);
+            let (target, mut sum) = (chance.unit() * weights.clone().sum::<f64>(), weights.next().unwrap_or_default());
+            for weight in weights {
+                skipped += (sum <= target) as usize;
+                sum += weight;
+            }
+        }
+        // Of few options, the chosen one is found without a branch.
         for step in 0..skipped.max(3) {
             options = select_unpredictable(step < skipped, options & options.wrapping_sub(1), options);
         }

@@ -1,7 +1,7 @@
-//! Runs a step program without a toolchain, as a tree of closures over bare words.
+//! Runs a step program without a toolchain, as instructions over bare words.
 
-mod closures;
-mod host;
+mod assemble;
+mod bytecode;
 
 use super::blueprint::Routine;
 use super::engine::{Engine, Procedures, Simulator};
@@ -11,8 +11,8 @@ use super::net::Net;
 use super::program::Program;
 use super::state::{Code, Context, Scope};
 use super::word::Word;
-use closures::{Closures, Entry};
-use host::{Routines, Simulation};
+use assemble::Assembler;
+use bytecode::{Bytecode, Entry};
 use std::sync::Arc;
 
 /// A model's routines.
@@ -25,19 +25,18 @@ pub struct Interpreter {
 
 struct Interpreted {
     program: Program,
-    entries: Vec<Entry<Routines>>,
-    /// The words of working storage that the program needs, with its locals.
-    scratch: usize,
+    code: Bytecode,
+    entries: Vec<Entry>,
 }
 
 impl Interpreter {
     /// For a program whose procedures have the numbers of its routines.
     pub fn new(program: Program) -> Self {
-        let mut closures = Closures::new(&program, program.scratch);
-        let entries = program.routines.values().map(|&procedure| closures.entry(procedure)).collect();
-        let scratch = closures.scratch();
+        let mut assembler = Assembler::new(&program, program.scratch);
+        let entries = program.routines.values().map(|&procedure| assembler.entry(procedure)).collect();
+        let code = assembler.finish();
         Interpreter {
-            routines: Arc::new(Interpreted { program, entries, scratch }),
+            routines: Arc::new(Interpreted { program, code, entries }),
             options: lower::Options::interpreted(),
         }
     }
@@ -48,8 +47,8 @@ impl Interpreter {
 
     /// The kernel's calls of routines go to `routines`.
     pub fn procedures<C: Code + Send>(&self, lowered: &Lowered, routines: C) -> Steps<C> {
-        let mut closures = Closures::new(&lowered.program, self.routines.scratch);
-        Steps { run: closures.entry(lowered.run), scratch: closures.scratch(), routines }
+        let mut assembler = Assembler::new(&lowered.program, self.routines.code.scratch);
+        Steps { run: assembler.entry(lowered.run), code: assembler.finish(), routines }
     }
 }
 
@@ -65,8 +64,8 @@ pub fn reserve_scratch(context: &mut Context, words: usize) {
 impl Code for Interpreter {
     #[inline]
     fn call(&self, routine: Routine, context: &mut Context, scope: Scope) -> Checked<Word> {
-        reserve_scratch(context, self.routines.scratch);
-        self.routines.entries[routine as usize].call(context, &[scope.frame as Word, scope.indices as Word])
+        let Interpreted { code, entries, .. } = &*self.routines;
+        code.call(entries[routine as usize], context, &[scope.frame as Word, scope.indices as Word])
     }
 }
 
@@ -82,8 +81,8 @@ impl Engine for Interpreter {
 
 /// A net's step program.
 pub struct Steps<C> {
-    run: Entry<Simulation>,
-    scratch: usize,
+    run: Entry,
+    code: Bytecode,
     routines: C,
 }
 
@@ -95,7 +94,6 @@ impl<C: Code> Code for Steps<C> {
 
 impl<C: Code + Send> Procedures for Steps<C> {
     fn run(&self, simulator: &mut Simulator) -> Checked<()> {
-        reserve_scratch(simulator, self.scratch);
-        self.run.call(simulator, &[]).map(drop)
+        self.code.call(self.run, simulator, &[]).map(drop)
     }
 }

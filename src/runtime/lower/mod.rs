@@ -72,7 +72,7 @@ impl Options {
 
     /// Without the passes that trade one call of the kernel for many small steps, each of which costs an interpreter a call.
     pub fn interpreted() -> Self {
-        Options::default().without(Pass::Enabling).without(Pass::Rewards).without(Pass::Selection)
+        Options::default().without(Pass::Enabling).without(Pass::Selection)
     }
 
     /// Its program is the same for every net.

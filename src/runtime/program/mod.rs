@@ -254,6 +254,16 @@ impl Node {
         })
     }
 
+    /// Whether it is a truth value by its form.
+    pub fn is_test(&self) -> bool {
+        match self {
+            Node::Binary(Binary::And, sides) => sides.iter().all(Node::is_test),
+            Node::Binary(op, _) => op.is_comparison(),
+            Node::If(parts) => parts[1].is_test() && parts[2].known() == Some(0),
+            _ => matches!(self, Node::Unary(Unary::Not, _)),
+        }
+    }
+
     pub fn is_nothing(&self) -> bool {
         matches!(self, Node::Sequence(steps) if steps.is_empty())
     }

@@ -6,6 +6,7 @@ use crate::runtime::blueprint::{Layout, Order, SiteId};
 
 use crate::runtime::dist::Rng;
 use crate::runtime::fault::Fault;
+use crate::runtime::trusted::Trusted;
 use crate::runtime::word::{Place, Run, Word, to_real};
 use rand::SeedableRng;
 use std::sync::Arc;
@@ -25,7 +26,7 @@ pub struct Context {
     pub inputs: Vec<f64>,
     pub pending: Pending,
     /// Working storage. Whoever runs a program makes it large enough.
-    pub scratch: Vec<Word>,
+    pub scratch: Trusted<Word>,
     /// Where machine code leaves a fault on its way out.
     pub fault: Option<Fault>,
     /// For each bag, the page and item that declare it, and the scope of its order.
@@ -44,7 +45,7 @@ impl Context {
             fired: 0,
             inputs: Vec::new(),
             pending: Pending::default(),
-            scratch: Vec::new(),
+            scratch: Trusted::default(),
             fault: None,
             bags: Arc::default(),
         }

@@ -191,13 +191,13 @@ impl Context {
 
 /// Effects that wait in the list of pending changes.
 impl Context {
-    #[inline(always)]
+    #[inline]
     pub fn put(&mut self, place: Word, count: Word) {
         self.pending.put(Place::from_word(place), count);
     }
 
     /// An output of one coloured token, whose value the caller fills in.
-    #[inline(always)]
+    #[inline]
     pub fn put_token(&mut self, place: Word, site: SiteId) -> Checked<Word> {
         let place = Place::from_word(place);
         let token = self.marking.make(place.bag, site)?;
@@ -205,7 +205,7 @@ impl Context {
         Ok(token as Word)
     }
 
-    #[inline(always)]
+    #[inline]
     pub fn assign(&mut self, cell: Word, word: Word, site: SiteId) {
         self.pending.set(cell as u32, word, site);
     }
