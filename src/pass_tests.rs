@@ -14,13 +14,18 @@ use rand::SeedableRng;
 use std::path::Path;
 
 /// Asserts that a model takes one path with all passes, with each one off, and with none. Returns its firings.
-fn firings_on_the_one_path(text: &str, folder: &Path) -> u64 {
+fn firings_on_the_one_path(text: &str, folder: &Path, common_numbers: bool) -> u64 {
     let root = folder.join("model.sdes");
     let files = |path: &Path| if path == root { Ok(text.as_bytes().to_vec()) } else { std::fs::read(path) };
     let mut model = analyse(&root, &files, &Settings::default(), Default::default()).model.expect(text);
     let mut path = |options: Options| {
         model.interpreter.options = options;
-        let net = Net::build(model.ir.blueprint.clone(), &model.interpreter, &Settings::default()).unwrap();
+        let net = Net::build(
+            model.ir.blueprint.clone(),
+            &model.interpreter,
+            &Settings { common_numbers, ..Settings::default() },
+        )
+        .unwrap();
         let mut simulator = Simulator::new(&net, &model.interpreter, Rng::seed_from_u64(1));
         let mut stop = Ok(Stop::Firings);
         // A net that fills up without end would take long, and show nothing new once its places have indices.
@@ -33,7 +38,7 @@ fn firings_on_the_one_path(text: &str, folder: &Path) -> u64 {
         let state = stop.is_ok().then(|| {
             let areas: Vec<f64> = (0..net.rewards.gauges.len()).map(|gauge| simulator.take_integral(gauge)).collect();
             let counts: Vec<_> = (0..net.rewards.counters.len()).map(|counter| simulator.take_count(counter)).collect();
-            format!("{:?} {areas:?} {counts:?} {:?}", simulator.marking.cells, simulator.chance.rng)
+            format!("{:?} {areas:?} {counts:?} {:?}", simulator.marking.cells, simulator.chance)
         });
         (simulator.firings(), simulator.now(), stop, state)
     };
@@ -46,8 +51,11 @@ fn firings_on_the_one_path(text: &str, folder: &Path) -> u64 {
     plain.0
 }
 
+/// Every fourth model runs with common random numbers.
 fn assert_one_path(texts: impl Iterator<Item = String> + Send, folder: &Path) {
-    let firings: Vec<u64> = on_large_stack(|| texts.map(|text| firings_on_the_one_path(&text, folder)).collect());
+    let firings: Vec<u64> = on_large_stack(|| {
+        texts.enumerate().map(|(k, text)| firings_on_the_one_path(&text, folder, k % 4 == 3)).collect()
+    });
     let lively = firings.iter().filter(|&&firings| firings > 100).count();
     assert!(3 * lively > firings.len(), "only {lively} of {} models got going", firings.len());
 }

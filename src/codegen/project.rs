@@ -42,7 +42,12 @@ impl Project {
     /// For the net as it is declared, so that changing a parameter seldom calls for a new build; or for `wanted`, if that
     /// has a structure that the generated code would not cover.
     pub fn new(ir: &Ir, interpreter: &Interpreter, rewards: &[String], wanted: &Net) -> Self {
-        let settings = Settings { rewards: rewards.to_vec(), most_elements: 10_000, ..Settings::default() };
+        let settings = Settings {
+            rewards: rewards.to_vec(),
+            most_elements: 10_000,
+            common_numbers: !wanted.tables.streams.is_empty(),
+            ..Settings::default()
+        };
         let (declared, routines) = (Net::build(ir.blueprint.clone(), interpreter, &settings), interpreter.program());
         let covers = |(_, fingerprints): &(String, Vec<(Variant, u64)>)| {
             fingerprints.iter().any(|&(variant, fingerprint)| variant.lower(wanted, routines).2 == fingerprint)

@@ -1,5 +1,7 @@
 //! Every value is a sequence of 64-bit words. References and lists take one word each.
 
+use std::hash::{Hash, Hasher};
+
 pub type Word = i64;
 
 /// An absent position in a table.
@@ -83,4 +85,23 @@ impl Run {
     pub fn of<T>(self, table: &[T]) -> &[T] {
         &table[self.range()]
     }
+}
+
+/// FNV-1a. Unlike the hashers of the standard library, it is the same for every compiler.
+pub fn fingerprint(value: &impl Hash) -> u64 {
+    struct Fnv(u64);
+
+    impl Hasher for Fnv {
+        fn write(&mut self, bytes: &[u8]) {
+            self.0 = bytes.iter().fold(self.0, |hash, &byte| (hash ^ byte as u64).wrapping_mul(0x100_0000_01b3));
+        }
+
+        fn finish(&self) -> u64 {
+            self.0
+        }
+    }
+
+    let mut hasher = Fnv(0xcbf2_9ce4_8422_2325);
+    value.hash(&mut hasher);
+    hasher.finish()
 }

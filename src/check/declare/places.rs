@@ -37,8 +37,8 @@ impl<'a> Checker<'a> {
                 }
             }
         }
-        if token == Type::Unit {
-            order = Order::Unordered;
+        if token == Type::Unit && matches!(order, Order::By { .. }) {
+            order = Order::Fifo;
         }
         let ty = Type::Place(Box::new(token.clone()));
         CheckedItem { ty, indices, kind: ItemKind::Place(Place { token, order, capacity, initial }) }

@@ -5,7 +5,7 @@ use super::layout::phase;
 use super::progress::Activity;
 use crate::runtime::arithmetic::{checked_rate, max};
 use crate::runtime::fault::{Checked, Fault};
-use crate::runtime::net::{Delay, Mode, Rule, Slot};
+use crate::runtime::net::{Delay, Mode, Rule, Slot, Stream};
 use crate::runtime::state::Token;
 use crate::runtime::word::{Run, Word, to_real};
 
@@ -213,6 +213,7 @@ impl Simulator<'_> {
     pub(super) fn draw_delay(&mut self, transition: u32) -> Checked<Drawn> {
         let (rule, machine) = (self.rule(transition), &mut self.machine);
         let timing = machine.net.tables.timing(rule);
+        machine.context.swap_stream(Stream::Delays.of(transition));
         let mut draw = || {
             let (dist, follows) = match rule.delay {
                 Delay::Constant => (&timing.dist, false),
@@ -234,7 +235,9 @@ impl Simulator<'_> {
                 dist.exponential_rate().filter(|_| follows),
             ))
         };
-        draw().map_err(|fault| self.machine.blame(fault, transition, usize::MAX))
+        let drawn = draw();
+        self.swap_stream(Stream::Delays.of(transition));
+        drawn.map_err(|fault| self.machine.blame(fault, transition, usize::MAX))
     }
 
     /// An exponential delay has no memory, so drawing it anew at another rate is exact.
@@ -244,11 +247,12 @@ impl Simulator<'_> {
             return Ok(());
         }
         self.recall(running.held, rule.slots.len);
-        let before = self.chance.rng.clone();
+        let stream = Stream::Delays.of(running.transition);
+        let before = self.chance.stream(stream).clone();
         let drawn = self.draw_delay(running.transition)?;
         if drawn.1 == running.rate {
             // A spurious notification leaves no trace.
-            self.chance.rng = before;
+            *self.chance.stream(stream) = before;
         } else {
             self.cancel(activity as Word);
             self.schedule_drawn(rule, activity, drawn);

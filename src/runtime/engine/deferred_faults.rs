@@ -20,7 +20,7 @@ impl Simulator<'_> {
             return Err(fault);
         }
         self.end_deferred_fault(meter)?;
-        self.progress.deferred_faults.push(DeferredFault { meter, since: self.machine.context.now, fault });
+        self.progress.deferred_faults.push(DeferredFault { meter, since: self.machine.context.time(), fault });
         Ok(())
     }
 

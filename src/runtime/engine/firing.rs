@@ -7,7 +7,7 @@ use crate::runtime::blueprint::Order;
 use crate::runtime::fault::Fault;
 use crate::runtime::net::{Rule, Slot};
 use crate::runtime::state::{Change, Token};
-use crate::runtime::word::{NONE, Place};
+use crate::runtime::word::{NONE, Place, Word};
 
 /// A token that has entered or left a bag that transitions with several servers keep track of.
 #[derive(Clone, Copy, Debug)]
@@ -21,13 +21,21 @@ impl Machine<'_> {
     /// Fires a transition with the binding in the context.
     #[inline(always)]
     pub fn fire(&mut self, rule: &Rule) -> Result<(), Fault> {
+        self.fire_in_stream(rule, Word::MAX)
+    }
+
+    /// Its effects draw from this stream, if there is one.
+    #[inline(always)]
+    pub(super) fn fire_in_stream(&mut self, rule: &Rule, stream: Word) -> Result<(), Fault> {
         let slots = rule.slots.of(&self.net.tables.slots);
         let unusual = rule.extras != NONE || slots.iter().any(|slot| slot.overtaken);
         if unusual {
             self.find_leaving(rule, slots)?;
         }
         if rule.effects != NONE {
+            self.context.swap_stream(stream);
             self.call(rule.effects, rule.scope)?;
+            self.context.swap_stream(stream);
         }
         if unusual {
             self.take_leaving(rule);

@@ -4,7 +4,7 @@ use super::firing::Move;
 use crate::runtime::arithmetic::{self, checked_weight};
 use crate::runtime::code::{Code, Routine, Scope};
 use crate::runtime::fault::Fault;
-use crate::runtime::net::{Amount, Extras, InputArc, Net, Rule};
+use crate::runtime::net::{Amount, Extras, InputArc, Net, Rule, Seniority};
 use crate::runtime::state::{Change, Context, Script, Token};
 use crate::runtime::word::{NONE, Place, Run, Word, to_real};
 
@@ -127,6 +127,19 @@ impl<'a> Machine<'a> {
         Ok(degree)
     }
 
+    /// If a place with an order has too few tokens for so many activities, which of them ends (rule 6). Presumes a
+    /// degree above zero.
+    pub fn first_to_end(&self, rule: &Rule, activities: usize) -> Option<Seniority> {
+        let tables = &self.net.tables;
+        let constant = rule.bounds.of(&tables.bounds).iter().map(|bound| (bound.cell, bound.taken as i64));
+        let arcs = tables.extras(rule).into_iter().flat_map(|extras| extras.arcs.iter().zip(&self.arcs));
+        let taken = constant.chain(arcs.filter(|(arc, _)| arc.takes).map(|(_, &(place, count))| (place.cell, count)));
+        let mut short = taken.filter(|&(cell, count)| {
+            count > 0 && self.context.marking.cells[cell as usize] / count < activities as i64
+        });
+        short.find_map(|(cell, _)| tables.seniority(cell))
+    }
+
     fn demand(&self, extras: &Extras, place: Place, counts: impl Fn(&InputArc) -> bool) -> i128 {
         let on_place = extras.arcs.iter().zip(&self.arcs).filter(|(arc, resolved)| resolved.0 == place && counts(arc));
         on_place.map(|(_, resolved)| resolved.1 as i128).sum()
@@ -188,7 +201,7 @@ impl<'a> Machine<'a> {
     #[cold]
     #[inline(never)]
     pub fn blame(&self, mut fault: Fault, transition: u32, bound: usize) -> Fault {
-        fault.0.time.get_or_insert(self.context.now);
+        fault.0.time.get_or_insert(self.context.time());
         if fault.0.binding.is_none() {
             let mut words = Vec::new();
             let tokens = self.copy_binding(transition, bound, &mut words);

@@ -5,6 +5,7 @@
 
 mod activity;
 mod binding;
+mod clock;
 mod deferred_faults;
 mod event_list;
 mod firing;
@@ -101,7 +102,7 @@ impl<'a> Simulator<'a> {
         let procedures = &**prepared.downcast_ref::<Arc<dyn Procedures>>().expect("nothing else is kept there");
         let blank = Arc::new(Progress::new(net));
         let mut machine = Machine::new(net, procedures);
-        machine.context.chance.rng = rng.clone();
+        machine.context.chance.seed(rng.clone(), &net.tables.streams);
         Simulator {
             machine,
             progress: (*blank).clone(),
@@ -123,7 +124,7 @@ impl<'a> Simulator<'a> {
 
     /// The same state with another future. The pooled exponential delays have no memory and are drawn afresh.
     pub fn reseed(&mut self, rng: Rng) {
-        self.chance.rng = rng.clone();
+        self.machine.context.chance.seed(rng.clone(), &self.machine.net.tables.streams);
         self.seed = rng;
         if self.progress.started {
             self.progress.set_real(control::POOL_RATE, f64::NAN);
@@ -145,16 +146,27 @@ impl<'a> Simulator<'a> {
     }
 
     fn go(&mut self, until: f64, firings: u64) -> Checked<Stop> {
-        let (before, until) = ((self.now, self.firings()), until.max(self.now));
+        let (before, until) = ((self.now(), self.firings()), until.max(self.now()));
         let limit = self.firings().saturating_add(firings).min(Word::MAX as u64);
-        self.set_horizon(until);
         if !self.progress.started {
             self.begin()?;
             self.run_to(0)?;
         }
         // A condition that held only while immediate transitions were enabled stops the program too.
-        while !self.is_alarmed() && self.firings() < limit && self.next_due() <= self.progress.real(control::HORIZON) {
-            self.run_to(limit)?;
+        while !self.is_alarmed()
+            && self.firings() < limit
+            && let (due, horizon) = (self.next_due(), self.horizon(until))
+            && due <= horizon
+        {
+            if due > self.progress.clock.limit {
+                self.move_origin(due);
+                continue;
+            }
+            self.progress.set_real(control::HORIZON, horizon.min(self.progress.clock.limit));
+            self.run_to(limit.min(self.progress.clock.next_sample))?;
+            if self.firings() >= self.progress.clock.next_sample {
+                self.sample_time_scale();
+            }
         }
         self.check_that_time_passes(before)?;
         if self.is_alarmed() {
@@ -164,14 +176,15 @@ impl<'a> Simulator<'a> {
             return Ok(Stop::Firings);
         }
         if until.is_finite() {
-            self.now = until;
+            self.now = until - self.origin;
         }
         Ok(if self.next_due() == f64::INFINITY { Stop::Dead } else { Stop::Time })
     }
 
-    fn set_horizon(&mut self, until: f64) {
+    /// The last reading of the clock that counts as this time.
+    fn horizon(&self, until: f64) -> f64 {
         let horizon = if self.machine.net.tables.ties { ties::same_instant_until(until) } else { until };
-        self.progress.set_real(control::HORIZON, horizon.min(f64::MAX));
+        (horizon - self.origin).min(f64::MAX)
     }
 
     #[inline(always)]
@@ -212,7 +225,7 @@ impl<'a> Simulator<'a> {
     }
 
     pub fn now(&self) -> f64 {
-        self.now
+        self.time()
     }
 
     pub fn firings(&self) -> u64 {
@@ -221,7 +234,7 @@ impl<'a> Simulator<'a> {
 
     /// Whether the path has used a random number.
     pub fn drew(&self) -> bool {
-        self.chance.rng != self.seed
+        self.chance.has_drawn(&self.seed, &self.machine.net.tables.streams)
     }
 
     pub fn place_count(&self) -> usize {

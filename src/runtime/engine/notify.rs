@@ -6,7 +6,7 @@ use super::Simulator;
 use super::layout::control;
 use crate::runtime::arithmetic::checked_rate;
 use crate::runtime::fault::Checked;
-use crate::runtime::net::{CLOCK, Delay, Leaf, Listener, Mode, OVERFLOW, Rule, Seat, Worklist};
+use crate::runtime::net::{CLOCK, Delay, Leaf, Listener, Mode, OVERFLOW, Rule, Seat, Stream, Worklist};
 use crate::runtime::state::Token;
 use crate::runtime::word::{NONE, Place, Word, to_real};
 
@@ -55,7 +55,8 @@ impl<'a> Simulator<'a> {
     #[inline(always)]
     pub(super) fn apply(&mut self, transition: u32) -> Checked<()> {
         let rule = self.rule(transition);
-        self.machine.fire(rule).map_err(|fault| self.machine.blame(fault, transition, usize::MAX))?;
+        let fired = self.machine.fire_in_stream(rule, Stream::Effects.of(transition));
+        fired.map_err(|fault| self.machine.blame(fault, transition, usize::MAX))?;
         if rule.mode == Mode::Several || !self.machine.moves.is_empty() {
             self.follow_moves((rule.mode == Mode::Several).then_some(self.progress.control[control::FINISHING] as u32));
         }

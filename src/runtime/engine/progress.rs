@@ -1,5 +1,6 @@
 //! All of a simulated path's state apart from its marking.
 
+use super::clock::Clock;
 use super::deferred_faults::DeferredFault;
 use super::event_list::{Event, EventList};
 use super::layout::{control, phase, rate_reward};
@@ -45,8 +46,9 @@ reusable! {
         pub started: bool,
         /// What the time has lost to rounding. Carrying it along keeps fixed delays from drifting (rule 8).
         pub now_remainder: f64,
-        pub serial: u64,
-        pub events: EventList,
+        pub clock: Clock,
+pub serial: u64,
+pub events: EventList,
         pub activities: Trusted<Activity>,
         pub stations: Trusted<Station>,
         pub ties: Ties,
@@ -100,6 +102,7 @@ impl Progress {
             phases: vec![phase::IDLE; tables.singles.len()].into(),
             started: false,
             now_remainder: 0.0,
+            clock: Clock::new(net),
             serial: 0,
             events: EventList::new(tables.singles.len()),
             activities: tables.singles.iter().map(activity).collect::<Vec<_>>().into(),

@@ -80,7 +80,7 @@ impl Simulator<'_> {
     #[cold]
     pub(super) fn blame_measure(&self, mut fault: Fault) -> Fault {
         fault.0.subject.get_or_insert_with(|| "a measure".to_string());
-        fault.0.time = Some(self.now);
+        fault.0.time = Some(self.now());
         fault
     }
 

@@ -5,7 +5,7 @@ use super::Simulator;
 use super::layout::{control, phase};
 use super::ties::same_instant_until;
 use crate::runtime::fault::Checked;
-use crate::runtime::net::{CHUNK, CLOCK, OVERFLOW};
+use crate::runtime::net::{CHUNK, CLOCK, OVERFLOW, Stream};
 use crate::runtime::word::Word;
 use std::hint::select_unpredictable;
 
@@ -44,6 +44,16 @@ impl<'a> Simulator<'a> {
             options = select_unpredictable(step < skipped, options & options.wrapping_sub(1), options);
         }
         tables.immediates[options.trailing_zeros() as usize].transition as Word
+    }
+
+    /// The same with common random numbers.
+    pub fn draw_immediate_in_stream(&mut self) -> Word {
+        let bit = self.progress.control[control::IMMEDIATE].trailing_zeros() as usize;
+        let Some(first) = self.machine.net.tables.immediates.get(bit) else { return self.draw_immediate() };
+        self.swap_stream(Stream::Conflicts.of(first.transition));
+        let drawn = self.draw_immediate();
+        self.swap_stream(Stream::Conflicts.of(first.transition));
+        drawn
     }
 
     fn draw_immediate_by_weight(&mut self, mask: u64) -> u32 {
@@ -88,7 +98,7 @@ impl<'a> Simulator<'a> {
     pub fn resample_pool(&mut self) {
         let rate = self.rows().fold(0.0, |sum, row| sum + row[CHUNK - 1]) + self.leaves_rate();
         if rate != self.progress.real(control::POOL_RATE) {
-            let due = if rate > 0.0 { self.now() + self.pool_draw() * (1.0 / rate) } else { f64::INFINITY };
+            let due = if rate > 0.0 { self.now + self.pool_draw() * (1.0 / rate) } else { f64::INFINITY };
             self.progress.set_real(control::POOL_RATE, rate);
             self.progress.set_real(control::POOL_DUE, due);
         }

@@ -77,7 +77,11 @@ impl Simulator<'_> {
     #[inline(always)]
     fn select(&mut self, is_now: bool) -> Result<Word, Fault> {
         if is_now {
-            let transition = if self.is_vanishing() { self.draw_immediate() } else { self.take_due_now()? };
+            let transition = match self.is_vanishing() {
+                true if self.chance.streams.is_empty() => self.draw_immediate(),
+                true => self.draw_immediate_in_stream(),
+                false => self.take_due_now()?,
+            };
             if self.progress.control[control::FIRINGS] >= self.progress.control[control::DEADLINE] {
                 self.guard_against_zeno(transition)?;
             }
@@ -113,7 +117,7 @@ impl Simulator<'_> {
     /// Makes the next firing if it is due by `until`, and otherwise lets the time pass.
     pub fn fire_next(&mut self, until: f64) -> Result<Option<Fired>, Fault> {
         let until = until.max(self.now);
-        self.set_horizon(until);
+        self.progress.set_real(control::HORIZON, self.horizon(until));
         let is_now = self.has_turn_at_this_instant();
         let Ok(transition) = u32::try_from(self.select(is_now)?) else {
             if until.is_finite() {

@@ -20,7 +20,7 @@ impl<'a> Simulator<'a> {
     /// the path more alike.
     pub fn branch_off(&mut self, rng: Rng) {
         self.reseed(rng);
-        let (tables, now) = (&self.machine.net.tables, self.now());
+        let (tables, now) = (&self.machine.net.tables, self.now);
         for activity in 0..self.progress.activities.len() as u32 {
             if self.progress.phases[activity as usize] != phase::RUNNING
                 || self.progress.activities[activity as usize].due.is_infinite()

@@ -304,8 +304,13 @@ impl<'a> Simulator<'a> {
         while let busy = self.progress.running(station).len()
             && busy > degree
         {
-            let position = if degree == 0 { busy - 1 } else { self.chance.uniform(busy) };
-            self.drop_activity(self.progress.running(station)[position]);
+            let (running, activities) = (self.progress.running(station), &self.progress.activities);
+            let loser = match (degree > 0).then(|| self.machine.first_to_end(rule, busy)) {
+                None => running.last().copied(),
+                Some(None) => Some(running[self.machine.context.chance.uniform(busy)]),
+                Some(Some(first)) => first.pick(running.iter().copied(), |&id| activities[id as usize].serial),
+            };
+            loser.into_iter().for_each(|loser| self.drop_activity(loser));
         }
         Ok(())
     }
@@ -328,12 +333,13 @@ impl<'a> Simulator<'a> {
         self.machine.binding_holds(transition)
     }
 
-    /// If the token in a slot has gone, finds one of equal value: a free one, or else by lot another activity's.
+    /// If the token in a slot has gone, finds one of equal value: a free one, or else another activity's.
     fn replace_token(&mut self, activity: u32, position: usize) -> bool {
         let Activity { transition, held, .. } = self.progress.activities[activity as usize];
         let (rule, slots, station) = self.parts(transition);
         let (slot, bag) = (&slots[position], self.machine.place_of(&slots[position]).bag);
-        let Progress { stations, status, .. } = &mut self.progress;
+        let seniority = self.machine.net.tables.seniority(self.machine.place_of(slot).cell);
+        let Progress { stations, status, activities, .. } = &mut self.progress;
         let (own, held) = (&mut stations[station], &mut status[held as usize..][..slots.len()]);
         let (marking, token) = (&self.machine.context.marking, held[position] as Token);
         if !marking.has_left(token) && (!slot.varying || marking.equals(bag, token).any(|other| other == token)) {
@@ -349,11 +355,18 @@ impl<'a> Simulator<'a> {
         };
         // Exponential activities with equal bindings cannot be told apart, so it does not matter which of them goes on.
         if found.is_none() && slot.takes && (slots.len() > 1 || self.machine.net.tables.timing(rule).rate.is_none()) {
-            // Reservoir sampling: of all activities that held this value, each is equally likely to keep a token.
-            own.missed.push(token);
-            if let rivals @ 1.. = others().count() {
-                let missed = own.missed.iter().filter(|&&other| marking.are_equal(bag, token, other)).count();
-                found = others().nth(self.machine.context.chance.uniform(rivals + missed));
+            if let Some(first) = seniority {
+                let rivals = others().map(Some).chain([None]);
+                let began =
+                    |token: &Option<Token>| activities[token.and_then(holder).unwrap_or(activity) as usize].serial;
+                found = first.pick(rivals, began).flatten();
+            } else {
+                // Reservoir sampling: of all activities that held this value, each is equally likely to keep a token.
+                own.missed.push(token);
+                if let rivals @ 1.. = others().count() {
+                    let missed = own.missed.iter().filter(|&&other| marking.are_equal(bag, token, other)).count();
+                    found = others().nth(self.machine.context.chance.uniform(rivals + missed));
+                }
             }
         }
         let Some(found) = found else { return false };

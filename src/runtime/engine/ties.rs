@@ -112,7 +112,7 @@ impl Simulator<'_> {
     }
 
     fn gather_due(&mut self) {
-        let (tables, instant) = (&self.machine.net.tables, same_instant_until(self.now()));
+        let (tables, instant) = (&self.machine.net.tables, same_instant_until(self.now));
         let progress = &mut self.progress;
         let mut disordered = Vec::new();
         while let first = progress.first_event()

@@ -26,7 +26,7 @@ impl Simulator<'_> {
     #[inline]
     pub(super) fn record(&mut self, transition: u32) {
         let Some(trace) = &mut self.trace else { return };
-        trace.entries.push((self.machine.context.now, transition, trace.values.len()));
+        trace.entries.push((self.machine.context.time(), transition, trace.values.len()));
         self.machine.copy_binding(transition, usize::MAX, &mut trace.values);
     }
 

@@ -6,7 +6,7 @@ use super::specialise::Inputs;
 use super::{Lowering, Subject};
 use crate::runtime::blueprint::Order;
 use crate::runtime::engine::layout::phase;
-use crate::runtime::net::{Mode, Rule, Worklist};
+use crate::runtime::net::{Mode, Rule, Stream, Worklist};
 use crate::runtime::program::{Binary, Memory, Node, Operation, Type, Unary};
 use crate::runtime::program::{all, binary, branch, call, int, load, nothing, repeat, sequence, store, unary, when};
 use crate::runtime::state::AGE;
@@ -151,7 +151,10 @@ impl Lowering<'_> {
     fn drawn_delay(&mut self, inputs: &Inputs, steps: &mut Vec<Node>) -> Node {
         let delay = self.delay(inputs);
         let delay = self.blamed(Subject::Binding, delay);
-        self.bind("delay", delay, steps)
+        let mut draw = Vec::new();
+        let delay = self.bind("delay", delay, &mut draw);
+        steps.push(self.in_stream(Stream::Delays, sequence(draw)));
+        delay
     }
 
     fn schedule(&mut self, activity: Node, delay: Node) -> Node {

@@ -5,8 +5,7 @@ use crate::runtime::blueprint::{ItemKind, Order, Terms};
 use crate::runtime::engine::layout::{control, counter, rate_reward};
 use crate::runtime::net::Net;
 use crate::runtime::program::{Memory, Node, Procedure, ProcedureId, Program, sequence, set};
-use crate::runtime::word::Word;
-use std::hash::{Hash, Hasher};
+use crate::runtime::word::{Word, fingerprint};
 
 /// A procedure of up to this many nodes is put into each of its callers.
 const SMALL: usize = 48;
@@ -161,23 +160,7 @@ impl Lowered {
 
     /// Once the settings are extracted, programs with the same fingerprint differ in those and in their tables only.
     fn fingerprint(&self) -> u64 {
-        let mut hasher = Fingerprint(0xcbf2_9ce4_8422_2325);
-        self.run.hash(&mut hasher);
-        self.program.procedures.iter().for_each(|procedure| procedure.body.hash(&mut hasher));
-        hasher.0
-    }
-}
-
-/// FNV-1a. Unlike the hashers of the standard library, it is the same for every compiler.
-struct Fingerprint(u64);
-
-impl Hasher for Fingerprint {
-    fn write(&mut self, bytes: &[u8]) {
-        self.0 = bytes.iter().fold(self.0, |hash, &byte| (hash ^ byte as u64).wrapping_mul(0x100_0000_01b3));
-    }
-
-    fn finish(&self) -> u64 {
-        self.0
+        fingerprint(&(self.run, Vec::from_iter(self.program.procedures.iter().map(|procedure| &procedure.body))))
     }
 }
 

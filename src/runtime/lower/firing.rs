@@ -7,7 +7,7 @@ use super::specialise::Inputs;
 use super::{Lowering, Pass, Subject, control};
 use crate::runtime::blueprint::Order;
 use crate::runtime::engine::layout::control::FINISHING_TOKENS;
-use crate::runtime::net::{Listener, Mode, Rule, Tables, Worklist};
+use crate::runtime::net::{Listener, Mode, Rule, Stream, Tables, Worklist};
 use crate::runtime::program::{Memory, Node, Operation, Type};
 use crate::runtime::program::{branch, call, int, load, nothing, repeat, sequence, set, switch};
 use crate::runtime::word::{NONE, Place};
@@ -147,7 +147,7 @@ impl Lowering<'_> {
                 self.effects(routine, dynamic, !touches)
             }
         };
-        steps.push(evaluate);
+        steps.push(self.in_stream(Stream::Effects, evaluate));
         for (place, token, own) in taken {
             steps.push(self.remove(&place, token, own));
         }

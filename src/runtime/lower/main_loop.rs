@@ -83,7 +83,9 @@ impl Lowering<'_> {
 
     /// One is enabled.
     fn next_immediate(&mut self) -> Node {
-        let (immediates, draw) = (&self.tables.immediates, call(Operation::DrawImmediate, []));
+        let draw =
+            if self.tables.streams.is_empty() { Operation::DrawImmediate } else { Operation::DrawImmediateInStream };
+        let (immediates, draw) = (&self.tables.immediates, call(draw, []));
         if !self.options.has(Pass::Replicas) || self.tables.pools.len() > 1 {
             return draw;
         }

@@ -18,9 +18,9 @@ mod rewards;
 mod specialise;
 
 use super::engine::layout::{A_MEASURE, ALL_BOUND, control, subject};
-use super::net::{Net, Rule, Tables};
-use super::program::{self, Memory, Node, Operation, Procedure, ProcedureId, Program, Type};
-use super::program::{int, load, sequence, store};
+use super::net::{Net, Rule, Stream, Tables};
+use super::program::{self, Level, Memory, Node, Operation, Procedure, ProcedureId, Program, Type};
+use super::program::{call, int, load, sequence, store};
 use class::{Classes, Members, Role};
 use rustc_hash::FxHashMap;
 use std::collections::BTreeSet;
@@ -194,6 +194,20 @@ impl<'a> Lowering<'a> {
         let local = self.procedure.add_local(name, value.ty());
         steps.push(program::set(&local, value));
         local
+    }
+
+    /// Lets a step draw from a stream of the transition at hand, if there are streams.
+    fn in_stream(&mut self, stream: Stream, step: Node) -> Node {
+        if self.tables.streams.is_empty()
+            || !step.any(&|node| {
+                matches!(node, Node::Invoke(..))
+                    || matches!(node, Node::Call(operation, _) if operation.level() != Level::Pure)
+            })
+        {
+            return step;
+        }
+        let swap = call(Operation::SwapStream, [self.number(|id| stream.of(id))]);
+        sequence([swap.clone(), step, swap])
     }
 
     /// Notes whom to blame before a node that can fail.

@@ -1,9 +1,11 @@
 //! Creates the instances, places, variables and transitions that a blueprint declares.
 
 use super::footprint::Topics;
-use super::{Blueprint, BuildError, ImpulseReward, Instance, Listener, Net, Origin, PlaceDeclaration, Settings};
+use super::{
+    Blueprint, BuildError, ImpulseReward, Instance, Listener, Net, Origin, PlaceDeclaration, Seniority, Settings,
+};
 use crate::runtime::arithmetic;
-use crate::runtime::blueprint::{self, Indices, Item, ItemKind, Layout, Operand, SiteId, Terms};
+use crate::runtime::blueprint::{self, Indices, Item, ItemKind, Layout, Operand, Order, SiteId, Terms};
 use crate::runtime::code::{Code, Scope};
 use crate::runtime::fault::Fault;
 use crate::runtime::state::{Context, Heap};
@@ -21,6 +23,8 @@ pub(super) struct Builder<'a> {
     pub settings: &'a Settings,
     pub net: Net,
     elements: usize,
+    /// In the initial marking.
+    pub black_tokens: i64,
     /// The first tokens of the coloured places, which enter once the bags know their indices.
     initial_tokens: Vec<(PlaceDeclaration, Run)>,
     pub aggregates: u32,
@@ -55,6 +59,7 @@ impl<'a> Builder<'a> {
             settings,
             net,
             elements: 0,
+            black_tokens: 0,
             initial_tokens,
             aggregates: 0,
             topics,
@@ -192,6 +197,7 @@ impl<'a> Builder<'a> {
         let mut place = Place { cell: context.marking.cells.len() as u32, bag: NONE };
         let count = if item.layout == Layout::Unit {
             context.marking.cells.push(arithmetic::count(initial, item.site)?);
+            self.black_tokens = self.black_tokens.saturating_add(initial);
             initial
         } else {
             context.marking.cells.push(0);
@@ -214,6 +220,11 @@ impl<'a> Builder<'a> {
         if capacity < i64::MAX {
             self.net.tables.capacities.resize(place.cell as usize, i64::MAX);
             self.net.tables.capacities.push(capacity);
+        }
+        if template.order != Order::Unordered {
+            let first = if template.order == Order::Lifo { Seniority::Newest } else { Seniority::Oldest };
+            self.net.tables.first_to_end.resize(place.cell as usize, None);
+            self.net.tables.first_to_end.push(Some(first));
         }
         self.net.places.push(PlaceDeclaration { origin, place });
         Ok(place.word())

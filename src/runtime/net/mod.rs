@@ -11,6 +11,7 @@ mod pools;
 mod reward;
 mod rules;
 mod signals;
+mod streams;
 mod survey;
 mod tables;
 mod timing;
@@ -20,6 +21,7 @@ pub use super::code::{Call, Code};
 pub use super::fault::Fault;
 pub use names::closest;
 pub use reward::*;
+pub use streams::Stream;
 pub use tables::*;
 pub use timing::FEW_REPLICAS;
 
@@ -92,11 +94,13 @@ pub struct Settings {
     pub rewards: Vec<String>,
     /// The most instances, places and transitions, together.
     pub most_elements: usize,
+    /// Each transition has random streams of its own.
+    pub common_numbers: bool,
 }
 
 impl Default for Settings {
     fn default() -> Self {
-        Settings { params: Vec::new(), rewards: Vec::new(), most_elements: 4_000_000 }
+        Settings { params: Vec::new(), rewards: Vec::new(), most_elements: 4_000_000, common_numbers: false }
     }
 }
 
@@ -127,6 +131,9 @@ impl Net {
         builder.route_signals();
         builder.time_starts();
         builder.fill_places()?;
+        if settings.common_numbers {
+            builder.net.tables.streams = builder.net.stream_keys();
+        }
         Ok(builder.net)
     }
 

@@ -21,6 +21,9 @@ const LARGEST_COUNT: i64 = 1 << 24;
 /// With up to this many servers, the tokens ahead of a reserved one are few enough to go through.
 const FEW_SERVERS: i64 = 48;
 
+/// See [`Builder::is_pooled`].
+const MAX_OWN_CLOCKS: i64 = 10_000;
+
 /// The constant arcs of one transition on one place.
 #[derive(Default)]
 struct Traffic {
@@ -125,11 +128,9 @@ impl<'a> Builder<'a> {
             draft.extras.broken = Some(fault);
         }
         draft.rule.single = timing.servers == 1;
-        draft.rule.mode = match (&template.delay, draft.rule.delay) {
-            (blueprint::Delay::Immediate, _) => Mode::Immediate,
-            (_, delay) if template.slots.is_empty() && (timing.rate.is_some() || matches!(delay, Delay::Rate(_))) => {
-                Mode::Pooled
-            }
+        draft.rule.mode = match template.delay {
+            blueprint::Delay::Immediate => Mode::Immediate,
+            _ if self.is_pooled(draft, &timing) => Mode::Pooled,
             _ if timing.servers == 1 => Mode::Single,
             _ => Mode::Several,
         };
@@ -141,6 +142,16 @@ impl<'a> Builder<'a> {
         self.add_bounds(draft);
         self.finish_rule(draft);
         Ok(timing)
+    }
+
+    /// A shared clock would tie one transition's draws to the others'. So with common random numbers it is kept only for
+    /// those that would otherwise have very many activities, or would have to draw them all anew when the rate changes.
+    fn is_pooled(&self, draft: &Draft, timing: &Timing) -> bool {
+        let follows = matches!(draft.rule.delay, Delay::Rate(_));
+        let is_costly = || timing.servers > 1 && (follows || timing.servers.min(self.black_tokens) > MAX_OWN_CLOCKS);
+        draft.template.slots.is_empty()
+            && (timing.rate.is_some() || follows)
+            && (!self.settings.common_numbers || is_costly())
     }
 
     fn arc(&mut self, arc: &blueprint::InputArc, scope: Scope) -> Result<InputArc, Fault> {

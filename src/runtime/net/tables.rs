@@ -46,6 +46,10 @@ pub struct Tables {
     pub stations: Vec<Station>,
     /// The words that single servers need for their bindings, and stations for their numbers of busy servers.
     pub held_words: usize,
+    /// The key of each [`super::Stream`]; empty without common random numbers.
+    pub streams: Vec<u64>,
+    /// By cell, for a place with an order; it may end before the last cell.
+    pub first_to_end: Vec<Option<Seniority>>,
 }
 
 impl Tables {
@@ -69,6 +73,26 @@ impl Tables {
             }
         }
         routines
+    }
+
+    /// Nothing if the place has no order, and the lot decides.
+    pub fn seniority(&self, cell: u32) -> Option<Seniority> {
+        self.first_to_end.get(cell as usize).copied().flatten()
+    }
+
+    /// Whether the order in which its activities began may tell which of them ends.
+    pub fn may_end_by_seniority(&self, rule: &Rule) -> bool {
+        let is_ordered = |arc: &InputArc| match arc.place {
+            Amount::Constant(place) => self.seniority(Place::from_word(place).cell).is_some(),
+            Amount::Varying(_) => !self.first_to_end.is_empty(),
+        };
+        !rule.uninterruptible
+            && (rule
+                .bounds
+                .of(&self.bounds)
+                .iter()
+                .any(|bound| bound.taken > 0 && self.seniority(bound.cell).is_some())
+                || self.extras(rule).is_some_and(|extras| extras.arcs.iter().any(|arc| arc.takes && is_ordered(arc))))
     }
 
     pub fn capacity(&self, place: Place) -> i64 {
@@ -142,6 +166,13 @@ pub enum Mode {
     /// Timed, with one activity.
     Single,
     Several,
+}
+
+/// Which of the activities with equal tokens belongs to the token that leaves an ordered place first (rule 6).
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Seniority {
+    Oldest,
+    Newest,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -382,5 +413,12 @@ impl Listener {
         | Listener::Transition(number)
         | Listener::RateReward(number)) = self;
         number
+    }
+}
+
+impl Seniority {
+    /// `began` ascends in the order in which the activities began.
+    pub fn pick<T, K: Ord>(self, activities: impl Iterator<Item = T>, began: impl Fn(&T) -> K) -> Option<T> {
+        if self == Seniority::Oldest { activities.min_by_key(began) } else { activities.max_by_key(began) }
     }
 }

@@ -68,6 +68,7 @@ macro_rules! each_operation {
                 Choose choose(scratch: Word, arms: Word, site: SiteId) -> Checked<Word>;
                 Sample sample(dist: Word, site: SiteId) -> Checked<f64>;
                 RandomInt random_int(low: Word, high: Word, site: SiteId) -> Checked<Word>;
+                SwapStream swap_stream(stream: Word) -> ();
                 Uniform uniform() -> f64;
                 Exponential exponential() -> f64;
                 Lognormal lognormal(mu: f64, sigma: f64) -> f64;
@@ -125,6 +126,7 @@ macro_rules! each_operation {
                 NextDeferred next_deferred(worklist: Word) -> Word;
                 RetryPostponed retry_postponed() -> Checked<()>;
                 DrawImmediate draw_immediate() -> Word;
+                DrawImmediateInStream draw_immediate_in_stream() -> Word;
                 PoolDraw pool_draw() -> f64;
                 ReachPool reach_pool() -> ();
                 TakePooled take_pooled() -> Word;

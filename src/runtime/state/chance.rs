@@ -3,11 +3,14 @@
 use crate::runtime::blueprint::SiteId;
 use crate::runtime::dist::{Dist, Rng};
 use crate::runtime::fault::Fault;
-use rand::RngExt;
+use crate::runtime::word::Word;
+use rand::{RngExt, SeedableRng};
 
 #[derive(Clone, Debug)]
 pub struct Chance {
     pub rng: Rng,
+    /// The transitions' own generators, with common random numbers.
+    pub streams: Vec<Rng>,
     /// While there is one, it decides and nothing is drawn.
     pub script: Option<Script>,
 }
@@ -83,6 +86,31 @@ impl Script {
 }
 
 impl Chance {
+    /// Seeds the path's generator, and a stream for each key.
+    pub fn seed(&mut self, rng: Rng, keys: &[u64]) {
+        self.streams.clear();
+        self.streams.extend(streams(&rng, keys));
+        self.rng = rng;
+    }
+
+    /// Whether anything has been drawn since it was seeded like this.
+    pub fn has_drawn(&self, rng: &Rng, keys: &[u64]) -> bool {
+        self.rng != *rng || self.streams.iter().zip(streams(rng, keys)).any(|(stream, seeded)| *stream != seeded)
+    }
+
+    /// Makes a stream the one that is drawn from, if there are streams. A second call undoes that.
+    #[inline(always)]
+    pub fn swap_stream(&mut self, stream: Word) {
+        if let Some(own) = self.streams.get_mut(stream as usize) {
+            std::mem::swap(own, &mut self.rng);
+        }
+    }
+
+    /// The generator that draws for a stream.
+    pub fn stream(&mut self, stream: Word) -> &mut Rng {
+        self.streams.get_mut(stream as usize).unwrap_or(&mut self.rng)
+    }
+
     /// In `0.0..1.0`.
     #[inline(always)]
     pub fn unit(&mut self) -> f64 {
@@ -156,4 +184,9 @@ fn total_weight(weights: &[f64], site: SiteId) -> Result<f64, Fault> {
     } else {
         Err(refusal(weights, site))
     }
+}
+
+fn streams<'k>(rng: &Rng, keys: &'k [u64]) -> impl Iterator<Item = Rng> + use<'k> {
+    let path: u64 = rng.clone().random();
+    keys.iter().map(move |key| Rng::seed_from_u64(path ^ key))
 }

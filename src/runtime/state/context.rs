@@ -17,7 +17,9 @@ pub struct Context {
     pub marking: Marking,
     pub aggregates: Aggregates,
     pub chance: Chance,
+    /// The time since the origin. That is zero in a net that reads `now`.
     pub now: f64,
+    pub origin: f64,
     /// The token in each slot of the transition at hand.
     pub binding: Vec<Token>,
     /// The address of the firing transition's indices, for a per-firing measure.
@@ -39,8 +41,9 @@ impl Context {
             heap,
             marking: Marking::default(),
             aggregates: Aggregates::default(),
-            chance: Chance { rng: Rng::seed_from_u64(0), script: None },
+            chance: Chance { rng: Rng::seed_from_u64(0), streams: Vec::new(), script: None },
             now: 0.0,
+            origin: 0.0,
             binding: vec![NO_TOKEN],
             fired: 0,
             inputs: Vec::new(),
@@ -56,8 +59,14 @@ impl Context {
         self.marking.clone_from(&other.marking);
         self.aggregates.clone_from(&other.aggregates);
         self.chance.clone_from(&other.chance);
-        self.now = other.now;
+        (self.now, self.origin) = (other.now, other.origin);
         self.pending.clear();
+    }
+
+    /// The model's time.
+    #[inline(always)]
+    pub fn time(&self) -> f64 {
+        self.origin + self.now
     }
 
     /// The value of the token in a slot.

@@ -144,6 +144,11 @@ impl Context {
         self.chance.integer(low, high, site)
     }
 
+    #[inline(always)]
+    pub fn swap_stream(&mut self, stream: Word) {
+        self.chance.swap_stream(stream);
+    }
+
     /// In `0.0..1.0`.
     #[inline(always)]
     pub fn uniform(&mut self) -> f64 {

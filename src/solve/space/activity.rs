@@ -7,7 +7,7 @@ use super::stepper::Stepper;
 use crate::runtime::arithmetic::checked_rate;
 use crate::runtime::dist::Dist;
 use crate::runtime::fault::Fault;
-use crate::runtime::net::{Delay, Mode, Rule};
+use crate::runtime::net::{Delay, Mode, Rule, Seniority};
 use crate::runtime::state::{Script, Token};
 use crate::runtime::word::{NONE, Run, Word, to_real};
 use crate::solve::law::Law;
@@ -176,8 +176,8 @@ impl<'a> Stepper<'a> {
             position += 1;
         }
         if rule.mode == Mode::Several {
-            while let Some(rivals) = self.rivals(transition, degree) {
-                self.drop_one(&rivals);
+            while let Some((rivals, first)) = self.rivals(transition, degree) {
+                self.drop_one(&rivals, first);
             }
             if degree > 0 && self.serves_a_stack(transition) {
                 self.settle_in_stack(transition);
@@ -196,8 +196,9 @@ impl<'a> Stepper<'a> {
         rule.slots.len > 0 || !is_forgetful
     }
 
-    /// Activities of which one must go, because too few tokens of some value are left or too few of any.
-    fn rivals(&mut self, transition: u32, degree: usize) -> Option<Vec<usize>> {
+    /// Activities of which one must go, because too few tokens of some value are left or too few of any; and which,
+    /// unless the lot decides.
+    fn rivals(&mut self, transition: u32, degree: usize) -> Option<(Vec<usize>, Option<Seniority>)> {
         let (own, mut held) = (range_of(&self.activities, transition), Vec::new());
         let width = |slot| self.machine.context.marking.bags[self.machine.place_of(slot).bag as usize].width as usize;
         let slots = self.rule(transition).slots.of(&self.machine.net.tables.slots).iter().filter(|_| !own.is_empty());
@@ -213,23 +214,31 @@ impl<'a> Stepper<'a> {
                 let value = &self.activities[activity].words[missing];
                 let holds =
                     |&other: &usize| taken.iter().any(|&at| self.activities[other].words[at..].starts_with(value));
-                return Some(own.filter(holds).collect());
+                let tables = &self.machine.net.tables;
+                let slot = self.rule(transition).slots.of(&tables.slots).iter().find(|slot| slot.takes);
+                return Some((
+                    own.filter(holds).collect(),
+                    slot.and_then(|slot| tables.seniority(self.machine.place_of(slot).cell)),
+                ));
             }
             self.hold(transition, &mut held);
         }
-        (own.len() > degree).then(|| own.collect())
+        (own.len() > degree)
+            .then(|| (own.clone().collect(), self.machine.first_to_end(self.rule(transition), own.len())))
     }
 
-    fn drop_one(&mut self, rivals: &[usize]) {
+    fn drop_one(&mut self, rivals: &[usize], seniority: Option<Seniority>) {
         let (first, laws) = (&self.activities[rivals[0]], &self.laws);
         let are_alike = laws.all[first.law as usize].rate.is_some()
             && rivals.iter().all(|&at| self.activities[at].key() == first.key());
-        let loser = if are_alike { 0 } else { self.machine.context.chance.uniform(rivals.len()) };
+        let by_order = seniority.and_then(|first| first.pick(0..rivals.len(), |&position| position));
+        let loser =
+            by_order.unwrap_or_else(|| if are_alike { 0 } else { self.machine.context.chance.uniform(rivals.len()) });
         self.activities.remove(rivals[loser]);
     }
 
     /// The order in which a transition's activities started matters only if they can tie (rule 8), with the delays that
-    /// they have or with those that they may draw anew.
+    /// they have or with those that they may draw anew; or if it tells which of them ends (rule 6).
     fn sort(&mut self, transition: u32) {
         let (rule, tables) = (self.rule(transition), &self.machine.net.tables);
         let may_change = match rule.delay {
@@ -242,6 +251,10 @@ impl<'a> Stepper<'a> {
         }
         let range = range_of(&self.activities, transition);
         let own = &mut self.activities[range];
+        let are_alike = |a: &Activity, b: &Activity| a.law == b.law && !self.laws.has_clock(a);
+        if !own.windows(2).all(|pair| are_alike(&pair[0], &pair[1])) && tables.may_end_by_seniority(rule) {
+            return;
+        }
         if own.iter().all(|activity| !activity.is_due && self.laws.all[activity.law as usize].atoms.is_empty()) {
             own.sort_by(|a, b| a.key().cmp(&b.key()));
         }

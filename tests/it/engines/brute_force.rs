@@ -135,7 +135,11 @@ impl<'a> Path<'a> {
         for t in 0..self.running.len() {
             let (rule, mut lots) =
                 (self.rule(t), std::mem::take(&mut self.running[t]).into_iter().enumerate().collect::<Vec<_>>());
-            lots.shuffle(self.rng);
+            match rule.arcs.first().map_or("", |arc| self.net.places[arc.0].order) {
+                "" => lots.shuffle(self.rng),
+                "lifo" => {}
+                _ => lots.reverse(),
+            }
             let (mut orders, mut kept) = (Vec::new(), Vec::new());
             for (order, mut activity) in lots {
                 if !self.enabled(t, &activity.values, &kept) {
