@@ -98,7 +98,7 @@ impl<'a> Checker<'a> {
         overrides: &'a [(String, String)],
         diagnostics: Vec<Diagnostic>,
     ) -> Self {
-        let prime = Page { name: "prime".into(), items: Vec::new(), order: Vec::new() };
+        let prime = Page { name: "prime".into(), ..Page::default() };
         Self {
             modules,
             sources,

@@ -381,8 +381,9 @@ pub const MISPLACED_MEASURE: Code = Code {
     id: "E0406",
     title: "measure out of place",
     explanation: "A measure has its value only after the run. It stands in a reward, where arithmetic, comparisons, \
-                  `if`, functions, `sum`, `min` and `max` may combine it with others. It cannot steer the net, or \
-                  stand inside another measure.",
+                  `if`, functions, `sum`, `min` and `max` may combine it with others. It cannot steer the net, and \
+                  nor can `dead()`. It can stand inside `mean`, `prob`, `quantile` or `histogram` only if it has one \
+                  value on each path, as it has over a window, `at` one time or `until` a condition.",
     wrong: "\
 place Queue;
 reward variance = mean(pow(#Queue - mean(#Queue), 2));",

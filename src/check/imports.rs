@@ -78,7 +78,7 @@ impl Loader<'_> {
         self.loaded.diagnostics.append(&mut parsed.diagnostics);
         let has_net = parsed.tree.declarations.iter().any(|declaration| {
             use DeclarationKind::*;
-            matches!(declaration.kind, Place(_) | Var(_) | Transition(_) | Instance(_) | Reward(_))
+            matches!(declaration.kind, Place(_) | Var(_) | Transition(_) | Instance(_) | Reward(_) | Invariant(_))
         });
         self.loaded.modules.push(Module { file, origin, parsed: Parsed::default(), imports: Vec::new(), has_net });
 

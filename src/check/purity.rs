@@ -26,8 +26,10 @@ impl Uses {
     pub const INSTANCE_PORT: Uses = Uses(1 << 7);
     /// A place, variable or instance of the prime page.
     pub const PRIME_NET: Uses = Uses(1 << 8);
+    /// `dead()`, which also uses the state.
+    pub const DEAD: Uses = Uses(1 << 9);
     /// From this bit up, the parameters of the enclosing function. The last bit stands for all that remain.
-    const PARAMETERS: usize = 9;
+    const PARAMETERS: usize = 10;
 
     pub const ONLY_AT_FIRING: Uses = Uses(Self::FIRING_LET.0 | Self::NOW.0 | Self::DRAW.0);
     pub const NOT_CONSTANT: Uses =
@@ -88,9 +90,10 @@ impl<'a> Checker<'a> {
     }
 
     /// Leaving out what its operands use.
-    fn own_uses(&self, expr: &Expr) -> Uses {
+    pub(super) fn own_uses(&self, expr: &Expr) -> Uses {
         match &expr.kind {
             ExprKind::Now => Uses::NOW,
+
             ExprKind::Local(local) => self.locals[*local].uses,
             ExprKind::Count(_) | ExprKind::Read(_) => Uses::STATE,
             ExprKind::Builtin(Builtin::Sample | Builtin::RandomInt, _) => Uses::DRAW,
@@ -178,6 +181,12 @@ impl<'a> Checker<'a> {
                 "measures are known only after the run, and are combined by arithmetic",
             ),
             Uses::STATE => (&codes::NOT_CONSTANT, "depend on the state", ""),
+            Uses::DEAD => (
+                &codes::MISPLACED_MEASURE,
+                "use `dead()`",
+                "it is for measures and invariants; a transition of the lowest priority can wait for the other \
+                 immediate ones",
+            ),
             Uses::NOW if forbidden.any(Uses::STATE) => (timing, "read `now`", ""),
             Uses::NOW => (timing, "read `now`", "let a timed transition change the state at the time that matters"),
             Uses::DRAW if matches!(culprit.kind, ExprKind::Choose(_)) && forbidden.any(Uses::STATE) => {

@@ -29,6 +29,7 @@ pub struct Scope<'a> {
     names: [FxHashMap<&'a str, EntityId>; 3],
     /// The enums that have a variant of each name.
     pub variants: FxHashMap<&'a str, Vec<EntityId>>,
+    pub invariants: Vec<&'a ast::Expr>,
 }
 
 /// Names in different spaces do not collide.
@@ -124,6 +125,10 @@ impl<'a> Checker<'a> {
                     continue;
                 }
                 DeclarationKind::Import(_) => continue,
+                DeclarationKind::Invariant(condition) => {
+                    self.scopes[scope].invariants.push(condition);
+                    continue;
+                }
                 DeclarationKind::Error(name) => {
                     broken.extend(name);
                     continue;

@@ -3,9 +3,7 @@
 use super::lower::{Lowering, Setting};
 use super::transition::arc_variables;
 use super::walk::{each_child_mut, list_of_one, node};
-use super::{
-    Conversion, Expr, ExprKind, Firings, Fold, Input, ItemKind, LocalId, Measure, MeasureKind, Type, Window, inner,
-};
+use super::{Conversion, Expr, ExprKind, Firings, Fold, Input, ItemKind, LocalId, Measure, MeasureKind, Type, Window};
 use crate::diagnostic::Span;
 use crate::runtime::blueprint::{self, Combination, Formula, Observed, Operand};
 
@@ -130,6 +128,7 @@ impl Lowering<'_> {
             MeasureKind::Histogram(firings, edges) => {
                 Kind::Histogram(self.firings(setting, firings), self.list(setting, edges))
             }
+            _ => unreachable!("the checker refuses the others"),
         };
         let importance = measure.importance.as_ref().map(|importance| self.observed(setting, importance));
         let goal = match &measure.kind {
@@ -138,7 +137,7 @@ impl Lowering<'_> {
                 self.goal(setting, [value])
             }
             MeasureKind::Throughput(firings, None) | MeasureKind::FiringAverage(firings) => {
-                self.goal(setting, firings.when.iter().chain([&firings.value]))
+                self.goal(setting, firings[0].when.iter().chain([&firings[0].value]))
             }
             _ => None,
         };
@@ -175,10 +174,11 @@ impl Lowering<'_> {
         self.constant(setting, "list", &list)
     }
 
-    fn firings(&mut self, setting: &Setting, firings: &Firings) -> blueprint::Firings {
-        let ty = &firings.transition.ty;
-        let one = if matches!(ty, Type::Transition(..)) { ty } else { inner(ty) };
-        let Type::Transition(page, item) = *one else { unreachable!("a per-firing measure is on a transition") };
+    fn firings(&mut self, setting: &Setting, firings: &[Firings]) -> blueprint::Firings {
+        let firings = &firings[0];
+        let Type::Transition(page, item) = *firings.declaration() else {
+            unreachable!("a per-firing measure is on a transition")
+        };
         let pages = self.pages.clone();
         let item = &pages[page].items[item];
         let ItemKind::Transition(transition) = &item.kind else { unreachable!("the type names a transition") };
@@ -202,24 +202,7 @@ pub fn substitute(expr: &mut Expr, local: LocalId, value: &Expr) {
     match &mut expr.kind {
         ExprKind::Local(found) if *found == local => *expr = value.clone(),
         ExprKind::Measure(measure) => {
-            let (first, second, window, firings) = match &mut measure.kind {
-                MeasureKind::TimeAverage(a, window) => (Some(a), None, window.as_mut(), None),
-                MeasureKind::Integral(a, window) => (Some(a), None, Some(window), None),
-                MeasureKind::At(a, b) | MeasureKind::IntegralUntil(a, b) | MeasureKind::Reach(a, b) => {
-                    (Some(a), Some(b), None, None)
-                }
-                MeasureKind::Throughput(firings, window) => (None, None, window.as_mut(), Some(firings)),
-                MeasureKind::FiringTotal(firings, window) => (None, None, Some(window), Some(firings)),
-                MeasureKind::FiringAverage(firings) => (None, None, None, Some(firings)),
-                MeasureKind::Quantile(firings, a) | MeasureKind::Histogram(firings, a) => {
-                    (Some(a), None, None, Some(firings))
-                }
-            };
-            let window = window.into_iter().flat_map(|window| [&mut window.from, &mut window.to]);
-            let firings = firings
-                .into_iter()
-                .flat_map(|firings| [&mut firings.transition, &mut firings.value].into_iter().chain(&mut firings.when));
-            let parts = first.into_iter().chain(second).chain(window).chain(firings).chain(&mut measure.importance);
+            let parts = measure.kind.arguments_mut().into_iter().chain(&mut measure.importance);
             parts.for_each(|part| substitute(part, local, value));
         }
         _ => each_child_mut(expr, &mut |child| substitute(child, local, value)),

@@ -35,7 +35,7 @@ fn symbols(declarations: &[Declaration], lines: &Lines, depth: usize) -> Vec<Doc
             Page(_) => (SymbolKind::Class, "page"),
             Instance(_) => (SymbolKind::Object, "instance"),
             Reward(_) => (SymbolKind::Number, "reward"),
-            Error(_) => return None,
+            Invariant(_) | Error(_) => return None,
         };
         let children = match &declaration.kind {
             Enum(declared) => {

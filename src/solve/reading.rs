@@ -2,8 +2,8 @@
 
 use super::Subject;
 use crate::ir::{
-    ArcTokens, Expr, ExprKind, Firings, Item, ItemId, ItemKind, Measure, MeasureKind, Order, PageId, Program,
-    Transition, Type, each_child, each_expr_in, each_in_domain,
+    ArcTokens, Expr, ExprKind, Item, ItemId, ItemKind, Order, PageId, Program, Transition, Type, each_child,
+    each_expr_in, each_in_domain,
 };
 use crate::runtime::fault::Fault;
 use crate::runtime::net::Mode;
@@ -94,30 +94,8 @@ pub fn each_reached<'e>(program: &'e Program, expr: &'e Expr, functions: &mut [b
 /// The children of an expression, which for a measure are its arguments.
 pub fn each_part<'e>(expr: &'e Expr, visit: &mut dyn FnMut(&'e Expr)) {
     match &expr.kind {
-        ExprKind::Measure(measure) => each_argument(measure, visit),
+        ExprKind::Measure(measure) => measure.kind.arguments().into_iter().for_each(visit),
         _ => each_child(expr, visit),
-    }
-}
-
-fn each_argument<'e>(measure: &'e Measure, visit: &mut dyn FnMut(&'e Expr)) {
-    let (first, second, window, firings) = match &measure.kind {
-        MeasureKind::TimeAverage(value, window) => (Some(value), None, window.as_ref(), None),
-        MeasureKind::Integral(value, window) => (Some(value), None, Some(window), None),
-        MeasureKind::At(a, b) | MeasureKind::IntegralUntil(a, b) | MeasureKind::Reach(a, b) => {
-            (Some(a), Some(b), None, None)
-        }
-        MeasureKind::Throughput(firings, window) => (None, None, window.as_ref(), Some(firings)),
-        MeasureKind::FiringTotal(firings, window) => (None, None, Some(window), Some(firings)),
-        MeasureKind::FiringAverage(firings) => (None, None, None, Some(firings)),
-        MeasureKind::Quantile(firings, a) | MeasureKind::Histogram(firings, a) => (Some(a), None, None, Some(firings)),
-    };
-    first
-        .into_iter()
-        .chain(second)
-        .chain(window.into_iter().flat_map(|ends| [&ends.from, &ends.to]))
-        .for_each(&mut *visit);
-    if let Some(Firings { transition, value, when }) = firings {
-        [transition, value].into_iter().chain(when).for_each(visit);
     }
 }
 

@@ -7,8 +7,8 @@
 use super::Subject;
 use super::reading::{each_clause_of, each_part, each_reached, item_of, needed_rewards};
 use crate::ir::{
-    BinaryOp, Builtin, Conversion, Domain, Effect, Expr, ExprKind, Fold, ItemId, ItemKind, LocalId, MeasureKind,
-    PageId, Source, Type, blocks, each_expr_in, each_in_domain,
+    BinaryOp, Builtin, Conversion, Domain, Effect, Expr, ExprKind, Firings, Fold, ItemId, ItemKind, LocalId,
+    MeasureKind, PageId, Source, Type, blocks, each_expr_in, each_in_domain,
 };
 use crate::runtime::blueprint::{self, Layout};
 use crate::runtime::net::{Mode, Origin};
@@ -67,6 +67,7 @@ impl<'a> Uses<'a> {
         let mut uses =
             Uses { subject, ordered, singled_out, loops, per_instance, visited: vec![false; program.functions.len()] };
         for (page, declared) in program.pages.iter().enumerate() {
+            declared.invariants.iter().for_each(|condition| uses.expr(condition));
             for (id, item) in declared.items.iter().enumerate() {
                 match (&item.kind, &item.indices) {
                     (ItemKind::Reward(_), _) if !rewards.contains(&(page, id)) => {}
@@ -136,15 +137,12 @@ impl<'a> Uses<'a> {
             }
             ExprKind::Measure(measure) => {
                 // A per-firing measure sees the indices of its transitions.
-                let indices = self.fired_indices(&measure.kind);
+                let fired: Vec<_> = measure.kind.firings().iter().filter_map(|own| self.fired_indices(own)).collect();
                 each_part(expr, &mut |part| {
                     each_reached(self.subject.program, part, &mut [], &mut |inner| {
-                        if let (ExprKind::Local(local), Type::Int, Some((transitions, domain))) =
-                            (&inner.kind, &inner.ty, indices)
-                            && domain.generators.iter().any(|generator| generator.0 == *local)
-                        {
-                            self.ordered.insert(transitions);
-                        }
+                        let (ExprKind::Local(local), Type::Int) = (&inner.kind, &inner.ty) else { return };
+                        let binds = |domain: &Domain| domain.generators.iter().any(|generator| generator.0 == *local);
+                        self.ordered.extend(fired.iter().filter(|(_, domain)| binds(domain)).map(|own| own.0));
                     });
                     self.expr(part);
                 });
@@ -164,16 +162,7 @@ impl<'a> Uses<'a> {
         }
     }
 
-    fn fired_indices(&self, kind: &MeasureKind) -> Option<(Array, &'a Domain)> {
-        use MeasureKind::*;
-        let (Throughput(firings, _)
-        | FiringTotal(firings, _)
-        | FiringAverage(firings)
-        | Quantile(firings, _)
-        | Histogram(firings, _)) = kind
-        else {
-            return None;
-        };
+    fn fired_indices(&self, firings: &Firings) -> Option<(Array, &'a Domain)> {
         let (page, item) = item_of(&firings.transition)?;
         Some(((page, item), self.subject.program.pages[page].items[item].indices.as_ref()?))
     }

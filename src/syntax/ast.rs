@@ -45,6 +45,7 @@ pub enum DeclarationKind {
     Page(Page),
     Instance(Instance),
     Reward(Reward),
+    Invariant(Expr),
     /// With the name that it was probably meant to declare, so that uses of that name need not be reported.
     Error(Option<Name>),
 }
@@ -173,10 +174,11 @@ pub struct Instance {
 #[derive(Clone, Debug)]
 pub struct Reward {
     pub name: Name,
+    pub indices: Option<Indices>,
     pub value: Expr,
 }
 
-/// `[N]`, `[N, M]` or `[i in 0..N, j in Kind where c]` after the name of a place, transition or instance.
+/// `[N]`, `[N, M]` or `[i in 0..N, j in Kind where c]` after the name of a place, transition, instance or reward.
 #[derive(Clone, Debug)]
 pub struct Indices {
     /// Never empty.
@@ -417,6 +419,7 @@ impl Declaration {
     pub fn name(&self) -> Option<&Name> {
         match &self.kind {
             DeclarationKind::Import(Import { alias: name, .. }) | DeclarationKind::Error(name) => name.as_ref(),
+            DeclarationKind::Invariant(_) => None,
             DeclarationKind::Const(Const { name, .. })
             | DeclarationKind::Param(Param { name, .. })
             | DeclarationKind::Enum(Enum { name, .. })

@@ -93,6 +93,7 @@ fn example(word: Word) -> Option<&'static str> {
         Word::Page => "page Name(input: place, size: int) { declarations }",
         Word::Instance => "instance name = Page(arguments);",
         Word::Reward => "reward name = mean(value);",
+        Word::Invariant => "invariant condition;",
         Word::Memory => "memory age;",
         Word::Emit => "emit \"signal\";",
         Word::Trigger => "trigger \"signal\";",
@@ -290,7 +291,7 @@ impl<'a> Site<'a> {
     /// Whether the name before a `=` is the first argument of a measure that takes a condition there.
     fn names_nothing(&self) -> bool {
         let callee = self.draft.token(self.failure.at.saturating_sub(3));
-        matches!(self.text(callee), "prob" | "reach" | "time_until" | "mean" | "total" | "int")
+        matches!(self.text(callee), "prob" | "reach" | "time_until" | "mean" | "total" | "peak" | "int")
     }
 
     fn insertions(&mut self) {

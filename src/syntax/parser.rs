@@ -105,6 +105,7 @@ impl<'a> Parser<'a> {
         let outcome = self.statement(Context::Declaration);
         let mut kind = match outcome.statement {
             Some(Statement::Declaration(kind)) => *kind,
+            _ if self.input.word(first) == Some(Word::Invariant) => DeclarationKind::Error(None),
             _ => {
                 let name =
                     self.input.tokens[start..self.position].iter().take(2).rfind(|token| token.kind == Kind::Name);

@@ -30,6 +30,7 @@ fn synonyms(word: Word) -> &'static [&'static str] {
         Word::Transition => &["trans", "activity", "event"],
         Word::Page => &["module", "submodel", "subnet"],
         Word::Reward => &["measure", "metric"],
+        Word::Invariant => &["assert", "always"],
         Word::In => &["input", "inputs", "from", "consume", "take"],
         Word::Out => &["output", "outputs", "to", "produce", "put"],
         Word::Read => &["test"],

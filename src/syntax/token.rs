@@ -158,7 +158,7 @@ words! {
     Read "read", Inhibit "inhibit", Guard "guard", Delay "delay", Rate "rate", Servers "servers",
     Priority "priority", Weight "weight", Memory "memory", Restart "restart", Emit "emit", Trigger "trigger",
     Out "out", Set "set", Fifo "fifo", Lifo "lifo", By "by", Capacity "capacity",
-    As "as",
+    As "as", Invariant "invariant",
 }
 
 use Word::*;
@@ -167,7 +167,7 @@ use Word::*;
 pub const RESERVED: &[Word] = &[If, Else, Match, Choose, Let, For, In, Where, With, True, False, Now];
 
 pub const DECLARATIONS: &[Word] =
-    &[Place, Transition, Reward, Param, Const, Var, Type, Enum, Fn, Page, Instance, Import];
+    &[Place, Transition, Reward, Param, Const, Var, Type, Enum, Fn, Page, Instance, Import, Invariant];
 
 /// The words that start a clause which only a transition itself can have.
 pub const CLAUSES: &[Word] =

@@ -5,6 +5,7 @@
 pub mod arcs;
 pub mod effects;
 pub mod measures;
+mod rewards;
 
 use std::collections::hash_map::Entry;
 use std::mem;

@@ -34,6 +34,9 @@ impl<'a> Checker<'a> {
         for entity in self.scopes[scope].entities.clone() {
             self.meaning(entity, self.entities[entity].name.span);
         }
+        for condition in self.scopes[scope].invariants.clone() {
+            self.in_scope(scope, |checker| checker.invariant(condition));
+        }
         self.connect_ports(scope);
     }
 
@@ -73,14 +76,14 @@ impl<'a> Checker<'a> {
             DeclarationKind::Param(param) => self.item(entity, |checker| checker.parameter(param)),
             DeclarationKind::Var(variable) => self.item(entity, |checker| checker.variable(variable)),
             DeclarationKind::Place(place) => self.item(entity, |checker| checker.place_declaration(place, span)),
-            DeclarationKind::Reward(reward) => self.item(entity, |checker| checker.reward(reward)),
+            DeclarationKind::Reward(reward) => self.item(entity, |checker| checker.reward(reward, span)),
             DeclarationKind::Instance(instance) => {
                 self.item(entity, |checker| checker.instance(entity, instance, span))
             }
             DeclarationKind::Transition(transition) => {
                 self.item(entity, |checker| checker.transition(entity, transition, span))
             }
-            DeclarationKind::Import(_) | DeclarationKind::Error(_) => Meaning::Broken,
+            DeclarationKind::Import(_) | DeclarationKind::Invariant(_) | DeclarationKind::Error(_) => Meaning::Broken,
         }
     }
 

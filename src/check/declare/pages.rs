@@ -220,7 +220,7 @@ impl<'a> Checker<'a> {
         let (page, template) = (self.program.pages.len(), key.template);
         let Entity { name, scope: parent, definition, .. } = self.entities[template];
         let scope = self.open_scope(Some(parent), self.scopes[parent].module, page);
-        self.program.pages.push(Page { name: name.text.clone(), items: Vec::new(), order: Vec::new() });
+        self.program.pages.push(Page { name: name.text.clone(), ..Page::default() });
         self.pages.push(PageInfo { scope, definition: Some(definition), key, site, ..PageInfo::default() });
         let Some((declared, span)) = self.declared_page(template) else { return page };
 

@@ -245,6 +245,7 @@ impl<'a> Checker<'a> {
                 Type::Place(token) => format!("an array of places of `{}`", self.type_text(token)),
                 Type::Instance(_) => "an array of instances".into(),
                 Type::Transition(..) => "an array of transitions".into(),
+                Type::Real if matches!(ty, Type::Family(_)) => "an array of rewards".into(),
                 _ => format!("an array `{}`", self.type_text(ty)),
             },
             _ => {

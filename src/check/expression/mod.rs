@@ -15,6 +15,7 @@ use rustc_hash::FxHashMap;
 
 use crate::check::checker::Checker;
 use crate::check::codes;
+use crate::check::purity::Uses;
 use crate::check::suggest::counted;
 use crate::check::typed::{Expr, ExprKind, Type};
 use crate::diagnostic::{Diagnostic, Span};
@@ -36,7 +37,7 @@ impl<'a> Checker<'a> {
             Syntax::Name(_) | Syntax::Field(..) => self.named_value(expr, hint),
             Syntax::Paren(inner) => Expr { span, ..self.expr(inner, hint) },
             Syntax::Index(base, indices) => self.indexed(base, indices, span),
-            Syntax::Call(callee, arguments) => self.call(callee, arguments, hint, span),
+            Syntax::Call(callee, arguments) => self.permitted_call(callee, arguments, hint, span),
             Syntax::Fold(name, body, domain) => self.fold(name, body.as_deref(), domain, span),
             Syntax::With(base, updates) => self.with(base, updates, hint, span),
             Syntax::Array(elements) => self.array(elements, hint, span),
@@ -50,6 +51,22 @@ impl<'a> Checker<'a> {
             Syntax::Block(lets, value) => self.block(lets, value, hint, span),
             Syntax::Error => Expr::error(span),
         }
+    }
+
+    /// `dead()` depends on the transitions, so they cannot depend on it.
+    #[inline(never)]
+    fn permitted_call(
+        &mut self,
+        callee: &'a ast::Expr,
+        arguments: &'a [ast::Argument],
+        hint: Option<&Type>,
+        span: Span,
+    ) -> Expr {
+        let call = self.call(callee, arguments, hint, span);
+        if self.context.clauses.is_some() && self.own_uses(&call).any(Uses::DEAD) {
+            return self.or_error(call, Uses::DEAD, "a transition");
+        }
+        call
     }
 
     /// Checks an expression only for the errors in it.

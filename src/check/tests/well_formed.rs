@@ -25,6 +25,7 @@ pub fn verify(program: &Program) {
             assert_eq!(created.contains(&position), !behaves, "{}", item.name);
             verifier.item(item);
         }
+        page.invariants.iter().for_each(|condition| verifier.typed(condition, &Type::Bool));
     }
 }
 
@@ -43,8 +44,8 @@ impl Verifier<'_> {
         match &item.kind {
             ItemKind::Param(Param { default: value, .. })
             | ItemKind::Argument { default: Some(value) }
-            | ItemKind::Const(value)
-            | ItemKind::Reward(value) => self.typed(value, &item.ty),
+            | ItemKind::Const(value) => self.typed(value, &item.ty),
+            ItemKind::Reward(value) => self.typed(value, &Type::Real),
             ItemKind::Argument { default: None } | ItemKind::Port => {}
             ItemKind::Var(initial) => {
                 assert_eq!(item.ty, Type::Var(Box::new(initial.ty.clone())));
@@ -226,25 +227,23 @@ impl Verifier<'_> {
 
     fn measure(&mut self, measure: &MeasureKind) {
         use MeasureKind::*;
+        for firings in measure.firings() {
+            let Type::Transition(page, item) = *firings.declaration() else { panic!("{firings:?}") };
+            let item = &self.program.pages[page].items[item];
+            let ItemKind::Transition(transition) = &item.kind else { panic!("{item:?}") };
+            self.bound.extend(item.indices.iter().flat_map(|domain| &domain.generators).map(|(local, _)| *local));
+            self.bound.extend(arc_locals(transition));
+            assert_eq!(firings.value.ty, Type::Real);
+        }
         match measure {
             TimeAverage(value, _) | At(value, _) | Integral(value, _) | IntegralUntil(value, _) => {
-                self.typed(value, &Type::Real)
+                assert_eq!(value.ty, Type::Real)
             }
-            Reach(condition, _) => self.typed(condition, &Type::Bool),
-            Throughput(firings, _)
-            | FiringTotal(firings, _)
-            | FiringAverage(firings)
-            | Quantile(firings, _)
-            | Histogram(firings, _) => {
-                self.expr(&firings.transition);
-                let Type::Transition(page, item) = *firings.transition.ty.innermost() else { panic!("{firings:?}") };
-                let item = &self.program.pages[page].items[item];
-                let ItemKind::Transition(transition) = &item.kind else { panic!("{item:?}") };
-                self.bound.extend(item.indices.iter().flat_map(|domain| &domain.generators).map(|(local, _)| *local));
-                self.bound.extend(arc_locals(transition));
-                self.typed(&firings.value, &Type::Real);
-            }
+            Summary(_, Series::State(value), _) | OverPaths(_, value) => assert_eq!(value.ty, Type::Real),
+            Reach(goal, _) | ReachWhile { goal, .. } => assert_eq!(goal.ty, Type::Bool),
+            _ => assert!(!measure.firings().is_empty()),
         }
+        measure.arguments().into_iter().for_each(|argument| self.expr(argument));
     }
 
     fn is_known(&self, ty: &Type) -> bool {

@@ -1,6 +1,6 @@
-//! Typed expressions and measures.
+//! Typed expressions.
 
-use super::{EnumId, FunctionId, ItemId, LocalId, Type};
+use super::{EnumId, FunctionId, ItemId, LocalId, Measure, Type};
 use crate::diagnostic::Span;
 use crate::runtime::dist::Family;
 
@@ -23,6 +23,7 @@ pub enum ExprKind {
     /// A variant, by position, of the expression's enum type.
     Variant(usize),
     Now,
+
     Local(LocalId),
 
     /// The instance of the page in which the expression stands.
@@ -185,48 +186,4 @@ pub struct Range {
     pub low: Expr,
     pub high: Expr,
     pub inclusive: bool,
-}
-
-/// Times, quantile levels and edges are constant reals. Observed values are reals: a bool is converted.
-#[derive(Clone, Debug)]
-pub struct Measure {
-    pub kind: MeasureKind,
-    /// Written as `prob` or `reach`, so that it lies between 0 and 1.
-    pub probability: bool,
-    /// A real over the state.
-    pub importance: Option<Expr>,
-}
-
-#[derive(Clone, Debug)]
-pub enum MeasureKind {
-    /// `mean` and `prob` over time, in the long run or over a window.
-    TimeAverage(Expr, Option<Window>),
-    /// The time is a real, or a list of reals for a curve.
-    At(Expr, Expr),
-    Integral(Expr, Window),
-    /// The integral until a condition holds. `time_until` integrates one.
-    IntegralUntil(Expr, Expr),
-    /// A condition, and a time or a list of times.
-    Reach(Expr, Expr),
-    Throughput(Firings, Option<Window>),
-    FiringTotal(Firings, Window),
-    FiringAverage(Firings),
-    Quantile(Firings, Expr),
-    /// With a list of edges.
-    Histogram(Firings, Expr),
-}
-
-#[derive(Clone, Debug)]
-pub struct Window {
-    pub from: Expr,
-    pub to: Expr,
-}
-
-/// `value` and `when` may use the locals of the transition's arcs and indices.
-#[derive(Clone, Debug)]
-pub struct Firings {
-    /// A constant transition, or a family of them.
-    pub transition: Expr,
-    pub value: Expr,
-    pub when: Option<Expr>,
 }

@@ -5,9 +5,11 @@
 
 mod arithmetic;
 mod expr;
+mod measure;
 
 pub use arithmetic::Number;
 pub use expr::*;
+pub use measure::*;
 
 use crate::diagnostic::Span;
 
@@ -55,7 +57,7 @@ pub enum Type {
     Var(Box<Type>),
     Instance(PageId),
     Transition(PageId, ItemId),
-    /// An array of places, instances or transitions, indexed by the values that it ranges over.
+    /// An array of places, instances, transitions or rewards, indexed by the values that it ranges over.
     Family(Box<Type>),
     /// Stands for whatever could not be checked. Never part of a program without errors.
     Error,
@@ -89,7 +91,7 @@ pub struct Function {
     pub body: Expr,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Page {
     pub name: String,
     /// In the order written, a page's own parameters first. The constants of imported files come last in [`PRIME`].
@@ -98,6 +100,8 @@ pub struct Page {
     /// functions too, and for an instance the constants of [`PRIME`] that its page reads. Ports are connected once
     /// everything exists, so what an instance is given as a port does not count, and nothing here reads a port.
     pub order: Vec<ItemId>,
+    /// Conditions on the state.
+    pub invariants: Vec<Expr>,
 }
 
 #[derive(Clone, Debug)]
@@ -108,7 +112,7 @@ pub struct Item {
     pub doc: Option<String>,
     /// The type of [`ExprKind::Item`] for it: a [`Type::Family`] if it has indices, [`Type::Real`] for a reward.
     pub ty: Type,
-    /// The indices of an array of places, instances or transitions. `[N]` ranges an unnamed local over `0..N`.
+    /// The indices of an array of declarations. `[N]` ranges an unnamed local over `0..N`.
     pub indices: Option<Domain>,
     pub kind: ItemKind,
 }

@@ -182,7 +182,9 @@ impl<'a> Unfolding<'a> {
             }
             ExprKind::Fold(fold, domain, body) => self.fold(*fold, domain, body)?,
             ExprKind::Now => return Err("it reads `now`, and tokens cannot carry times".to_string()),
-            ExprKind::Read(_) | ExprKind::Measure(_) | ExprKind::Error => return Err(VARIES.to_string()),
+            ExprKind::Read(_) | ExprKind::Measure(_) | ExprKind::Error => {
+                return Err(VARIES.to_string());
+            }
         };
         if matches!(&value, Value::Formula(text) if text.len() > LONGEST_FORMULA) {
             return Err("one of its expressions is too long when written out".to_string());

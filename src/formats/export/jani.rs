@@ -52,7 +52,9 @@ pub fn write(unfolding: &mut Unfolding, name: &str) -> Result<(String, Vec<Strin
     functions.extend(tangible.iter().map(|name| function(name, "bool", none_of(&names))));
     for item in &model.ir.program.pages[PRIME].items {
         let ItemKind::Reward(reward) = &item.kind else { continue };
-        if properties.add(unfolding, &item.name, reward, tangible.as_deref().map(call)).is_none() {
+        if item.indices.is_some()
+            || properties.add(unfolding, &item.name, reward, tangible.as_deref().map(call)).is_none()
+        {
             left_out.push(item.name.clone());
         }
     }
@@ -217,7 +219,11 @@ impl Properties {
     }
 
     /// What a firing counts must not depend on its tokens. A timed transition earns it over time, at its rate.
-    fn on_firing(&mut self, unfolding: &mut Unfolding, reward: &str, firings: &Firings) -> Option<String> {
+    fn on_firing(&mut self, unfolding: &mut Unfolding, reward: &str, firings: &[Firings]) -> Option<String> {
+        let [firings @ Firings { transition: Expr { ty: Type::Transition(..) | Type::Family(_), .. }, .. }] = firings
+        else {
+            return None;
+        };
         let mut value = observe(unfolding, &firings.value)?;
         if let Some(when) = &firings.when {
             value = branch(observe(unfolding, when)?, value, json!(0.0));

@@ -12,7 +12,8 @@ pub fn translate(unfolding: &mut Unfolding) -> (Vec<(String, String)>, Vec<Strin
         unfolding.forget_decisions();
         unfolding.frame = unfolding.model.net.instances[0].frame.into();
         // One that reads a variable would need a formula for each of its values.
-        match formula(unfolding, reward).filter(|_| unfolding.firing.decided == 0) {
+        let found = item.indices.is_none().then(|| formula(unfolding, reward)).flatten();
+        match found.filter(|_| unfolding.firing.decided == 0) {
             Some(formula) => measures.push((item.name.clone(), formula)),
             None => left_out.push(item.name.clone()),
         }
@@ -34,7 +35,10 @@ fn formula(unfolding: &mut Unfolding, reward: &Expr) -> Option<String> {
                 _ => None,
             }
         }
-        MeasureKind::Throughput(Firings { transition, value, when: None }, None) => {
+        MeasureKind::Throughput(firings, None)
+            if let [Firings { transition, value, when: None }] = &firings[..]
+                && !matches!(transition.ty, Type::List(_)) =>
+        {
             let variants = unfolding.variants_of(transition)?;
             let counts_one = unfolding.evaluate(value) == Ok(Value::Real(1.0));
             let terms: Vec<_> =
