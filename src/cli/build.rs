@@ -47,7 +47,7 @@ pub fn run(args: &Args) -> Outcome {
             "`{name}` is not built in: give this `--set` to the simulator when you run it"
         )));
     }
-    Arc::make_mut(&mut model.ir.blueprint).cover = Some(super::draw::cover(&model, &sources));
+    Arc::make_mut(&mut model.ir.blueprint).cover = Some(crate::formats::cover::cover(&model, &sources));
     let project = Project::new(&model.ir, &model.interpreter, &[], &model.net);
     if let Some(folder) = &args.emit_rust {
         if Project::would_overwrite(folder) {

@@ -2,7 +2,8 @@
 
 use super::load::{ModelFile, load_with_sources};
 use super::{Failure, Outcome, print};
-use crate::diagnostic::{FileId, Sources};
+use crate::diagnostic::Sources;
+use crate::formats::cover::cover;
 use crate::formats::picture::{Diagram, MOST_LAID_OUT, View, net_diagram};
 use crate::model::Elaborated;
 use crate::runtime::command::{CommonArgs, ReportFile, assignment};
@@ -12,11 +13,6 @@ use crate::runtime::report::{Cover, command_line};
 use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
-
-/// A report is not to wait for its picture.
-const LARGEST_IN_REPORT: usize = 400;
-/// A report cannot open a box, so it shows the inside of a net this small.
-const LARGEST_OPENED: usize = 40;
 
 /// Draw the net
 #[derive(clap::Args)]
@@ -44,7 +40,7 @@ pub struct Args {
 pub fn run(args: &Args) -> Outcome {
     let settings = Settings { params: args.set.clone(), ..Settings::default() };
     let (model, sources) = load_with_sources(&args.file, &settings, Default::default(), args.quiet)?;
-    let view = View { page: args.page.clone(), expand: args.expand.clone() };
+    let view = View { page: args.page.clone(), expand: args.expand.clone(), closes_library: false };
     let diagram = net_diagram(&model, &sources, &view).map_err(Failure::Usage)?;
     match &args.output {
         Some(path) => save(&diagram, path).map(|()| ExitCode::SUCCESS),
@@ -75,19 +71,6 @@ pub fn save(diagram: &Diagram, path: &Path) -> Result<(), Failure> {
     };
     write_whole(path, |file| file.write_all(text.as_bytes()))
         .map_err(|error| Failure::Evaluation(format!("cannot write {}: {error}", path.display())))
-}
-
-/// Without a command line.
-pub fn cover(model: &Elaborated, sources: &Sources) -> Cover {
-    let opened = net_diagram(model, sources, &View { page: None, expand: vec!["*".into()] }).ok();
-    let opened = opened.filter(|diagram| diagram.size() <= LARGEST_OPENED);
-    let diagram = opened.or_else(|| net_diagram(model, sources, &View::default()).ok());
-    Cover {
-        model: sources.path(FileId::default()).file_name().unwrap_or_default().to_string_lossy().into(),
-        version: env!("CARGO_PKG_VERSION").into(),
-        net: diagram.filter(|diagram| diagram.size() <= LARGEST_IN_REPORT).map(|diagram| diagram.to_svg()),
-        command: Vec::new(),
-    }
 }
 
 /// The report that the flags ask for, if they do.

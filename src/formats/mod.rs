@@ -1,5 +1,6 @@
 //! Other tools' files, pictures and reports.
 
+pub mod cover;
 pub mod export;
 pub mod import;
 pub mod picture;

@@ -1,11 +1,10 @@
 //! The reports of a sweep and of a search. That of one evaluation is the runtime's.
 
 use crate::runtime::output::{Estimate, Outcome, Results, Status, grouped, interval_title};
-use crate::runtime::report::{Axis, Cell, Chart, Mark, Report};
+use crate::runtime::report::{Array, Axis, Cell, Chart, MOST_LINES, Mark, Report, arrays};
 use crate::study::{Design, Finalist, Optimum, Phase, Row, Trial, describe};
 use serde_json::Value;
 
-const MOST_LINES: usize = 12;
 const MOST_ROWS: usize = 2000;
 const MOST_WARNINGS: usize = 10;
 const MOST_DOTS: usize = 2000;
@@ -30,11 +29,15 @@ pub fn sweep_report(rows: &[Row], shortfall: Option<&str>) -> Report {
     let designs: Vec<&Design> = rows.iter().map(|row| &row.params).collect();
     let scales = (0..swept.len()).map(|parameter| Dial::new(&designs, parameter));
     let dial = scales.max_by_key(|dial| (!matches!(dial.axis, Axis::Named(_)), dial.values.len()));
-    report.charts(first.rewards.iter().filter_map(|reward| {
-        let (chart, lines) = sweep_chart(rows, dial.as_ref()?, &reward.name, &reward.outcome);
+    report.charts(arrays(&first.rewards).iter().filter_map(|array| {
+        let reward = array.members[0];
+        let (chart, lines) = match array.members.len() {
+            1 => sweep_chart(rows, dial.as_ref()?, &reward.name, &reward.outcome),
+            _ => array_chart(rows, array),
+        };
         let cut = (lines > MOST_LINES).then(|| format!("(the first {MOST_LINES} of {lines} lines)"));
         let note: Vec<String> = reward.doc.clone().into_iter().chain(cut).collect();
-        Some((Cell { text: reward.name.clone(), note: note.join(" ") }, chart))
+        Some((Cell { text: array.name.clone(), note: note.join(" ") }, chart))
     }));
 
     report.heading("Rows");
@@ -58,6 +61,15 @@ pub fn sweep_report(rows: &[Row], shortfall: Option<&str>) -> Report {
     report.parameters(first.params.iter().filter(|(name, _)| !header[..swept.len()].contains(&name.as_str())));
     report.method(first);
     report
+}
+
+/// By its index, with a line for each design. The designs may differ in the array's members.
+fn array_chart(rows: &[Row], array: &Array) -> (Chart, usize) {
+    let evaluations = rows.iter().filter_map(|row| {
+        let own = arrays(&row.outcome.as_ref().ok()?.rewards).into_iter().find(|own| own.name == array.name)?;
+        Some((describe(&row.params), own.members))
+    });
+    Array::chart(&evaluations.collect::<Vec<_>>())
 }
 
 /// With the number of lines that there would be.

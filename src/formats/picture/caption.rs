@@ -1,7 +1,11 @@
 //! The inscriptions of a net, in the words of its source.
 
+use crate::check::LIBRARY_FOLDER;
 use crate::diagnostic::{Sources, Span};
-use crate::ir::{ArcTokens, Domain, Effect, Expr, ExprKind, InputArc, Order, Place, Program, Transition, Type};
+use crate::ir::{
+    ArcTokens, Domain, Effect, Expr, ExprKind, InputArc, Instance, ItemKind, Order, PageId, Place, Program, Transition,
+    Type,
+};
 
 const LINE_WIDTH: usize = 38;
 const LINES_PER_CLAUSE: usize = 3;
@@ -46,6 +50,22 @@ impl Captions<'_> {
             Type::Str => "string".into(),
             _ => String::new(),
         }
+    }
+
+    /// The module of the standard library that a page is from.
+    pub fn library_module(&self, page: PageId) -> Option<&str> {
+        let file = self.program.pages[page].items.first()?.span.file;
+        self.sources.path(file).strip_prefix(LIBRARY_FOLDER).ok()?.file_stem()?.to_str()
+    }
+
+    /// Its page. The arguments are all that there is to know of a part of the library, so they follow.
+    pub fn instance(&self, instance: &Instance) -> Vec<String> {
+        let page = &self.program.pages[instance.page];
+        let Some(module) = self.library_module(instance.page) else { return vec![page.name.clone()] };
+        let constants = instance.arguments.iter().filter(|(item, _)| !matches!(page.items[*item].kind, ItemKind::Port));
+        let arguments =
+            constants.map(|(item, value)| format!("{}: {}", page.items[*item].name, self.quote(value.span)));
+        wrap([format!("{module}.{}", page.name)].into_iter().chain(arguments))
     }
 
     pub fn place(&self, place: &Place, capacity: i64) -> Vec<String> {

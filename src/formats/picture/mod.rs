@@ -91,6 +91,22 @@ impl Diagram {
         self.nodes.len() + self.edges.len()
     }
 
+    /// The names and the arcs alone, which take far less room.
+    pub fn without_inscriptions(mut self) -> Diagram {
+        let mut positions = Vec::new();
+        for node in std::mem::take(&mut self.nodes) {
+            positions.push(self.nodes.len());
+            if node.shape != Shape::Variables {
+                self.nodes.push(Node { details: Vec::new(), ..node });
+            }
+        }
+        self.edges.retain(|edge| edge.kind != EdgeKind::Share);
+        for edge in &mut self.edges {
+            *edge = Edge { from: positions[edge.from], to: positions[edge.to], kind: edge.kind, label: Vec::new() };
+        }
+        self
+    }
+
     pub fn to_dot(&self) -> String {
         dot::write(self, &[])
     }

@@ -18,6 +18,8 @@ pub struct View {
     pub page: Option<String>,
     /// The boxes to open in place. `*` stands for all.
     pub expand: Vec<String>,
+    /// Whether the parts of the standard library stay closed all the same.
+    pub closes_library: bool,
 }
 
 pub fn net_diagram(model: &Elaborated, sources: &Sources, view: &View) -> Result<Diagram, String> {
@@ -41,9 +43,10 @@ pub fn net_diagram(model: &Elaborated, sources: &Sources, view: &View) -> Result
     let named = |name: &String| instances_named(program, &shown, name);
     let root =
         view.page.as_ref().map(named).transpose()?.and_then(|paths| paths.into_iter().next()).unwrap_or_default();
-    let opened = view.expand.iter().map(named).collect::<Result<Vec<_>, _>>()?.concat();
+    let mut opened = view.expand.iter().map(named).collect::<Result<Vec<_>, _>>()?.concat();
     let file = sources.path(FileId::default()).file_name().unwrap_or_default().to_string_lossy();
     let captions = Captions { program, sources };
+    opened.retain(|path| !view.closes_library || captions.library_module(page_at(program, path)).is_none());
     let mut drawing = Drawing {
         net,
         captions,
@@ -140,7 +143,7 @@ impl Drawing<'_> {
                     self.add_nodes(&path, Some(self.diagram.frames.len() - 1));
                     continue;
                 }
-                ItemKind::Instance(inner) => (Shape::Page, vec![program.pages[inner.page].name.clone()]),
+                ItemKind::Instance(inner) => (Shape::Page, self.captions.instance(inner)),
                 ItemKind::Var(_) => {
                     variables.push(self.variable(Origin { instance, item: id as u32, indices: 0 }));
                     continue;

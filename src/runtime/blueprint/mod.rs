@@ -223,10 +223,16 @@ pub enum Terms {
 /// What a report says about the model. Only `sdes` can make it, so a built simulator carries one or is handed one.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Cover {
+    /// The name of its file.
     pub model: String,
+    pub title: Option<String>,
+    /// Paragraphs.
+    pub summary: Vec<String>,
     pub version: String,
-    /// An `<svg>` element; nothing if the net is too large to draw.
+    /// An `<svg>` element that fits a page; nothing if the net is too large to draw.
     pub net: Option<String>,
+    /// The picture with its inscriptions, if `net` leaves them out.
+    pub inscribed_net: Option<String>,
     /// The words of the command line; none in the cover that a built simulator carries.
     pub command: Vec<String>,
 }

@@ -7,8 +7,8 @@ impl Report {
     pub fn fragment(&self) -> String {
         let style = include_str!("style.css").replace("body {", "& {");
         format!(
-            "<div class=\"sdes\"><style>.sdes {{\n{style}& {{ margin: 0; padding-bottom: 1rem; }} }}</style>\n{}</div>\n",
-            self.body
+            "<div class=\"sdes\"><style>.sdes {{\n{style}& {{ margin: 0; padding-bottom: 1rem; }} }}</style>\n{}{}</div>\n",
+            self.body, self.folded
         )
     }
 }

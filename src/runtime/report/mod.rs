@@ -1,10 +1,12 @@
 //! `--report`: one HTML page that needs no network and runs no script.
 
+mod arrays;
 mod chart;
 mod fragment;
 mod ranking;
 mod results;
 
+pub use arrays::{Array, MOST_LINES, arrays};
 pub use chart::{Axis, Chart, Mark};
 pub use ranking::Ranking;
 
@@ -18,6 +20,8 @@ use std::sync::OnceLock;
 #[derive(Default)]
 pub struct Report {
     body: String,
+    /// Sections that come last, and that the reader has to open.
+    folded: String,
     /// How the numbers were made.
     facts: Vec<[String; 2]>,
 }
@@ -48,7 +52,7 @@ impl Report {
     }
 
     pub fn paragraph(&mut self, text: &str) {
-        _ = writeln!(self.body, "<p>{}</p>", escape(text));
+        _ = writeln!(self.body, "<p>{}</p>", prose(text));
     }
 
     pub fn preformatted(&mut self, text: &str) {
@@ -56,7 +60,7 @@ impl Report {
     }
 
     pub fn warning(&mut self, text: &str) {
-        _ = writeln!(self.body, "<p class=\"warning\"><b>Warning:</b> {}</p>", escape(text));
+        _ = writeln!(self.body, "<p class=\"warning\"><b>Warning:</b> {}</p>", prose(text));
     }
 
     pub fn fact(&mut self, name: &str, value: String) {
@@ -73,10 +77,25 @@ impl Report {
     }
 
     fn figures(&mut self, figures: impl IntoIterator<Item = String>) {
-        _ = writeln!(self.body, "<div class=\"figures\">\n{}</div>", String::from_iter(figures));
+        let figures = String::from_iter(figures);
+        if !figures.is_empty() {
+            _ = writeln!(self.body, "<div class=\"figures\">\n{figures}</div>");
+        }
     }
 
-    pub fn finish(mut self, cover: &Cover) -> String {
+    /// Folds away what `write` adds, under a heading.
+    fn fold(&mut self, heading: &str, write: impl FnOnce(&mut Report)) {
+        let shown = std::mem::take(&mut self.body);
+        write(self);
+        let section = std::mem::replace(&mut self.body, shown);
+        _ = writeln!(
+            self.folded,
+            "<details class=\"section\"><summary>{}</summary>\n{section}</details>",
+            escape(heading)
+        );
+    }
+
+    fn net(&mut self, cover: &Cover) {
         self.heading("The net");
         match &cover.net {
             Some(svg) => _ = writeln!(self.body, "<div class=\"net\">\n{svg}</div>"),
@@ -84,33 +103,54 @@ impl Report {
                 self.paragraph("It is too large to be shown here. `sdes draw` writes it as DOT, or draws one page.")
             }
         }
-        let mut command = cover.command.clone();
-        if command.is_empty() {
+        if let Some(svg) = &cover.inscribed_net {
+            let summary = "<summary>With its inscriptions</summary>";
+            _ = writeln!(self.body, "<details>{summary}<div class=\"wide\">\n{svg}</div></details>");
+        }
+        if cover.command.is_empty() {
             self.paragraph("The picture shows the parameters that the simulator was built with.");
-            command = command_line();
         }
-        self.heading("To reproduce");
+    }
+
+    pub fn finish(mut self, cover: &Cover) -> String {
+        self.net(cover);
+        let command = if cover.command.is_empty() { command_line() } else { cover.command.clone() };
         let command: Vec<String> = command.iter().map(|word| shell_word(word)).collect();
-        self.preformatted(&command.join(" "));
-        self.body += "<dl>\n";
-        for [name, value] in self.facts.iter().chain([&["Version".into(), format!("sdes {}", cover.version)]]) {
-            _ = writeln!(self.body, "<dt>{}</dt><dd>{}</dd>", escape(name), escape(value));
-        }
+        self.fold("To reproduce", |report| {
+            report.preformatted(&command.join(" "));
+            let fact = |[name, value]: &[String; 2]| format!("<dt>{}</dt><dd>{}</dd>\n", escape(name), escape(value));
+            _ = writeln!(report.body, "<dl>\n{}</dl>", String::from_iter(report.facts.iter().map(fact)));
+        });
+        let summary: String = cover.summary.iter().map(|text| format!("<p>{}</p>\n", prose(text))).collect();
+        let title = cover.title.as_ref().unwrap_or(&cover.model);
         format!(
             "<!DOCTYPE html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">\n\
              <meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n\
              <meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; style-src 'unsafe-inline'; img-src data:\">\n\
-             <link rel=\"icon\" href=\"data:,\">\n<title>{model}</title>\n<style>\n{}</style>\n</head>\n<body>\n\
-             <h1>{model}</h1>\n{}</dl>\n</body>\n</html>\n",
+             <link rel=\"icon\" href=\"data:,\">\n<title>{}</title>\n<style>\n{}</style>\n</head>\n<body>\n\
+             <h1>{}</h1>\n{summary}{}{}<footer>{}, evaluated by sdes {}</footer>\n</body>\n</html>\n",
+            escape(title),
             include_str!("style.css"),
+            prose(title),
             self.body,
-            model = escape(&cover.model),
+            self.folded,
+            escape(&cover.model),
+            escape(&cover.version),
         )
     }
 }
 
+/// Text from a comment, in which code stands between backticks.
+fn prose(text: &str) -> String {
+    let parts: Vec<_> = text.split('`').map(escape).collect();
+    let marked = |(position, part): (usize, &String)| {
+        if position % 2 == 1 { format!("<code>{part}</code>") } else { part.clone() }
+    };
+    if parts.len() % 2 == 1 { parts.iter().enumerate().map(marked).collect() } else { escape(text) }
+}
+
 fn caption(cell: &Cell) -> String {
-    let note = if cell.note.is_empty() { String::new() } else { format!("<small>{}</small>", escape(&cell.note)) };
+    let note = if cell.note.is_empty() { String::new() } else { format!("<small>{}</small>", prose(&cell.note)) };
     // A line may break between words, but not at the sign of an exponent.
     let word = |word| if str::contains(word, "e-") { format!("<span>{}</span>", escape(word)) } else { escape(word) };
     cell.text.split(' ').map(word).collect::<Vec<_>>().join(" ") + &note

@@ -1,23 +1,33 @@
 //! The sections of a report that show one evaluation.
 
 use super::chart::warm_up;
-use super::{Axis, Cell, Chart, Mark, Report, figure, table};
+use super::{Array, Axis, Cell, Chart, MOST_LINES, Mark, Report, arrays, figure, table};
 use crate::runtime::output::{
     Estimate, Outcome, Results, RewardResult, Status, cells, grouped, interval_title, significant,
 };
+use std::collections::BTreeSet;
+
+/// A long value, such as a table, is cut short.
+const LONGEST_VALUE: usize = 200;
 
 impl Report {
     pub fn results(&mut self, results: &Results) {
-        self.heading("Rewards");
+        self.heading("Results");
         results.warnings.iter().for_each(|warning| self.warning(warning));
         let interval = interval_title(results);
-        let scalars: Vec<_> =
-            results.rewards.iter().filter_map(|r| Some(row(title(r), r.scalar()?, r.status))).collect();
+        let arrays = arrays(&results.rewards);
+        let singles = arrays.iter().filter(|array| array.members.len() == 1).map(|array| array.members[0]);
+        let scalars: Vec<_> = singles.filter_map(|r| Some(row(title(r), r.scalar()?, r.status))).collect();
         if !scalars.is_empty() {
             self.table(&["reward", "value", &interval], scalars);
         }
-        self.figures(results.rewards.iter().filter_map(|reward| plot(reward, &interval)));
-        self.convergence(results);
+        self.figures(arrays.iter().filter_map(|array| match array.members[..] {
+            [reward] => plot(reward, &interval),
+            _ => Some(plot_array(array, &interval)),
+        }));
+        if let Some(events) = results.events {
+            self.fold("Convergence", |report| report.convergence(results, events, &arrays));
+        }
         self.parameters(&results.params);
         self.method(results);
         for (name, count) in [("Firings", results.events), ("Tangible states", results.states)] {
@@ -41,11 +51,11 @@ impl Report {
         results.seed.into_iter().for_each(|seed| self.fact("Seed", seed.to_string()));
     }
 
-    fn convergence(&mut self, results: &Results) {
-        let Some(events) = results.events else { return };
-        self.heading("Convergence");
+    /// The first member of an array stands for all.
+    fn convergence(&mut self, results: &Results, events: u64, arrays: &[Array]) {
+        let firsts: BTreeSet<_> = arrays.iter().map(|array| &array.members[0].name).collect();
         let mut figures = Vec::new();
-        for (id, reward) in results.rewards.iter().enumerate() {
+        for (id, reward) in results.rewards.iter().enumerate().filter(|(_, reward)| firsts.contains(&reward.name)) {
             let (last, note) = match &reward.outcome {
                 Outcome::Scalar(estimate) => (Some(*estimate), ""),
                 Outcome::Curve(points) => (points.last().map(|point| point.1), "its last point"),
@@ -93,7 +103,13 @@ impl Cell {
         if *value == i64::MAX {
             return "infinite".to_string().into();
         }
-        value.as_str().map_or_else(|| value.to_string(), String::from).into()
+        let text = value.as_str().map_or_else(|| value.to_string(), String::from);
+        match (text.char_indices().nth(LONGEST_VALUE), value.as_array()) {
+            (Some((end, _)), Some(all)) => {
+                Cell { text: format!("{} …", &text[..end]), note: format!("{} elements", grouped(all.len() as u64)) }
+            }
+            _ => text.into(),
+        }
     }
 
     /// A value, with its interval and any status but `ok` below it.
@@ -129,11 +145,32 @@ fn plot(reward: &RewardResult, interval: &str) -> Option<String> {
     };
     let chart = Chart { x_label: x_label.into(), axis: Axis::Linear, marks: vec![(String::new(), mark)] };
     let rows = entries.into_iter().map(|(key, estimate)| row(key.into(), estimate, Status::Ok));
-    let numbers =
-        format!("<details><summary>The numbers</summary>{}</details>", table(&[key, "value", interval], rows));
+    let numbers = numbers(&[key, "value", interval], rows);
     let mut title = title(reward);
     if reward.status != Status::Ok {
         title.text += &format!(" ({})", reward.status.name());
     }
     Some(figure(&title, &(chart.svg(&reward.name) + &numbers)))
+}
+
+fn plot_array(array: &Array, interval: &str) -> String {
+    let (chart, lines) = Array::chart(&[(String::new(), array.members.clone())]);
+    let rows = array.members.iter().flat_map(|member| {
+        let entries = member.labels().into_iter().zip(member.outcome.estimates());
+        entries.map(|(label, estimate)| row(label.into(), estimate, member.status))
+    });
+    let mut title = Cell { text: array.name.clone(), ..title(array.members[0]) };
+    let statuses: BTreeSet<_> =
+        array.members.iter().filter(|it| it.status != Status::Ok).map(|it| it.status.name()).collect();
+    if !statuses.is_empty() {
+        title.text += &format!(" (some {})", Vec::from_iter(statuses).join(" or "));
+    }
+    if lines > MOST_LINES {
+        title.note += &format!(" (the first {MOST_LINES} of {lines} lines)");
+    }
+    figure(&title, &(chart.svg(&array.name) + &numbers(&["reward", "value", interval], rows)))
+}
+
+fn numbers(header: &[&str], rows: impl IntoIterator<Item = Vec<Cell>>) -> String {
+    format!("<details><summary>The numbers</summary>{}</details>", table(header, rows))
 }
