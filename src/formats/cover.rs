@@ -58,7 +58,9 @@ fn introduction(text: &str) -> (Option<String>, Vec<String>) {
     let prose: Vec<_> = comment.into_iter().take_while(|line| !line.starts_with("$ ")).collect();
     let paragraphs: Vec<_> =
         prose.split(|line| !line.contains(char::is_alphanumeric)).filter(|it| !it.is_empty()).collect();
-    let mut summary: Vec<_> = paragraphs.iter().map(|lines| lines.join(" ")).collect();
+    // Each item of a list is a paragraph.
+    let items = paragraphs.iter().flat_map(|lines| lines.chunk_by(|_, next| !next.starts_with("- ")));
+    let mut summary: Vec<_> = items.map(|lines| lines.join(" ")).collect();
     let Some(first) = summary.first_mut() else { return (None, summary) };
     let ends_sentence =
         |&at: &usize| first[at + 1..].strip_prefix(' ').is_some_and(|rest| rest.starts_with(char::is_uppercase));
@@ -85,8 +87,10 @@ fn the_opening_comment_gives_a_title_and_a_summary() {
         format!("{} | {}", title.unwrap_or_default(), summary.join(" | "))
     };
     assert_eq!(
-        read("// A shop, e.g. ours. Time is\n// in hours.\n//\n// More.\n// $ sdes run\n//   x = 1\n"),
-        "A shop, e.g. ours | Time is in hours. | More."
+        read(
+            "// A shop, e.g. ours. Time is\n// in hours.\n//\n// More:\n// - this\n//   one\n// $ sdes run\n//   x = 1\n"
+        ),
+        "A shop, e.g. ours | Time is in hours. | More: | - this one"
     );
     assert_eq!(read("\n/// Clinic\n/// Two doctors.\n\n/// Beds.\nparam n = 1;"), "Clinic | Two doctors.");
     assert_eq!(read("//! ====\r\n//! Is 1.5 enough?\r\n//! ====\r\nplace P;"), "Is 1.5 enough? | ");

@@ -96,6 +96,41 @@ fn a_report_has_its_charts_and_says_how_to_reproduce_it() {
 }
 
 #[test]
+fn a_report_opens_with_the_models_comment_and_charts_its_arrays() {
+    let folder = tempfile::tempdir().unwrap();
+    let model = folder.path().join("m.sdes");
+    let text = "/// Pumps in <Hall 2>. Time is in `hours`.\nimport std.reliability;\nparam repair = 1.0;
+        instance pump[i in 1..=2] = reliability.Component(exponential(rate: i), exponential(rate: repair));";
+    std::fs::write(&model, text).unwrap();
+    let rewards = format!("{} --reward pump[1].availability --reward pump[2].availability", model.display());
+    let page = written(&format!("run {rewards} --engine interpret --precision 0.1 --report"), "r.html", false);
+    let parts = [
+        "<h1>Pumps in &lt;Hall 2&gt;</h1>\n<p>Time is in <code>hours</code>.</p>\n<h2>Results</h2>",
+        "aria-label=\"pump[*].availability\"",
+        ">reliability.Component</text>",
+        "<summary>Convergence</summary>",
+        "<summary>To reproduce</summary>",
+    ];
+    assert!(parts.map(|part| page.find(part).expect(part)).is_sorted());
+    assert!(!page.contains(">Repair</text>"));
+    let page = written(&format!("sweep {rewards} --solve --over repair=1,2 --report"), "r.html", false);
+    assert_eq!(page.matches("class=\"chart\"").count(), 1);
+    assert!(page.contains(">repair=2"));
+}
+
+#[test]
+fn a_large_net_is_shown_by_its_names_first() {
+    let folder = tempfile::tempdir().unwrap();
+    let model = folder.path().join("m.sdes");
+    let step = |i| format!("place P{i} = 1; transition T{i} {{ in P{i}; delay 1234; out P{}; }}", (i + 1) % 15);
+    std::fs::write(&model, (0..15).map(step).collect::<String>() + "reward r = mean(#P0, at: 1);").unwrap();
+    let page =
+        written(&format!("run {} --engine interpret --replications 2 --report", model.display()), "r.html", false);
+    let (shown, folded) = page.split_once("With its inscriptions").unwrap();
+    assert!(shown.contains(">T14</text>") && !shown.contains("delay 1234") && folded.contains("delay 1234"));
+}
+
+#[test]
 fn wrong_requests_are_refused_before_the_work() {
     let refusals = [
         (format!("draw {PLANT} -o net.png"), "ends in `.svg` or `.dot`"),

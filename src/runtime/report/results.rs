@@ -9,6 +9,8 @@ use std::collections::BTreeSet;
 
 /// A long value, such as a table, is cut short.
 const LONGEST_VALUE: usize = 200;
+/// The table under a chart is folded away if it has more rows.
+const MOST_OPEN_ROWS: usize = 6;
 
 impl Report {
     pub fn results(&mut self, results: &Results) {
@@ -172,5 +174,7 @@ fn plot_array(array: &Array, interval: &str) -> String {
 }
 
 fn numbers(header: &[&str], rows: impl IntoIterator<Item = Vec<Cell>>) -> String {
-    format!("<details><summary>The numbers</summary>{}</details>", table(header, rows))
+    let rows = Vec::from_iter(rows);
+    let open = if rows.len() <= MOST_OPEN_ROWS { " open" } else { "" };
+    format!("<details{open}><summary>The numbers</summary>{}</details>", table(header, rows))
 }
