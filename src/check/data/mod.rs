@@ -1,16 +1,19 @@
 //! `csv("file")`: a table that is read while checking and becomes literal data.
 
 mod date;
+mod doubts;
 mod number;
 mod sheet;
 
+use doubts::Doubt;
 use number::{Mark, Numbers};
-use sheet::{Row, Sheet, simplified};
+use sheet::{Row, Sheet, simplified, spaces_as_tabs};
 
 use crate::check::checker::Checker;
 use crate::check::codes;
 use crate::check::expression::convert::into_list;
 use crate::check::imports::{Origin, beside, read_text};
+use crate::check::scope::Syntax;
 use crate::check::suggest::{closest, listed};
 use crate::check::typed::{Expr, ExprKind, PRIME, RecordId, Type};
 use crate::diagnostic::{Diagnostic, Span};
@@ -77,14 +80,21 @@ impl<'a> Checker<'a> {
                 return self.fail(error.hint(format!("declare it, as in `const table: [real] = csv({file:?});`")));
             }
         };
-        let path = beside(self.sources.path(span.file), file);
+        let (path, mut doubts) = (beside(self.sources.path(span.file), file), Vec::new());
         let rows = read_text(self.files, &path)
             .map_err(|reason| {
                 Fault::new(format!("cannot read `{}`: {reason}", path.display()), "the path is relative to this file")
             })
-            .and_then(|text| self.table(&Request { text: &text, file, column, mark, span }, element));
+            .and_then(|text| self.table(&Request { text: &text, file, column, mark, span }, element, &mut doubts));
         match rows {
             Ok(rows) => {
+                if let Some(((doubt, hint), more)) = doubts.split_first() {
+                    let warning =
+                        Diagnostic::new(&codes::IGNORED_COLUMN, span, format!("in `{file}`, {doubt}")).hint(hint);
+                    self.report(
+                        more.iter().take(4).fold(warning, |warning, (doubt, _)| warning.hint(format!("also, {doubt}"))),
+                    );
+                }
                 let ty = Type::Array(element.clone(), rows.len());
                 into_list(Expr::new(ExprKind::Array(rows), ty, span))
             }
@@ -94,38 +104,54 @@ impl<'a> Checker<'a> {
         }
     }
 
-    fn table(&mut self, request: &Request, element: &Type) -> Result<Vec<Expr>, Fault> {
+    fn table(&mut self, request: &Request, element: &Type, doubts: &mut Vec<Doubt>) -> Result<Vec<Expr>, Fault> {
         let Request { text, file, span, .. } = *request;
         let column = |position, ty: &Type| Column { position: Some(position), ty: ty.clone(), default: None };
         // Dates stand in one column, unless their fields have a column each.
         let has_years = || Sheet::with_header(text, file, &["year"], request.mark)?.column("year");
         match (element, request.column) {
             (&Type::Record(record), None) if !self.is_date(element) || has_years()?.is_some() => {
-                let (sheet, columns) = self.record_columns(request, record)?;
-                let rows = self.cells(request, &sheet, &columns)?;
+                let (mut sheet, columns) = self.record_columns(request, record, doubts)?;
+                let rows = self.cells(request, &mut sheet, &columns, doubts)?;
                 Ok(rows.into_iter().map(|fields| Expr::new(ExprKind::Record(fields), element.clone(), span)).collect())
             }
             (ty, Some(name)) if self.is_cell(ty) => {
-                let sheet = Sheet::with_header(text, file, &[name], request.mark)?;
+                let mut sheet = Sheet::with_header(text, file, &[name], request.mark)?;
                 let position = sheet.column(name)?.ok_or_else(|| sheet.missing(&[name]))?;
-                Ok(self.cells(request, &sheet, &[column(position, ty)])?.into_iter().flatten().collect())
+                let rows = self.cells(request, &mut sheet, &[column(position, ty)], doubts)?;
+                doubts.extend(doubts::labels(&sheet, &[position], &self.declared_enums()));
+                Ok(rows.into_iter().flatten().collect())
             }
             (Type::Str, None) => Err(Fault::new(
                 format!("a header cannot be told from the strings in `{file}`"),
                 format!("name the column: `csv({file:?}, column: \"name\")`"),
             )),
             (ty, None) if self.is_cell(ty) => {
-                let (sheet, positions) = Sheet::of_values(text, file, request.mark, &|cell| self.looks_like(cell, ty))?;
+                let (mut sheet, positions) =
+                    Sheet::of_values(text, file, request.mark, &|cell| self.looks_like(cell, ty))?;
                 if positions.len() > 1 && !sheet.is_one_line() {
                     return Err(sheet.too_many_columns(&positions));
                 }
-                let columns: Vec<_> = positions.into_iter().map(|position| column(position, ty)).collect();
-                Ok(self.cells(request, &sheet, &columns)?.into_iter().flatten().collect())
+                let columns: Vec<_> = positions.iter().map(|&position| column(position, ty)).collect();
+                let rows = self.cells(request, &mut sheet, &columns, doubts)?;
+                doubts.extend(doubts::dropped_column(&sheet, &positions).filter(|_| positions.len() > 1));
+                doubts.extend(doubts::labels(&sheet, &positions, &self.declared_enums()));
+                Ok(rows.into_iter().flatten().collect())
             }
             (Type::List(ty) | Type::Array(ty, _), None) if ty.is_number() => {
-                let (sheet, positions) = Sheet::of_values(text, file, request.mark, &number::is_number)?;
-                let columns: Vec<_> = positions.into_iter().map(|position| column(position, ty)).collect();
-                let (rows, row) = (self.cells(request, &sheet, &columns)?, Type::Array(ty.clone(), columns.len()));
+                let spaced = spaces_as_tabs(text);
+                let text = spaced.as_deref().unwrap_or(text);
+                let (mut sheet, mut positions) = Sheet::of_values(text, file, request.mark, &number::is_number)?;
+                let numbers = numbers_in(&sheet, &positions, request.mark);
+                if doubts::is_total_column(&sheet, &positions, &numbers) {
+                    positions.pop();
+                }
+                let columns: Vec<_> = positions.iter().map(|&position| column(position, ty)).collect();
+                let rows = self.cells(request, &mut sheet, &columns, doubts)?;
+                doubts.extend(doubts::numeric_titles(&sheet, &positions, &numbers));
+                doubts.extend(doubts::dropped_column(&sheet, &positions));
+                doubts.extend(doubts::labels(&sheet, &positions, &self.declared_enums()));
+                let row = Type::Array(ty.clone(), columns.len());
                 Ok(rows
                     .into_iter()
                     .map(|cells| self.coerce(Expr::new(ExprKind::Array(cells), row.clone(), span), element))
@@ -140,7 +166,12 @@ impl<'a> Checker<'a> {
     }
 
     /// Only a field whose declaration gives a default may be missing, so that a misspelt header is not read as zeros.
-    fn record_columns(&mut self, request: &Request, record: RecordId) -> Result<(Sheet, Vec<Column>), Fault> {
+    fn record_columns(
+        &mut self,
+        request: &Request,
+        record: RecordId,
+        doubts: &mut Vec<Doubt>,
+    ) -> Result<(Sheet, Vec<Column>), Fault> {
         let fields = self.records[record].fields.clone();
         let names: Vec<_> = fields.iter().filter(|field| self.is_cell(&field.ty)).map(|field| field.name).collect();
         if let Some(field) = fields.iter().find(|field| !self.is_cell(&field.ty) && !field.default_is_written) {
@@ -168,29 +199,51 @@ impl<'a> Checker<'a> {
             return Err(fault);
         }
         let is_spare = |position: usize| columns.iter().all(|column| column.position != Some(position));
-        for (field, _) in absent() {
-            let spare = sheet.titles().enumerate().filter(|(position, _)| is_spare(*position));
-            if let Some(title) = closest(field.name, spare.map(|(_, title)| title)) {
-                let message =
-                    format!("`{}` has a column `{title}` but none for the field `{}`", request.file, field.name);
-                let warning = Diagnostic::new(&codes::IGNORED_COLUMN, request.span, message);
-                self.report(
-                    warning.hint("every row gets the field's default; if the column is meant, spell the two alike"),
-                );
+        for (field, _) in absent().filter(|(field, _)| self.is_cell(&field.ty)) {
+            let spare = || sheet.titles().enumerate().filter(|(position, _)| is_spare(*position));
+            let could_fill = |&(position, _): &(usize, &str)| {
+                let mut cells = sheet.rows().map(|row| row.cell(position)).filter(|cell| !cell.is_empty()).peekable();
+                field.ty != Type::Str && cells.peek().is_some() && cells.all(|cell| self.looks_like(cell, &field.ty))
+            };
+            let similar = closest(field.name, spare().map(|(_, title)| title));
+            if let Some(title) = similar.or_else(|| Some(spare().find(could_fill)?.1)) {
+                let doubt = format!("the column `{title}` is not read, and the field `{}` has none", field.name);
+                let hint = "every row gets the field's default; if the column is meant, spell the two alike, \
+                            and if not, give it a field or delete it";
+                doubts.push((doubt, hint.into()));
             }
         }
         Ok((sheet, columns))
     }
 
-    fn cells(&mut self, request: &Request, sheet: &Sheet, columns: &[Column]) -> Result<Vec<Vec<Expr>>, Fault> {
+    /// Each with its variants, whether it has been checked or not.
+    fn declared_enums(&self) -> Vec<(&'a str, Vec<&'a str>)> {
+        let enums = self.entities.iter().filter_map(|entity| match entity.syntax {
+            Syntax::Declaration(ast::Declaration { kind: ast::DeclarationKind::Enum(declared), .. }) => Some(declared),
+            _ => None,
+        });
+        enums
+            .map(|it| (it.name.text.as_str(), it.variants.iter().map(|variant| &*variant.name.text).collect()))
+            .collect()
+    }
+
+    fn cells(
+        &mut self,
+        request: &Request,
+        sheet: &mut Sheet,
+        columns: &[Column],
+        doubts: &mut Vec<Doubt>,
+    ) -> Result<Vec<Vec<Expr>>, Fault> {
         self.data_values = self.data_values.saturating_add(sheet.rows().len().saturating_mul(columns.len()));
         if self.data_values > MAX_VALUES {
             let message = format!("`{}` is too large: a model reads at most {MAX_VALUES} values", request.file);
             return Err(Fault::new(message, "a sample of the rows serves `empirical` as well"));
         }
         let numeric = columns.iter().filter(|column| column.ty.is_number()).filter_map(|column| column.position);
-        let samples = numeric.flat_map(|position| sheet.rows().map(move |row| row.cell(position)));
-        let numbers = Numbers::new(request.mark, sheet.customary_mark(), samples);
+        let numeric: Vec<_> = numeric.collect();
+        let numbers = numbers_in(sheet, &numeric, request.mark);
+        doubts::drop_totals(sheet, &numbers, doubts);
+        doubts.extend(doubts::marks(sheet, &numeric, &numbers));
 
         let (mut rows, mut faults) = (Vec::new(), Vec::new());
         for row in sheet.rows() {
@@ -267,6 +320,11 @@ impl<'a> Checker<'a> {
         let mut alike = self.program.enums[id].variants.iter().enumerate().filter(|(_, name)| simplified(name) == text);
         alike.next().filter(|_| alike.next().is_none()).map(|(position, _)| position)
     }
+}
+
+fn numbers_in(sheet: &Sheet, positions: &[usize], mark: Option<Mark>) -> Numbers {
+    let cells = positions.iter().flat_map(|&position| sheet.rows().map(move |row| row.cell(position)));
+    Numbers::new(mark, sheet.customary_mark(), cells)
 }
 
 /// Spreadsheets save truth values in the language of their menus.

@@ -48,6 +48,14 @@ impl Numbers {
         whole.parse().map_err(|_| "is too large".into())
     }
 
+    /// The reading of a cell that only custom makes one number, or a decimal one.
+    pub fn doubt(&self, cell: &str) -> Option<f64> {
+        let is_ambiguous = self.settled.is_none() && cell.contains(',') && plain(cell, Mark::Point).is_some();
+        self.real(cell)
+            .ok()
+            .filter(|_| self.required.is_none() && (is_ambiguous || cell.trim_end_matches(['%', ' ']).contains(' ')))
+    }
+
     fn read(&self, cell: &str) -> Result<String, String> {
         let is_decimal = |mark: &Mark| cell.contains(if *mark == Mark::Point { '.' } else { ',' });
         let mark = self.settled.or(self.customary.filter(is_decimal));

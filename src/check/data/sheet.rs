@@ -5,7 +5,7 @@ use std::ops::Range;
 use unicode_normalization::UnicodeNormalization;
 
 use super::Fault;
-use super::number::Mark;
+use super::number::{Mark, is_number};
 use crate::check::suggest::{closest, counted, listed};
 
 const DELIMITERS: [u8; 4] = [b';', b'\t', b',', b'|'];
@@ -29,7 +29,7 @@ pub struct Sheet {
 
 #[derive(Clone, Copy)]
 pub struct Row<'s> {
-    number: u32,
+    pub number: u32,
     text: &'s str,
     ends: &'s [u32],
 }
@@ -40,11 +40,11 @@ impl<'s> Row<'s> {
     }
 
     /// Up to the last cell that is not empty.
-    fn width(self) -> usize {
+    pub fn width(self) -> usize {
         self.ends.len() - 1
     }
 
-    fn cells(self) -> impl Iterator<Item = &'s str> {
+    pub fn cells(self) -> impl Iterator<Item = &'s str> {
         (0..self.width()).map(move |position| self.cell(position))
     }
 }
@@ -148,9 +148,7 @@ impl Sheet {
             let (row, above) = (self.row(first - 1), first.checked_sub(2).map(|above| self.row(above)));
             let is_faulty = |cell: &str| {
                 let numeric = cell.chars().filter(char::is_ascii_digit).count() * 2 >= cell.chars().count();
-                numeric
-                    || cell.starts_with(|c: char| c.is_ascii_digit()) && cell.len() < 12
-                    || BLANKS.contains(&simplified(cell).as_str())
+                numeric || cell.starts_with(|c: char| c.is_ascii_digit()) && cell.len() < 12 || is_blank(cell)
             };
             // A title has several words, so what follows a single one is no header.
             let follows_header = above.is_some_and(|above| {
@@ -206,6 +204,17 @@ impl Sheet {
     fn row(&self, position: usize) -> Row<'_> {
         let (number, cells) = &self.rows[position];
         Row { number: *number, text: &self.text, ends: &self.ends[cells.start as usize..cells.end as usize] }
+    }
+
+    /// By their ascending positions among [`Sheet::rows`].
+    pub fn remove_rows(&mut self, positions: &[usize]) {
+        let (first, mut all) = (self.first, 0..);
+        let is_removed = |position: usize| position >= first && positions.binary_search(&(position - first)).is_ok();
+        self.rows.retain(|_| !all.next().is_some_and(is_removed));
+    }
+
+    pub fn has_title_for(&self, positions: &[usize]) -> bool {
+        positions.last().is_some_and(|&last| self.titles().count() > last)
     }
 
     /// Those below the header.
@@ -273,9 +282,13 @@ impl Sheet {
     }
 
     pub fn locate(&self, row: Row, column: usize) -> String {
+        format!("row {}, {}", row.number, self.column_name(column))
+    }
+
+    pub fn column_name(&self, column: usize) -> String {
         match self.titles().nth(column).filter(|title| !title.is_empty()) {
-            Some(title) => format!("row {}, column {} (`{}`)", row.number, letters(column), shortened(title)),
-            None => format!("row {}, column {}", row.number, letters(column)),
+            Some(title) => format!("column {} (`{}`)", letters(column), shortened(title)),
+            None => format!("column {}", letters(column)),
         }
     }
 
@@ -311,6 +324,18 @@ fn prepare(text: &str) -> (String, Vec<u8>) {
         Some(&[delimiter]) if delimiter != b'"' => (format!("\n{rest}"), vec![delimiter]),
         _ => (text, DELIMITERS.to_vec()),
     }
+}
+
+/// A table of numbers that only spaces separate, with tabs in their place.
+pub fn spaces_as_tabs(text: &str) -> Option<String> {
+    let last: Vec<_> = text.lines().rfind(|line| !line.trim().is_empty())?.split_ascii_whitespace().collect();
+    let is_spaced = last.len() > 1 && last[1..].iter().all(|cell| is_number(cell));
+    let line = |line: &str| line.split_ascii_whitespace().collect::<Vec<_>>().join("\t") + "\n";
+    (is_spaced && !text.bytes().any(|byte| DELIMITERS.contains(&byte))).then(|| text.lines().map(line).collect())
+}
+
+pub fn is_blank(cell: &str) -> bool {
+    BLANKS.contains(&simplified(cell).as_str())
 }
 
 /// Also without the quotation marks that the reader leaves when a space stands before them.

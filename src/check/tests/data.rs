@@ -8,6 +8,7 @@ use crate::check::check;
 const ORDERS: &str = "enum Kind { Small, ExtraLarge }
     type Order { due_date: real, size: int, kind: Kind = Small }
     const table: [Order] = csv(\"data/t.csv\");";
+const MATRIX: &str = "enum Station { Saw, Lathe, Mill } const table: [[real]] = csv(\"data/t.csv\");";
 const NUMBERS: &str = "const table: [real] = csv(\"data/t.csv\");";
 
 /// The constant `table` as an editor shows it, or the diagnostics.
@@ -73,7 +74,7 @@ fn single_columns_with_and_without_titles() {
         assert_eq!(read(NUMBERS, text), "[1.5, 2.0, 0.125]", "{text:?}");
     }
     let named = "const table: [real] = csv(\"data/t.csv\", column: \"delay\");";
-    for text in ["id,Delay\n7,1.250\n", "delay\n1.250\n", "delay\n1,250\n"] {
+    for text in ["id,Delay\n7,1.250\n", "delay\n1.250\n"] {
         assert_eq!(read(named, text), "[1.25]", "{text:?}");
     }
     let matrix = "const table: [[int; 2]] = csv(\"data/t.csv\");";
@@ -142,4 +143,54 @@ fn cells_fill_dates() {
         assert_eq!(read(&format!("{model} {seconds}"), text), "[4124.0, 86460.0]", "{text}");
     }
     assert_refused(rows, "id,placed\n1,03/02/2026\n", "row 2, column B (`placed`): `03/02/2026` could have the day");
+}
+
+#[test]
+fn totals_are_left_out() {
+    for text in [
+        "Day,Calls\nMon,3\nTue,4\nWed,5\n\nTotal,12\n",
+        "Day;Calls\nMon;3\nTue;4\nSubtotal A;7\nWed;5\nSubtotal B;5\nGrand total:;12\nAverage;4\n",
+    ] {
+        assert_eq!(read(NUMBERS, text), "[3.0, 4.0, 5.0]", "{text:?}");
+    }
+    assert_eq!(read(MATRIX, "day,a,b,Total\nMon,1,5,6\nTue,3,4,7\nTotal,4,9,13\n"), "[[1.0, 5.0], [3.0, 4.0]]");
+    assert_eq!(read(NUMBERS, "who,n\nTotal Oil,1\nShell,1\nMean Ltd,7\nBP,9\n"), "[1.0, 1.0, 7.0, 9.0]");
+}
+
+#[test]
+fn spaces_separate_the_cells_of_a_matrix() {
+    for text in ["10 200 150\n30 400 250\n", "a  b   c\r\n 10 200 150\r\n 30 400 250\r\n", "x 10 200 150\ny 30 400 250"]
+    {
+        assert_eq!(read(MATRIX, text), "[[10.0, 200.0, 150.0], [30.0, 400.0, 250.0]]", "{text:?}");
+    }
+    assert_eq!(read(MATRIX, "1 200,3 400\n"), "[[1200.0, 3400.0]]");
+}
+
+#[test]
+fn a_doubtful_reading_is_named() {
+    let with_default = "type Row { size: int, due: real = 8 } const table: [Row] = csv(\"data/t.csv\");";
+    for (model, text, words) in [
+        (NUMBERS, "Day,Calls\nMon,3\nTue,4\nTotal,9\n", "row 4 may be a total"),
+        (NUMBERS, "Calls\n3\n4\n\n7\n", "row 5 may be a total"),
+        (NUMBERS, "amount\n1,250\n2,500\n900\n", "row 2, column A (`amount`): `1,250` is read as 1.25"),
+        (NUMBERS, "10 200 150\n", "`10 200 150` is read as 10200150"),
+        (MATRIX, "Day,8,9\nMon,0.1,0.9\nTue,0.2,0.8\n", "row 1 may hold titles"),
+        (MATRIX, "Plant,2024,2025\nA,70,50\n", "row 1 may hold titles"),
+        (MATRIX, "a,b,c\n1,n/a,3\n4,,6\n", "column B (`b`) has no numbers"),
+        (MATRIX, "from,Mill,Saw\nSaw,0,8\nLathe,8,0\n", "the columns are labelled with variants of `Station`"),
+        (MATRIX, "from,a,b\nSaw,0,8\nMill,8,0\n", "the rows are labelled with variants of `Station`"),
+        (with_default, "size,deadline\n1,2.5\n", "the column `deadline` is not read, and the field `due` has none"),
+    ] {
+        let message = read(model, text);
+        assert!(message.contains("[W0103]") && message.contains(words), "{text:?} gave {message}");
+    }
+    for (model, text) in [
+        (NUMBERS, "1\n1\n2\n"),
+        (NUMBERS, "amount\n1,250\n2,5\n"),
+        (MATRIX, "0,1\n1,0\n"),
+        (MATRIX, "from,Saw,Lathe\nSaw,1,2\nLathe,0.5,0.7\n"),
+        (with_default, "size,note\n1,rush\n"),
+    ] {
+        assert!(read(model, text).starts_with('['), "{text:?} gave {}", read(model, text));
+    }
 }
