@@ -7,7 +7,7 @@ use crate::model::Elaborated;
 use crate::runtime::command::{self, CommonArgs, Exit, catch_interrupts, count, interrupted};
 use crate::runtime::files::write_whole;
 use crate::runtime::output::{grouped, inert, significant};
-use crate::solve::{self, Method, Observer, Options, Progress, Subject};
+use crate::solve::{self, Method, Observer, Options, Progress, Storage, Subject};
 use clap::Parser;
 use indicatif::ProgressBar;
 use std::io::{self, IsTerminal};
@@ -29,6 +29,12 @@ pub struct Args {
     /// Also write each state with its long-run probability
     #[arg(long, value_name = "FILE.csv")]
     distribution: Option<PathBuf>,
+    /// How the chain is held; the values are the same
+    #[arg(long, value_enum, default_value_t)]
+    storage: Storage,
+    /// How many threads to use [default: all cores]
+    #[arg(long, value_name = "N")]
+    threads: Option<usize>,
     #[command(flatten)]
     space: SpaceArgs,
 }
@@ -58,7 +64,8 @@ impl SpaceArgs {
 }
 
 pub fn run(args: &Args) -> Outcome {
-    let options = Options { method: args.method, tolerance: args.tolerance, ..args.space.options() };
+    let Args { method, tolerance, storage, threads, .. } = *args;
+    let options = Options { method, tolerance, storage, threads, ..args.space.options() };
     options.check().map_err(Failure::Usage)?;
     let (model, sources) =
         load_with_sources(&args.file, &args.common.settings(), Subject::LOWERING, args.common.quiet)?;
@@ -119,6 +126,7 @@ fn describe(progress: Progress) -> String {
     let count = |count: usize| grouped(count as u64);
     match progress {
         Progress::Exploring { states } => format!("exploring: {} states", count(states)),
+        Progress::Saturating { nodes } => format!("counting: {} nodes", count(nodes)),
         Progress::Eliminating { left } => format!("eliminating: {} states left", count(left)),
         Progress::Integrating => "integrating a delay".to_string(),
         Progress::Iterating { step, change } => format!("iterating: step {step} changed {}", significant(change, 2)),

@@ -9,13 +9,13 @@ use crate::runtime::command::{CommonArgs, Exit};
 use crate::runtime::net::{Measure, MeasureKind, Net, Settings};
 use crate::runtime::output::{Format, grouped, inert, significant};
 use crate::runtime::report::Report;
-use crate::solve::{Options, Paths, Subject, Survey, paths_to, state_graph, survey};
+use crate::solve::{Options, Paths, Storage, Subject, Survey, paths_to, state_graph, survey};
 use clap::Parser;
 use serde::Serialize;
 use std::path::PathBuf;
 use std::time::Instant;
 
-const MOST_DRAWN: usize = 300;
+const MOST_DRAWN: u128 = 300;
 const MAX_CUT_SETS_SHOWN: usize = 30;
 /// The name of the reward that carries the condition of `--paths-to`.
 const CONDITION: &str = "condition_of_paths_to";
@@ -30,6 +30,9 @@ pub struct Args {
     common: CommonArgs,
     #[command(flatten)]
     space: SpaceArgs,
+    /// Whether the states are listed (sparse) or only counted (kronecker)
+    #[arg(long, value_enum, default_value_t, conflicts_with = "paths_to")]
+    storage: Storage,
     /// Draw the state graph, if it is small, as .svg or .dot
     #[arg(long, value_name = "FILE", value_parser = picture_path)]
     draw: Option<PathBuf>,
@@ -39,7 +42,7 @@ pub struct Args {
 }
 
 pub fn run(args: &Args) -> Outcome {
-    let options = args.space.options();
+    let options = Options { storage: args.storage, ..args.space.options() };
     options.check().map_err(Failure::Usage)?;
     let (settings, quiet) = (args.common.settings(), args.common.quiet);
     let source = Source::open(&args.file, &settings, &mut teller(quiet))?;
@@ -53,7 +56,7 @@ pub fn run(args: &Args) -> Outcome {
         }
         Some(condition) => {
             let paths = find_paths(source, condition, settings, &options, quiet)?;
-            (paths_table(&paths), json(&paths, &model.net, started), paths_csv(&paths), paths.states)
+            (paths_table(&paths), json(&paths, &model.net, started), paths_csv(&paths), paths.states as u128)
         }
     };
     print(match args.common.format {
@@ -73,7 +76,7 @@ pub fn run(args: &Args) -> Outcome {
         if states > MOST_DRAWN {
             return Err(Failure::Evaluation(format!(
                 "a picture holds at most {MOST_DRAWN} states, and there are {}; make the model smaller with `--set`",
-                grouped(states as u64)
+                grouped(states)
             )));
         }
         let graph = watched(true, |observer| state_graph(Subject::of(&model), &options, observer));
@@ -111,7 +114,7 @@ fn find_paths(
 }
 
 fn paths_table(paths: &Paths) -> String {
-    let states = counted(paths.states, "tangible state", "tangible states");
+    let states = counted(paths.states as u128, "tangible state", "tangible states");
     if paths.paths.is_empty() && paths.probability == 0.0 {
         return format!("the condition holds in none of the {states}\n");
     }
@@ -134,9 +137,9 @@ fn paths_table(paths: &Paths) -> String {
     let rest = 1.0 - paths.paths.iter().map(|path| path.share).sum::<f64>();
     lines.extend((rest > 1e-6).then(|| format!("{:>8}%  all other sequences", significant(100.0 * rest, 3))));
     let at_least = if paths.cut_sets_are_complete { "" } else { "at least " };
-    lines.push(format!("\n{at_least}{}", counted(paths.cut_sets.len(), "minimal cut set", "minimal cut sets")));
+    lines.push(format!("\n{at_least}{}", counted(paths.cut_sets.len() as u128, "minimal cut set", "minimal cut sets")));
     lines.extend(paths.cut_sets.iter().take(MAX_CUT_SETS_SHOWN).map(|set| format!("  {}", sequence(set))));
-    lines.extend(more(paths.cut_sets.len(), MAX_CUT_SETS_SHOWN));
+    lines.extend(more(paths.cut_sets.len() as u128, MAX_CUT_SETS_SHOWN));
     lines.join("\n") + "\n"
 }
 
@@ -158,12 +161,12 @@ fn sequence(firings: &[String]) -> String {
     if runs.is_empty() { "none".to_string() } else { runs.join(", ") }
 }
 
-fn more(all: usize, shown: usize) -> Option<String> {
-    (all > shown).then(|| format!("  and {} more", grouped((all - shown) as u64)))
+fn more(all: u128, shown: usize) -> Option<String> {
+    (all > shown as u128).then(|| format!("  and {} more", grouped(all - shown as u128)))
 }
 
-fn counted(count: usize, one: &str, many: &str) -> String {
-    format!("{} {}", grouped(count as u64), if count == 1 { one } else { many })
+fn counted(count: u128, one: &str, many: &str) -> String {
+    format!("{} {}", grouped(count), if count == 1 { one } else { many })
 }
 
 fn table(survey: &Survey) -> String {

@@ -16,7 +16,7 @@ mod walk;
 
 pub use crate::check::typed::*;
 pub use operand::literal;
-pub use transition::selections;
+pub use transition::{rate as rate_of, selections};
 pub use walk::{blocks, each_child, each_expr_in, each_in_domain};
 
 use crate::diagnostic::{Sources, Span};

@@ -203,7 +203,7 @@ fn may_have_atoms(delay: &Expr) -> bool {
 }
 
 /// The rate of a delay that is exponential whichever way it is selected.
-fn rate(delay: &Expr) -> Option<Expr> {
+pub fn rate(delay: &Expr) -> Option<Expr> {
     let boxed = |part: &Expr| rate(part).map(Box::new);
     let kind = match &delay.kind {
         ExprKind::Builtin(Builtin::Dist(Family::ExponentialRate), parameters) => return Some(parameters[0].clone()),

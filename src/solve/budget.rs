@@ -1,6 +1,7 @@
 //! The time and memory that a solution may take, and word of its progress.
 
 use super::Options;
+use super::threads::Pool;
 use crate::runtime::fault::Fault;
 use std::cell::Cell;
 use std::time::{Duration, Instant};
@@ -16,6 +17,7 @@ const MOST_MEGABYTES: u64 = 30_000;
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Progress {
     Exploring { states: usize },
+    Saturating { nodes: usize },
     Eliminating { left: usize },
     Integrating,
     Iterating { step: usize, change: f64 },
@@ -29,6 +31,7 @@ pub type Observer<'a> = &'a dyn Fn(Progress) -> bool;
 pub struct Budget<'a> {
     pub states: usize,
     pub bytes: usize,
+    pub pool: Pool,
     seconds: f64,
     observer: Observer<'a>,
     started: Instant,
@@ -43,6 +46,7 @@ impl<'a> Budget<'a> {
         Budget {
             states: options.max_states.min(u32::MAX as u64 / 2) as usize,
             bytes: usize::try_from(options.max_memory.min(MOST_MEGABYTES) << 20).unwrap_or(usize::MAX),
+            pool: Pool::new(options.threads),
             seconds: options.max_time.unwrap_or(DEFAULT_SECONDS),
             observer,
             started,

@@ -6,9 +6,9 @@ use super::measures::{self, Horizon, Wanted};
 use super::report::{Accuracy, Answer};
 use super::space::{Delays, Extent, Shape, Space};
 use super::value::Value;
-use super::{Method, Options, Subject, proxel, refusal};
+use super::{Method, Options, Subject, kronecker, proxel, refusal};
 use crate::runtime::fault::Fault;
-use crate::runtime::net::GaugeId;
+use crate::runtime::net::{GaugeId, MeasureId};
 use std::collections::BTreeMap;
 
 /// The tolerance below which an iteration gains nothing.
@@ -31,6 +31,9 @@ pub struct Solver<'a> {
 
 /// Tells how many times too large the errors of the answers of one accuracy are.
 pub type Shortfall<'s> = &'s mut dyn FnMut(&[Answer], Accuracy) -> f64;
+
+/// Fills in answers to a tolerance.
+pub type Attempt<'s> = &'s mut dyn FnMut(f64, &mut [Answer]) -> Result<(), Fault>;
 
 /// A state space, and the measures that are read off it.
 struct Job<'a> {
@@ -58,6 +61,17 @@ impl<'a> Solver<'a> {
 
     /// Fills in the answers for these measures, and returns the most states that any of them took.
     pub fn answer(&self, wanted: &[Wanted], answers: &mut [Answer], shortfall: Shortfall) -> Result<usize, Fault> {
+        let (states, rest) = kronecker::answer(self, wanted, answers, shortfall)?;
+        Ok(rest.map_or(Ok(0), |rest| self.answer_from_lists(&rest, answers, shortfall))?.max(states))
+    }
+
+    /// The same by the methods that list the states.
+    fn answer_from_lists(
+        &self,
+        wanted: &[Wanted],
+        answers: &mut [Answer],
+        shortfall: Shortfall,
+    ) -> Result<usize, Fault> {
         let (mut jobs, mut rest) = self.plan(wanted)?;
         for Job { space, measures } in &jobs {
             let is_markov = space.general.is_none() && self.options.method != Method::Regenerative;
@@ -156,10 +170,20 @@ impl<'a> Solver<'a> {
         let ids: Vec<_> = jobs.iter().flat_map(|job| &job.measures).map(|measure| measure.id).collect();
         let (sufficient, has_fallback) = (self.tolerance(Accuracy::Coarse) / 4.0, self.options.method == Method::Auto);
         let aim = Aim { only_rises: false, sufficient, is_integrand: self.is_integrand, has_fallback };
-        let mut solve = |tolerance: f64, answers: &mut [Answer]| {
+        self.refine(&ids, answers, shortfall, &mut |tolerance, answers| {
             let task = Task { laws: &[], tolerance, budget: self.budget };
             jobs.iter_mut().try_for_each(|job| measures::answer(&mut job.space, &job.measures, task, aim, answers))
-        };
+        })
+    }
+
+    /// Solves for these measures to a tolerance, and once more to a finer one if the rewards need it.
+    pub fn refine(
+        &self,
+        ids: &[MeasureId],
+        answers: &mut [Answer],
+        shortfall: Shortfall,
+        solve: Attempt,
+    ) -> Result<(), Fault> {
         let tolerance = self.tolerance(Accuracy::Fine) / 2.0;
         solve(tolerance, answers)?;
         // A difference of measures needs them more precisely than it is wanted itself.

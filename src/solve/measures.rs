@@ -213,7 +213,7 @@ impl Space<'_> {
 }
 
 /// The mean of values whose weights add up to one and have this relative error, and the mean of their sizes.
-fn average(terms: impl Iterator<Item = (f64, f64)> + Clone, relative: f64) -> (Value, f64) {
+pub fn average(terms: impl Iterator<Item = (f64, f64)> + Clone, relative: f64) -> (Value, f64) {
     let mean = Sum::of(terms.clone().map(|(value, weight)| value * weight));
     let (spread, size) = terms.fold((0.0, 0.0), |sums, (value, weight)| {
         (sums.0 + (value - mean).abs() * weight, sums.1 + value.abs() * weight)
@@ -222,7 +222,7 @@ fn average(terms: impl Iterator<Item = (f64, f64)> + Clone, relative: f64) -> (V
 }
 
 /// A sum of terms with this relative error, and the sum of their sizes.
-fn total(terms: impl Iterator<Item = f64> + Clone, relative: f64) -> (Value, f64) {
+pub fn total(terms: impl Iterator<Item = f64> + Clone, relative: f64) -> (Value, f64) {
     let size: f64 = terms.clone().map(f64::abs).sum();
     (Value::new(Sum::of(terms), if relative.is_finite() { (relative + ROUNDING) * size } else { relative }), size)
 }

@@ -4,6 +4,8 @@ mod budget;
 mod chain;
 mod choice;
 mod distribution;
+mod footprint;
+mod kronecker;
 mod law;
 mod measures;
 mod parts;
@@ -12,8 +14,10 @@ mod proxel;
 mod reading;
 mod refusal;
 mod report;
+pub mod semiflows;
 mod space;
 mod symmetry;
+mod threads;
 mod value;
 mod wording;
 
@@ -56,6 +60,10 @@ pub struct Options {
     pub max_time: Option<f64>,
     /// Whether identical replicas are lumped where model and rewards allow.
     pub lumping: bool,
+    /// How a Markov chain is held. The values do not depend on it.
+    pub storage: Storage,
+    /// By default one for each core. The digits do not depend on it.
+    pub threads: Option<usize>,
 }
 
 /// A numerical method.
@@ -73,6 +81,19 @@ pub enum Method {
     Proxel,
 }
 
+/// A way to hold a Markov chain.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
+#[non_exhaustive]
+pub enum Storage {
+    /// Kronecker storage where it applies and gains
+    #[default]
+    Auto,
+    /// A list of all states and edges
+    Sparse,
+    /// Small matrices for the pages, and a decision diagram of the states
+    Kronecker,
+}
+
 impl Default for Options {
     fn default() -> Self {
         Options {
@@ -82,6 +103,8 @@ impl Default for Options {
             max_memory: crate::runtime::memory::cap().map_or(4096, |cap| (cap / 2).clamp(1, 4096)),
             max_time: None,
             lumping: true,
+            storage: Storage::Auto,
+            threads: None,
         }
     }
 }
@@ -98,6 +121,10 @@ impl Options {
             }
             () if self.max_states == 0 => "`--max-states` must be at least 1",
             () if self.max_memory == 0 => "`--max-memory` must be at least 1",
+            () if self.threads == Some(0) => "`--threads` must be at least 1",
+            () if self.storage == Storage::Kronecker && !matches!(self.method, Method::Auto | Method::Markov) => {
+                "`--storage kronecker` is for the Markov method"
+            }
             () => return Ok(()),
         };
         Err(complaint.to_string())
@@ -139,7 +166,10 @@ pub fn solve(subject: Subject, options: &Options, observer: Observer) -> Result<
     let mut answers = vec![Answer::unknown(Method::Markov); wanted.len()];
     let mut reporter = Reporter::new(subject, options, &budget);
     let mut shortfall = |answers: &[Answer], accuracy| reporter.shortfall(answers, accuracy);
-    let states = parts::answer(&solver, &wanted, &mut answers, &mut shortfall)?;
+    let states = match options.storage {
+        Storage::Kronecker => solver.answer(&wanted, &mut answers, &mut shortfall)?,
+        _ => parts::answer(&solver, &wanted, &mut answers, &mut shortfall)?,
+    };
     let mut results = reporter.results(&answers, states)?;
     results.seconds = budget.seconds_used();
     Ok(results)

@@ -111,6 +111,8 @@ pub enum Status {
     Unobserved,
     /// No long-run value seems to exist.
     Unstable,
+    /// An approximation gave it, and its error is unknown.
+    Approximate,
 }
 
 /// A set of independent replications.
@@ -226,6 +228,7 @@ impl Status {
             Status::Imprecise => "imprecise",
             Status::Unobserved => "unobserved",
             Status::Unstable => "unstable",
+            Status::Approximate => "approximate",
         }
     }
 }

@@ -13,7 +13,8 @@ pub fn significant(x: f64, digits: usize) -> String {
 }
 
 /// With commas between thousands.
-pub fn grouped(count: u64) -> String {
+pub fn grouped(count: impl Into<u128>) -> String {
+    let count: u128 = count.into();
     if count < 1000 { count.to_string() } else { format!("{},{:03}", grouped(count / 1000), count % 1000) }
 }
 

@@ -1,6 +1,7 @@
 //! Chains of numbered states, and the numerical methods on them. Nothing here knows of nets.
 
 mod acceleration;
+mod blocks;
 mod classes;
 mod decay;
 mod elimination;
@@ -16,17 +17,20 @@ mod poisson;
 mod regenerative;
 mod squaring;
 mod stationary;
+mod stripes;
 mod subordinated;
 #[cfg(test)]
 mod tests;
 mod transform;
 mod transient;
 
+pub use blocks::{Blocks, Course, Diagonal, Link};
 pub use classes::Classes;
 pub use elimination::{Effort, eliminate};
 pub use long_run::{LongRun, long_run, sojourn};
 pub use poisson::Poisson;
 pub use regenerative::leader;
+pub use stationary::from_guess;
 pub use transient::{Aim, Query, Span, Yield, transient};
 
 use super::budget::Budget;

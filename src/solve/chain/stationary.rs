@@ -1,7 +1,8 @@
 //! The long-run behaviour of an irreducible chain, by the cheapest method that can vouch for its result.
 
-use super::iteration::iterate;
+use super::iteration::{approach, iterate};
 use super::multilevel::Hierarchy;
+use super::stripes::{Stripe, Stripes};
 use super::{Chain, Effort, Task, eliminate, frontal, regenerative};
 use crate::runtime::fault::Fault;
 use crate::solve::value::{ROUNDING, normalise};
@@ -66,31 +67,71 @@ impl Occupancy {
 }
 
 fn by_sweeps(chain: &Chain, task: Task) -> Occupancy {
-    let exits = chain.exit_rates();
-    let mut kept = vec![0.0; chain.len()];
-    let mut step = |arriving: &mut [f64]| {
+    let mut sweeps = Sweeps::new(chain, Stripes::new(chain, task.budget));
+    let found = iterate(chain.len(), 0, 60, task, &mut |arriving| sweeps.step(arriving));
+    Occupancy { time: sweeps.times(found.vector), expiries: Vec::new(), error: found.error }
+}
+
+/// The distribution of an irreducible chain from that of a similar one, with no estimate of its error. Nothing if
+/// the sweeps stall.
+pub fn from_guess(chain: &Chain, guess: &[f64], task: Task) -> Option<Vec<f64>> {
+    let (mut sweeps, mut arriving) = (Sweeps::new(chain, Stripes::WHOLE), vec![0.0; chain.len()]);
+    for (state, time) in guess.iter().enumerate() {
+        chain.moves(state).filter(|own| own.0 < state).for_each(|(target, rate)| arriving[target] += time * rate);
+    }
+    approach(&mut arriving, 60, task, &mut |arriving| sweeps.step(arriving)).then(|| sweeps.times(arriving))
+}
+
+struct Sweeps<'a> {
+    chain: &'a Chain,
+    stripes: Stripes<'a>,
+    exits: Vec<f64>,
+    kept: Vec<f64>,
+}
+
+impl<'a> Sweeps<'a> {
+    fn new(chain: &'a Chain, stripes: Stripes<'a>) -> Self {
+        Sweeps { chain, stripes, exits: chain.exit_rates(), kept: vec![0.0; chain.len()] }
+    }
+
+    fn step(&mut self, arriving: &mut [f64]) {
+        let Sweeps { chain, stripes, exits, kept } = self;
+        let sweep = |arriving: &mut [f64]| _ = stripes.each(arriving, |own| own.sweep(chain, exits, |_, _| {}));
         kept.copy_from_slice(arriving);
-        sweep(chain, &exits, arriving, |_, _| {});
-        arriving.iter_mut().zip(&kept).for_each(|(new, old)| *new += DAMPING * old);
-        (1..SWEEPS_PER_STEP).for_each(|_| sweep(chain, &exits, arriving, |_, _| {}));
-    };
-    let mut found = iterate(chain.len(), 0, 60, task, &mut step);
-    sweep(chain, &exits, &mut found.vector, |state, time| kept[state] = time);
-    normalise(&mut kept);
-    Occupancy { time: kept, expiries: Vec::new(), error: found.error }
+        sweep(arriving);
+        arriving.iter_mut().zip(kept).for_each(|(new, old)| *new += DAMPING * *old);
+        (1..SWEEPS_PER_STEP).for_each(|_| sweep(arriving));
+    }
+
+    fn times(self, mut arriving: Vec<f64>) -> Vec<f64> {
+        let mut times = self
+            .stripes
+            .each(&mut arriving, |stripe| {
+                let mut times = Vec::with_capacity(stripe.values.len());
+                stripe.sweep(self.chain, &self.exits, |_, time| times.push(time));
+                times
+            })
+            .concat();
+        normalise(&mut times);
+        times
+    }
 }
 
 /// A Gauss-Seidel sweep that needs the edges by source only. Each state in turn passes on the probability that is
 /// arriving at it, and tells the time that this spends there. What flows to earlier states waits for the next sweep.
 #[inline]
-pub fn sweep(chain: &Chain, exits: &[f64], arriving: &mut [f64], mut spend: impl FnMut(usize, f64)) {
-    let weights = &chain.labels.weights[..];
-    for (state, exit) in exits.iter().enumerate() {
-        let time = arriving[state] / exit;
-        for edge in chain.edges(state) {
-            arriving[edge.target as usize] += time * weights[edge.label as usize];
+pub fn sweep(chain: &Chain, exits: &[f64], arriving: &mut [f64], spend: impl FnMut(usize, f64)) {
+    Stripe::new(0, arriving).sweep(chain, exits, spend);
+}
+
+impl Stripe<'_> {
+    #[inline]
+    fn sweep(&mut self, chain: &Chain, exits: &[f64], mut spend: impl FnMut(usize, f64)) {
+        for (own, state) in (self.first..self.first + self.values.len()).enumerate() {
+            let time = self.values[own] / exits[state];
+            self.spread(chain, state, time);
+            self.values[own] = 0.0;
+            spend(state, time);
         }
-        arriving[state] = 0.0;
-        spend(state, time);
     }
 }

@@ -4,6 +4,7 @@
 use super::decay::Decay;
 use super::inversion::Inversion;
 use super::squaring::{self, Passage};
+use super::stripes::Stripes;
 use super::{Chain, Edge, LongRun, Poisson, Task, long_run};
 use crate::runtime::dist::Rng;
 use crate::runtime::fault::Fault;
@@ -13,7 +14,7 @@ use rand::{RngExt, SeedableRng};
 use std::collections::BTreeSet;
 
 /// Beyond so many steps it pays to find the limit, and to stop when the distribution has come near it.
-const MANY_STEPS: f64 = 5000.0;
+pub const MANY_STEPS: f64 = 5000.0;
 /// The visits to edges after which the Laplace transform is considered.
 const PATIENCE: f64 = 1e8;
 /// The multiplications that the transform of a chain with clocks may take.
@@ -119,7 +120,7 @@ fn uniformise(
 ) -> Result<Vec<Value>, Fault> {
     let mut vector = vec![0.0; chain.len()];
     initial.iter().for_each(|edge| vector[edge.target as usize] += chain.weight(edge));
-    let jumps = Jumps::new(chain);
+    let jumps = Jumps { stripes: Stripes::new(chain, task.budget), ..Jumps::new(chain) };
     let steps = jumps.rate * queries.iter().map(|query| query.span.end()).fold(0.0, f64::max);
     let step_cost = chain.edge_count() + chain.len() * (1 + columns.len()) + 20;
     let squaring_cost = squaring::cost(chain, steps, queries.len(), task.budget);
@@ -178,6 +179,7 @@ pub struct Jumps<'a> {
     chain: &'a Chain,
     pub rate: f64,
     stays: Vec<f64>,
+    stripes: Stripes<'a>,
 }
 
 impl<'a> Jumps<'a> {
@@ -185,31 +187,32 @@ impl<'a> Jumps<'a> {
         let exits = chain.exit_rates();
         // The margin makes the jumps aperiodic.
         let rate = 1.02 * exits.iter().copied().fold(1e-100, f64::max);
-        Jumps { chain, rate, stays: exits.into_iter().map(|exit| 1.0 - exit / rate).collect() }
+        Jumps { chain, rate, stripes: Stripes::WHOLE, stays: exits.into_iter().map(|exit| 1.0 - exit / rate).collect() }
     }
 
     pub fn step(&self, vector: &[f64], next: &mut [f64]) {
-        next.fill(0.0);
-        let (weights, interval) = (&self.chain.labels.weights[..], 1.0 / self.rate);
-        for (state, &mass) in vector.iter().enumerate().filter(|(_, mass)| **mass > 1e-300) {
-            let (stayed, time) = (next[state] + mass * self.stays[state], mass * interval);
-            for edge in self.chain.edges(state) {
-                next[edge.target as usize] += time * weights[edge.label as usize];
+        let interval = 1.0 / self.rate;
+        self.stripes.each(next, |stripe| {
+            stripe.values.fill(0.0);
+            let masses = vector[stripe.first..][..stripe.values.len()].iter().enumerate();
+            for (own, &mass) in masses.filter(|(_, mass)| **mass > 1e-300) {
+                let stayed = stripe.values[own] + mass * self.stays[stripe.first + own];
+                stripe.spread(self.chain, stripe.first + own, mass * interval);
+                stripe.values[own] = stayed;
             }
-            next[state] = stayed;
-        }
+        });
     }
 }
 
 /// A distribution is within a factor `1 ± relative` of the limit but for some probability. So are all later ones.
 #[derive(Clone, Copy)]
-struct Excess {
+pub struct Excess {
     relative: f64,
     probability: f64,
 }
 
 impl Excess {
-    fn new(limit: &LongRun, vector: &[f64], tolerance: f64) -> Self {
+    pub fn new(limit: &LongRun, vector: &[f64], tolerance: f64) -> Self {
         let relative = (tolerance / 8.0).max(limit.occupancy.error.min(1.0));
         let beyond = |(state, mass): (usize, &f64)| {
             let limit = limit.probability(state);
@@ -223,7 +226,7 @@ impl Excess {
 }
 
 /// The expectation of a column, and of its absolute value, after each jump.
-struct Series<'a> {
+pub struct Series<'a> {
     column: &'a [f64],
     largest: f64,
     limit: [f64; 2],
@@ -231,18 +234,18 @@ struct Series<'a> {
 }
 
 impl<'a> Series<'a> {
-    fn new(column: &'a [f64], limit: Option<&LongRun>) -> Self {
+    pub fn new(column: &'a [f64], limit: Option<&LongRun>) -> Self {
         let largest = column.iter().fold(0.0, |largest, value| value.abs().max(largest));
         let limit = limit.map(|limit| expectations((0..column.len()).map(|state| limit.probability(state)), column));
         Series { column, largest, limit: limit.unwrap_or_default(), terms: Vec::new() }
     }
 
-    fn record(&mut self, vector: &[f64]) {
+    pub fn record(&mut self, vector: &[f64]) {
         self.terms.push(expectations(vector.iter().copied(), self.column));
     }
 
     /// The value with its rounding error, and the error for want of more jumps.
-    fn answer(&self, span: Span, rate: f64, excess: Option<Excess>) -> (Value, f64) {
+    pub fn answer(&self, span: Span, rate: f64, excess: Option<Excess>) -> (Value, f64) {
         let known = self.terms.len();
         let events = |time: f64| (Poisson::least(rate * time) < known as f64).then(|| Poisson::new(rate * time));
         let (sums, rest) = match span {

@@ -3,11 +3,11 @@
 
 mod diagram;
 mod function;
-mod gauges;
+pub mod gauges;
 mod integral;
-mod partition;
-mod symbolic;
-mod terms;
+pub mod partition;
+pub mod symbolic;
+pub mod terms;
 
 use super::Method;
 use super::chain::Span;

@@ -87,6 +87,12 @@ impl Terms {
         found
     }
 
+    /// The cells that a term reads.
+    pub fn cells(&self, term: TermId) -> Vec<u32> {
+        let cell = |term: TermId| if let Term::Cell { cell, .. } = self[term] { Some(cell) } else { None };
+        self.within(&[term]).into_iter().filter_map(cell).collect()
+    }
+
     pub fn operands(&self, term: TermId) -> &[TermId] {
         if let Term::Apply(_, operands) = &self[term] { operands } else { &[] }
     }

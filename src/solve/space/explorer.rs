@@ -103,7 +103,7 @@ impl<'a> Explorer<'a> {
         stepper.write(&stepper.shape, &mut flat);
         let (states, tallies, origins, steps, instant, targets, words) = Default::default();
         let (growth, longest) = (Growth::new(subject.net), 4 * flat.words.len() + MOST_GROWTH);
-        let (outcomes, whole) = (Outcomes::default(), 0..flat.words.len());
+        let outcomes = Outcomes::default();
         let mut explorer = Explorer {
             stepper,
             budget,
@@ -118,10 +118,18 @@ impl<'a> Explorer<'a> {
             words,
             longest,
         };
-        let start =
-            Outcome { transition: NONE, weight: 1.0, is_tangible: false, words: whole, origins: 0..0, observed: 0..0 };
-        explorer.follow(&Outcomes { list: vec![start], flat, observed: Vec::new() })?;
+        explorer.settle()?;
         Ok(explorer)
+    }
+
+    /// Leaves in `steps` the states in which time next passes, after the marking was changed from outside.
+    pub fn settle(&mut self) -> Result<(), Fault> {
+        let mut flat = Flat::default();
+        self.stepper.review_activities().map_err(|fault| self.stepper.locate(fault))?;
+        self.stepper.write(&self.stepper.shape, &mut flat);
+        let (words, origins) = (0..flat.words.len(), 0..flat.origins.len());
+        let start = Outcome { transition: NONE, weight: 1.0, is_tangible: false, words, origins, observed: 0..0 };
+        self.follow(&Outcomes { list: vec![start], flat, observed: Vec::new() })
     }
 
     pub fn bytes(&self) -> usize {

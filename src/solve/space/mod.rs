@@ -6,6 +6,7 @@ mod describe;
 mod explorer;
 mod graph;
 mod growth;
+mod pieces;
 mod races;
 mod shape;
 mod stack;
@@ -17,9 +18,9 @@ mod vanishing;
 pub use describe::Part;
 pub use explorer::{Clock, Explorer, Step};
 pub use graph::{StateGraph, state_graph};
-pub use shape::{Indicator, Shape};
+pub use shape::{Indicator, Shape, variables};
 pub use store::Store;
-pub use survey::{Survey, survey};
+pub use survey::{Bound, Class, SHOWN, Survey, survey};
 
 use super::Subject;
 use super::budget::{Budget, Progress};
@@ -230,6 +231,11 @@ impl<'a> Space<'a> {
             "the delay `{dist}` has no finite mean, which the regenerative method needs. `sdes run` can simulate it"
         );
         Err(Fault::new(None, message))
+    }
+
+    /// About what the budget is charged for so many states and edges.
+    pub fn bytes_for(states: f64, edges: f64) -> f64 {
+        (BYTES_PER_STATE + 36) as f64 * states + 8.0 * edges
     }
 
     fn check_size(&self, other_bytes: usize, budget: &Budget) -> Result<(), Fault> {

@@ -118,6 +118,10 @@ impl Shape {
             && self.groups.iter().flatten().all(|member| member.lies_within(has_cell, has_transition))
     }
 
+    pub fn is_lumped(&self) -> bool {
+        !self.groups.is_empty()
+    }
+
     /// Those that can fire, ascending.
     pub fn transitions(&self) -> Vec<u32> {
         let mut all = self.transitions.clone();
