@@ -93,7 +93,15 @@ impl Model {
         let simulate = |model: &Elaborated| {
             let engine = Jit::lazy(&model.interpreter);
             match estimate::simulate(&model.net, &engine, options, &mut |_| Control::Continue).results {
-                Ok(results) => Ok(Results { engine: Some(engine.name().into()), ..results }),
+                Ok(mut results) => {
+                    if solve::is_worth_trying(&model.net) {
+                        let firings = results.events.unwrap_or(0);
+                        let solve = |model: &Elaborated| solve::solve_quickly(Subject::of(model), firings, &|| true);
+                        let solved = self.with(&self.settings, Subject::LOWERING, solve).map(|(solved, _)| solved);
+                        solved.unwrap_or_default().check(&model.net, options, &mut results);
+                    }
+                    Ok(Results { engine: Some(engine.name().into()), ..results })
+                }
                 Err(Failure::Usage(message)) => Err(Error::Request(message)),
                 Err(Failure::Fault(fault)) => Err(Error::Evaluation(model.net.describe(&fault))),
             }

@@ -2,12 +2,13 @@
 
 use super::build::compile;
 use super::draw::report_file;
-use super::load::{ModelFile, load_with_sources};
+use super::load::{ModelFile, Source, accept, teller};
 use super::{Failure, Outcome};
 use crate::codegen::Project;
 use crate::runtime::command::{self, ReportFile, RunArgs};
 
-use crate::runtime::net::Settings;
+use crate::runtime::estimate::Solved;
+use crate::runtime::net::{Net, Settings};
 use crate::runtime::report::{Cover, arguments};
 use crate::solve::{self, Subject};
 use crate::study::EngineChoice;
@@ -33,31 +34,45 @@ pub struct Args {
 pub fn run(args: &Args) -> Outcome {
     let common = &args.run.common;
     args.run.simulation.options().check().map_err(Failure::Usage)?;
-    let (model, sources) = load_with_sources(&args.file, &common.settings(), Default::default(), common.quiet)?;
+    let source = Source::open(&args.file, &common.settings(), &mut teller(common.quiet))?;
+    let (model, sources) = accept(source.analyse(&common.settings(), Default::default()), common.quiet)?;
+    let solve = |net: &Net, firings: u64| {
+        let is_wanted = args.run.shard.is_none() && solve::is_worth_trying(net) && !command::interrupted();
+        let model = is_wanted.then(|| source.analyse(&common.settings(), Subject::LOWERING).model).flatten();
+        model
+            .map(|model| solve::solve_quickly(Subject::of(&model), firings, &|| !command::interrupted()))
+            .unwrap_or_default()
+    };
     let report = report_file(common, &model, &sources);
     if args.engine == EngineChoice::Compile {
         let simulator =
             compile(&Project::new(&model.ir, &model.interpreter, &common.reward, &model.net), common.quiet)?;
+        let solved = solve(&model.net, 0);
         drop(model);
-        return launch(&simulator, &args.file, report);
+        return launch(&simulator, &args.file, report, &solved);
     }
     let engine = args.engine.in_process(&model.interpreter).map_err(Failure::Evaluation)?;
-    let results = command::evaluate(&model.net, &*engine, &args.run, &|reward| can_solve(args, reward));
+    let results = command::evaluate(&model.net, &*engine, &args.run, &|reward| can_solve(&source, args, reward)).map(
+        |mut results| {
+            solve(&model.net, results.events.unwrap_or(0)).check(&model.net, &args.run.options(), &mut results);
+            results
+        },
+    );
     Ok(results.map_or_else(|exit| exit, |results| command::publish(&results, common.format, report.as_ref())).into())
 }
 
 /// Whether the solver gives a reward within a moment. The simulation goes on meanwhile.
-fn can_solve(args: &Args, reward: &str) -> bool {
+fn can_solve(source: &Source, args: &Args, reward: &str) -> bool {
     let settings = Settings { rewards: vec![reward.to_string()], ..args.run.common.settings() };
     let options = solve::Options { max_time: Some(0.5), max_states: 500_000, ..Default::default() };
-    load_with_sources(&args.file, &settings, Subject::LOWERING, true).is_ok_and(|(model, _)| {
+    source.analyse(&settings, Subject::LOWERING).model.is_some_and(|model| {
         solve::solve(Subject::of(&model), &options, &|_| !command::interrupted())
             .is_ok_and(|results| !results.fell_short)
     })
 }
 
 /// Hands over to a built simulator, with the flags of this command line.
-fn launch(simulator: &Path, file: &Path, report: Option<ReportFile>) -> Outcome {
+fn launch(simulator: &Path, file: &Path, report: Option<ReportFile>, solved: &Solved) -> Outcome {
     let (mut flags, mut given) = (Vec::new(), arguments().iter().skip(2).cloned());
     while let Some(flag) = given.next() {
         // These chose the model, which the simulator already holds.
@@ -74,7 +89,9 @@ fn launch(simulator: &Path, file: &Path, report: Option<ReportFile>) -> Outcome 
     let flags = (0..flags.len()).filter(|&position| flags[position] == file.as_os_str()).map(without).find(parses);
     let mut command = Command::new(simulator);
     let covered = report.map_or(Ok(()), |report| pass_cover(&report.cover, &mut command));
-    command.args(flags.unwrap_or_default());
+    // The systems bound the length of an argument.
+    let solved = serde_json::to_string(solved).ok().filter(|text| text.len() < 30_000);
+    command.args(solved.map(|text| format!("--solved={text}"))).args(flags.unwrap_or_default());
     covered
         .and_then(|()| hand_over(&mut command))
         .map_err(|error| Failure::Evaluation(format!("cannot start {}: {error}", simulator.display())))

@@ -59,6 +59,10 @@ impl Engine for Jit {
         if Jit::obstacle().is_none() { "jit" } else { self.interpreter.name() }
     }
 
+    fn routines(&self) -> &Program {
+        self.interpreter.program()
+    }
+
     fn prepare(&self, net: &Net) -> Box<dyn Procedures> {
         let lowered = lower(net, self.interpreter.program(), Options::default());
         let nodes: usize = lowered.program.procedures.iter().map(|procedure| procedure.body.size()).sum();

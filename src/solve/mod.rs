@@ -11,6 +11,7 @@ mod measures;
 mod parts;
 mod paths;
 mod proxel;
+mod quick;
 mod reading;
 mod refusal;
 mod report;
@@ -24,6 +25,7 @@ mod wording;
 pub use budget::{Budget, Observer, Progress};
 pub use distribution::distribution;
 pub use paths::{Paths, paths_to};
+pub use quick::{is_worth_trying, solve_quickly};
 pub use space::{Delays, Space, StateGraph, Survey, state_graph, survey};
 
 use crate::ir::Program;

@@ -9,6 +9,7 @@ use crate::runtime::fault::Checked;
 use crate::runtime::interpret::{Interpreter, reserve_scratch};
 use crate::runtime::lower::{Options, Variant, lower};
 use crate::runtime::net::Net;
+use crate::runtime::program::Program;
 use crate::runtime::state::{Code, Context, Scope};
 use crate::runtime::trusted::Trusted;
 use crate::runtime::word::Word;
@@ -51,6 +52,10 @@ impl Code for Generated {
 impl Engine for Generated {
     fn name(&self) -> &'static str {
         "compile"
+    }
+
+    fn routines(&self) -> &Program {
+        self.interpreter.program()
     }
 
     fn prepare(&self, net: &Net) -> Box<dyn Procedures> {

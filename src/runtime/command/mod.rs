@@ -24,7 +24,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use clap::Parser;
 
 use super::engine::Engine;
-use super::estimate::{Control, Failure, Portion, STACK_BYTES, simulate_portion};
+use super::estimate::{Control, Failure, Portion, STACK_BYTES, Solved, simulate_portion};
 use super::interpret::Interpreter;
 use super::net::{Blueprint, BuildError, Net};
 use super::output::{Effort, Format, Results, Stored, render};
@@ -65,19 +65,23 @@ struct Standalone {
     /// A study compares the results with another design's, at this effort
     #[arg(long, hide = true, value_parser = from_json::<Effort>)]
     pairing: Option<Effort>,
+    /// `sdes run` has solved these rewards
+    #[arg(long, hide = true, value_parser = from_json::<Solved>)]
+    solved: Option<Solved>,
 }
 
 /// The whole of a built simulator.
 pub fn main(blueprint: &str, routines: &str, compiled: Compiled) -> ExitCode {
-    let Standalone { run: mut args, read_cover, for_study, pairing, .. } = Standalone::parse();
+    let Standalone { run: mut args, read_cover, for_study, pairing, solved, .. } = Standalone::parse();
     args.simulation.pairing = pairing;
     let handed: Option<Cover> = read_cover.then(|| serde_json::from_reader(io::stdin().lock()).ok()).flatten();
     let simulate = || {
         let damaged = |error| fail(Exit::Failed, &format!("the model in this simulator is damaged: {error}"));
         let engine = Generated { compiled, interpreter: Interpreter::new(from_json(routines).map_err(damaged)?) };
         let net = build(Arc::new(from_json(blueprint).map_err(damaged)?), &engine, &args.common)?;
-        let (results, cover) =
+        let (mut results, cover) =
             (evaluate(&net, &engine, &args, &|_| false)?, handed.or_else(|| net.blueprint.cover.clone()));
+        solved.iter().for_each(|solved| solved.check(&net, &args.options(), &mut results));
         if for_study {
             return Ok(write_out(&serde_json::json!(Stored::of(&results)).to_string()));
         }

@@ -8,6 +8,7 @@ mod family;
 mod law;
 mod log_concave;
 mod sample;
+mod tail;
 #[cfg(test)]
 mod tests;
 

@@ -229,7 +229,7 @@ impl Simulator<'_> {
                     (machine.context.heap.dist(dist), rule.follows_state())
                 }
             };
-            let delay = dist.sample_delay(&mut machine.context.chance.rng);
+            let delay = machine.context.chance.sample_delay(dist, timing.site);
             Ok((
                 delay.map_err(|message| Fault::new(timing.site, message))?,
                 dist.exponential_rate().filter(|_| follows),

@@ -9,6 +9,7 @@ mod clock;
 mod deferred_faults;
 mod event_list;
 mod firing;
+mod hazards;
 pub mod layout;
 mod machine;
 mod notify;
@@ -27,6 +28,7 @@ mod trace;
 mod weighted_set;
 mod zeno;
 
+pub use hazards::{Hazard, Law};
 pub use machine::Machine;
 pub use offers::{Offer, Standing};
 pub use single_step::Fired;
@@ -35,6 +37,7 @@ pub use zeno::PATIENCE;
 use super::dist::Rng;
 use super::fault::{Checked, Fault};
 use super::net::Net;
+use super::program::Program;
 use super::state::{Code, Context};
 use super::word::Word;
 use layout::control;
@@ -47,6 +50,9 @@ use zeno::ZenoGuard;
 pub trait Engine: Code {
     /// As results give it.
     fn name(&self) -> &'static str;
+
+    /// The model's routines as they were translated.
+    fn routines(&self) -> &Program;
 
     /// The net's step program, ready to run.
     fn prepare(&self, net: &Net) -> Box<dyn Procedures>;
@@ -204,7 +210,7 @@ impl<'a> Simulator<'a> {
     #[inline(always)]
     fn run_to(&mut self, limit: u64) -> Checked<()> {
         self.progress.control[control::LIMIT] = limit as Word;
-        if self.trace.is_some() {
+        if self.trace.is_some() || self.chance.steering.is_some() {
             return self.run_by_steps();
         }
         let procedures = self.procedures;

@@ -67,8 +67,7 @@ impl Simulator<'_> {
     /// Does what the step program would.
     pub(super) fn run_by_steps(&mut self) -> Result<(), Fault> {
         while let transition @ 0.. = self.next_transition()? {
-            self.fire(transition)?;
-            self.update_notified()?;
+            self.fire_noted(transition)?;
         }
         Ok(())
     }
@@ -78,6 +77,7 @@ impl Simulator<'_> {
     fn select(&mut self, is_now: bool) -> Result<Word, Fault> {
         if is_now {
             let transition = match self.is_vanishing() {
+                true if self.chance.steering.is_some() => self.draw_immediate_steered(),
                 true if self.chance.streams.is_empty() => self.draw_immediate(),
                 true => self.draw_immediate_in_stream(),
                 false => self.take_due_now()?,

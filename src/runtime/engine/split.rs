@@ -1,13 +1,11 @@
 //! What splitting a path needs of the simulator.
 
+use super::hazards::{Law, is_smooth};
 use super::layout::phase;
 use super::{Machine, Simulator};
 use crate::runtime::dist::{Rng, standard_exponential};
-use crate::runtime::net::Delay;
-use crate::runtime::word::Word;
 
-/// The draws that are tried for a delay that outlasts an activity's age.
-const ATTEMPTS: usize = 32;
+use crate::runtime::word::Word;
 
 impl<'a> Simulator<'a> {
     pub fn machine(&mut self) -> &mut Machine<'a> {
@@ -20,25 +18,16 @@ impl<'a> Simulator<'a> {
     /// the path more alike.
     pub fn branch_off(&mut self, rng: Rng) {
         self.reseed(rng);
-        let (tables, now) = (&self.machine.net.tables, self.now);
         for activity in 0..self.progress.activities.len() as u32 {
-            if self.progress.phases[activity as usize] != phase::RUNNING
-                || self.progress.activities[activity as usize].due.is_infinite()
-            {
+            let running = self.progress.activities[activity as usize];
+            if self.progress.phases[activity as usize] != phase::RUNNING || running.due.is_infinite() {
                 continue;
             }
-            let running = self.progress.activities[activity as usize];
-            let rule = &tables.rules[running.transition as usize];
-            let (timing, rng) = (tables.timing(rule), &mut self.machine.context.chance.rng);
-            let constant = rule.delay == Delay::Constant;
-            let remaining = match if constant { timing.rate } else { running.rate } {
-                Some(rate) => Some(standard_exponential(rng) / rate),
-                None if constant && !rule.age_memory && !timing.dist.has_atoms() => {
-                    let age = now - running.started;
-                    let delays = (0..ATTEMPTS).map_while(|_| timing.dist.sample_delay(rng).ok());
-                    delays.map(|delay| delay - age).find(|&remaining| remaining > 0.0)
-                }
-                None => None,
+            let (rule, age) = (self.rule(running.transition), self.now - running.started);
+            let remaining = match self.law(activity) {
+                Law::Rate(rate) => Some(standard_exponential(&mut self.chance.rng) / rate),
+                Law::Delay(dist) if is_smooth(&dist) => dist.sample_remaining(age, &mut self.chance.rng),
+                _ => None,
             };
             if let Some(remaining) = remaining {
                 self.cancel(activity as Word);

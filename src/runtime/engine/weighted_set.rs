@@ -44,6 +44,10 @@ impl Group {
         true
     }
 
+    pub fn members(&self) -> &[u32] {
+        &self.members
+    }
+
     pub fn first(&self) -> Option<u32> {
         self.members.first().copied()
     }

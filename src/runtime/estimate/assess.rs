@@ -1,5 +1,6 @@
 //! Gives each reward its interval, and works out what more it needs of each study.
 
+use super::audit::{Allowance, is_wild};
 use super::sample::{Calculator, Doubt, ROUNDING, Slot, measures_in};
 use super::spread::{Spread, student};
 use super::{Flaw, Options, Study};
@@ -94,6 +95,8 @@ pub fn assess(
             involved,
             needs,
             jackknives,
+            doubt: None,
+            is_wild: false,
         }
         .judge(flaw)
     };
@@ -142,6 +145,10 @@ struct RewardAssessor<'j, 'a, 's> {
     involved: Vec<usize>,
     needs: Vec<Need>,
     jackknives: Vec<Option<Jackknife>>,
+    /// A flaw that shows only in an interval.
+    doubt: Option<Flaw>,
+    /// The groups of the point at hand differ as if the variance were infinite.
+    is_wild: bool,
 }
 
 /// How far an interval reaches below and above its value.
@@ -171,6 +178,7 @@ impl RewardAssessor<'_, '_, '_> {
             value => self.undefined(point, value.err()),
         });
         let points = points.collect();
+        let flaw = flaw.filter(|flaw| *flaw != Flaw::Unaudited).or(self.doubt).or(flaw);
         if flaw.is_some() {
             self.needs.fill(Need::default());
         }
@@ -202,6 +210,7 @@ impl RewardAssessor<'_, '_, '_> {
     /// `largest` is the largest value of a curve or histogram, unless all its values are the same.
     fn point(&mut self, point: usize, value: f64, largest: Option<f64>) -> Point {
         let (studies, target) = (self.studies, self.options.target(value));
+        self.is_wild = false;
         let spreads: Vec<Spread> =
             self.involved.clone().into_iter().map(|study| self.spread(study, point, value)).collect();
         let flat = spreads.iter().all(|spread| spread.variance == 0.0);
@@ -233,7 +242,10 @@ impl RewardAssessor<'_, '_, '_> {
             (&Formula::Measure(id), [Doubt::Quantile | Doubt::Tie]) => locate(studies, id, point).1.slack,
             _ => random.reach(quantile),
         };
-        let margin = wider(reach, self.slack(point, value, target));
+        let mut margin = wider(reach, self.slack(point, value, target));
+        if let Some(widened) = self.allow_for_unlikely(point, value, wider(margin, random_reach)) {
+            (reach, margin) = (widened, widened);
+        }
         if self.options.pairing.is_some() {
             // The slack of a quantile that varies is chance, which the groups already show.
             let is_chance = !flat && doubts.contains(&Doubt::Quantile) && !doubts.contains(&Doubt::Tie);
@@ -255,6 +267,14 @@ impl RewardAssessor<'_, '_, '_> {
                 let persistent = studies[study].habit(self.id, point).persistent;
                 let grown = if persistent { &mut need.replications } else { &mut need.effort };
                 *grown = grown.max(factor);
+            }
+        }
+        if self.is_wild && precise || self.is_wild && self.options.replications.is_some() {
+            // A few large events look the same until there are more of them.
+            self.persevere(1.0);
+            let effort = if self.options.replications.is_some() { CURSORY } else { 1.0 };
+            if self.involved.iter().all(|&study| studies[study].sample().effort >= effort) {
+                self.doubt = Some(Flaw::Wild);
             }
         }
         // An end of a curve or histogram is bound to rest on few events.
@@ -292,8 +312,40 @@ impl RewardAssessor<'_, '_, '_> {
             return Spread::default();
         }
         let fixed = |id| locate(studies, id, point).1.value;
-        let spread = Spread::of(&self.calculator.without(&self.reward.formula, point, sample, &fixed));
+        let without = self.calculator.without(&self.reward.formula, point, sample, &fixed);
+        let (spread, is_bounded) =
+            (Spread::of(&without), self.measures.iter().all(|&id| self.net.rewards.measures[id].probability));
+        self.is_wild |=
+            !sample.split && !is_bounded && spread.error() > ROUNDING * value.abs() && is_wild(&without, spread);
         if spread.error() <= ROUNDING * value.abs() { Spread::default() } else { spread }
+    }
+
+    /// The interval that also holds what the outcomes that were hardly seen may add, if that is wider.
+    fn allow_for_unlikely(&mut self, point: usize, value: f64, own: Reach) -> Option<Reach> {
+        let (studies, target, mut reach) = (self.studies, self.options.target(value), own);
+        for study in self.involved.clone() {
+            let sample = studies[study].sample();
+            for unlikely in &sample.unlikely {
+                let moves = unlikely.shifts.iter().map(|shifts| {
+                    let shift = |id: MeasureId| shifts[id].get(point).or(shifts[id].first()).copied().unwrap_or(0.0);
+                    if self.measures.iter().any(|&id| shift(id).is_infinite()) {
+                        return f64::INFINITY;
+                    }
+                    let moved = self
+                        .calculator
+                        .evaluate(&self.reward.formula, &|id| locate(studies, id, point).1.value + shift(id));
+                    moved.ok().filter(|moved| !moved.is_nan()).map_or(0.0, |moved| moved - value)
+                });
+                let allowance = Allowance::new(unlikely, &moves.collect::<Vec<_>>(), half_width(own));
+                reach = allowance.widen(reach);
+                if allowance.is_beyond(target, sample.effort, self.options) {
+                    self.doubt = Some(Flaw::Unlikely(unlikely.outcome));
+                } else if allowance.matters() && half_width(reach) > target {
+                    allowance.ask(target, &mut self.needs[study]);
+                }
+            }
+        }
+        (reach != own).then_some(reach)
     }
 
     /// How far the slack of its measures, all together, moves the reward.

@@ -4,15 +4,19 @@
 //! round the rewards are assessed, and each study is told how much more they need of it.
 
 mod assess;
+mod audit;
 mod contrast;
 mod long_run;
+mod marks;
 mod options;
+mod outcomes;
 mod portion;
 mod rare;
 mod replications;
 mod runner;
 mod sample;
 mod sketch;
+mod solved;
 mod spread;
 mod tally;
 mod transient;
@@ -24,13 +28,15 @@ pub use options::{Control, Options, Progress};
 pub use portion::{Kept, Portion, Shard};
 pub use replications::Replications;
 pub use runner::STACK_BYTES;
+pub use solved::Solved;
 pub use worker::stream;
 
 use super::engine::Engine;
 use super::net::{Fault, MeasureId, MeasureKind, Net};
 use super::output::{Checkpoint, Effort, Paired, Results, Runs, Splitting};
+use super::state::Outcome;
 use assess::{Assessment, Need};
-use long_run::LongRun;
+use long_run::{LongRun, SlowChange};
 use rare::Advice;
 use runner::{Halt, Runner};
 use sample::{Calculator, Sample, first_reward};
@@ -109,6 +115,16 @@ enum Flaw {
     Overlooked {
         transition: usize,
     },
+    /// An outcome that matters is too unlikely for the run to see it often enough.
+    Unlikely(Outcome),
+    /// The replications end before a change that is on its way.
+    Early(SlowChange),
+    /// The groups differ as if the variance were infinite.
+    Wild,
+    /// The clock of a long replication cannot resolve this delay.
+    Blurred(f64),
+    /// The run was stopped before it had looked for what it might have missed.
+    Unaudited,
 }
 
 #[derive(Clone, Copy, Debug, Default)]

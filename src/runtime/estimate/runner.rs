@@ -61,6 +61,28 @@ pub trait Replication: Sync {
     fn walk(&self, worker: &mut Worker, index: u64, block: &mut Block) -> Result<ControlFlow<()>, Halt>;
 }
 
+pub type Job<'j, T> = dyn Fn(&mut Worker, usize) -> Result<T, Halt> + Sync + 'j;
+
+/// Replications whose results are not sums.
+struct Jobs<'j, T> {
+    job: &'j Job<'j, T>,
+    results: Mutex<BTreeMap<u64, T>>,
+}
+
+impl<T: Send> Replication for Jobs<'_, T> {
+    fn empty_block(&self) -> Block {
+        Block::default()
+    }
+
+    fn walk(&self, worker: &mut Worker, index: u64, _: &mut Block) -> Result<ControlFlow<()>, Halt> {
+        let result = (self.job)(worker, index as usize)?;
+        if let Ok(mut results) = self.results.lock() {
+            results.insert(index, result);
+        }
+        Ok(ControlFlow::Continue(()))
+    }
+}
+
 /// Consecutive replications, cut into blocks.
 #[derive(Clone, Debug)]
 pub struct Round {
@@ -129,6 +151,16 @@ impl<'a> Runner<'a> {
         }
     }
 
+    /// Runs an audit, unless this is a shard. Its firings are no part of a fixed effort.
+    pub fn audit<T: Default>(&mut self, audit: impl FnOnce(&mut Self) -> Result<T, Halt>) -> Result<T, Halt> {
+        let before = self.firings;
+        let found = if let Portion::Shard(..) = self.portion { Ok(T::default()) } else { audit(self) };
+        if self.options.replications.is_some() {
+            self.firings = before;
+        }
+        found
+    }
+
     pub fn seconds(&self) -> f64 {
         self.started.elapsed().as_secs_f64()
     }
@@ -157,6 +189,13 @@ impl<'a> Runner<'a> {
         };
         self.portion = portion;
         outcome
+    }
+
+    /// Does so many jobs on the threads, and gives their results in order.
+    pub fn gather<T: Send>(&mut self, count: usize, job: &Job<T>) -> Result<Vec<T>, Halt> {
+        let jobs = Jobs { job, results: Mutex::default() };
+        self.run(&Round::new(0..count as u64, 64), &jobs, &mut |_| ControlFlow::Continue(()))?;
+        Ok(jobs.results.into_inner().unwrap_or_default().into_values().collect())
     }
 
     fn run_share(

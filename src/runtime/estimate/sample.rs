@@ -5,6 +5,7 @@
 
 use std::cell::Cell;
 
+use super::audit::Unlikely;
 use super::worker::stream;
 use crate::runtime::engine::Engine;
 use crate::runtime::engine::Simulator;
@@ -26,6 +27,7 @@ pub struct Sample {
     pub split: bool,
     /// The effort so far, as a share of what a reward that stays at zero is given.
     pub effort: f64,
+    pub unlikely: Vec<Unlikely>,
 }
 
 /// One estimated number. It is NaN if nothing was there to average.

@@ -14,6 +14,7 @@ pub struct Tally {
     pub replications: u64,
     pub firings: u64,
     pub drew: bool,
+    pub blurred: Option<f64>,
     pub sketches: Vec<SketchTally>,
     shape: Shape,
     groups: Vec<Vec<f64>>,
@@ -45,6 +46,9 @@ pub struct Block {
     pub unfinished: Option<usize>,
     /// For each replication, the transition with the longest wait ahead of it at the end, and that wait.
     pub waits: Vec<(usize, f64)>,
+    /// A replication grew too long for its clock to resolve this delay.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub blurred: Option<f64>,
 }
 
 impl Block {
@@ -84,7 +88,16 @@ impl Shape {
 impl Tally {
     pub fn new(shape: Shape) -> Self {
         let sketches = vec![SketchTally::new(shape.segments); shape.sketches];
-        Tally { replications: 0, firings: 0, drew: false, sketches, shape, groups: Vec::new(), blocks: 0 }
+        Tally {
+            replications: 0,
+            firings: 0,
+            drew: false,
+            blurred: None,
+            sketches,
+            shape,
+            groups: Vec::new(),
+            blocks: 0,
+        }
     }
 
     pub fn groups(&self) -> usize {
@@ -106,6 +119,7 @@ impl Tally {
         self.replications += block.replications;
         self.firings += block.firings;
         self.drew |= block.drew;
+        self.blurred = self.blurred.or(block.blurred);
         match self.groups.get_mut(group) {
             Some(sums) => add(sums, &block.sums),
             None => self.groups.push(block.sums),

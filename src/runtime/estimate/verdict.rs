@@ -1,10 +1,12 @@
 //! The status of each reward, and the warning that says what to do about it.
 
 use super::assess::{Assessment, Standing};
+use super::outcomes::describe;
 use super::runner::Halt;
 use super::{Flaw, Options};
 use crate::runtime::net::{Axis, Fault, Net, Reward};
 use crate::runtime::output::{Estimate, Outcome, Results, RewardResult, Status, significant};
+use crate::runtime::state;
 
 pub fn pronounce(
     net: &Net,
@@ -17,6 +19,9 @@ pub fn pronounce(
         results.warnings.push("the model has no rewards; declare one, such as `reward length = mean(#Queue);`".into());
     }
     for (reward, mut assessment) in net.rewards.reported.iter().zip(assessments) {
+        // What is imprecise anyway has a better reason to give.
+        let is_precise = assessment.points.iter().all(|point| point.standing == Standing::Precise);
+        assessment.flaw.take_if(|flaw| *flaw == Flaw::Unaudited && (!is_precise || options.replications.is_some()));
         let complaint = match assessment.flaw {
             Some(flaw) => Some(flawed(flaw, net, options, stop)),
             None => complaint(&assessment, options, stop).map_err(|mut fault| {
@@ -29,7 +34,9 @@ pub fn pronounce(
             match assessment.flaw {
                 Some(Flaw::Unstable | Flaw::Unreached { .. }) => point.estimate = Estimate::default(),
                 // The interval allows for chance, but not for the drift.
-                Some(Flaw::Drifting { .. }) => (point.estimate.low, point.estimate.high) = (None, None),
+                Some(Flaw::Drifting { .. } | Flaw::Early(_) | Flaw::Wild) => {
+                    (point.estimate.low, point.estimate.high) = (None, None)
+                }
                 Some(Flaw::Overlooked { .. }) => point.estimate.high = None,
                 _ => {}
             }
@@ -95,6 +102,46 @@ fn flawed(flaw: Flaw, net: &Net, options: &Options, stop: Option<&Halt>) -> (Sta
                 net.transition_name(transition)
             ),
         ),
+        Flaw::Unlikely(outcome @ state::Outcome::Tail(_)) => (
+            Status::Imprecise,
+            format!(
+                "depends on {}, which is so heavy that the variance is infinite or beyond any run; `truncate` it at a \
+                 realistic limit, or use `sdes solve`",
+                describe(net, outcome)
+            ),
+        ),
+        Flaw::Unlikely(outcome) => (
+            Status::Imprecise,
+            format!(
+                "depends on {}, which is too unlikely for this run to have seen it often enough; use {}`sdes solve`",
+                describe(net, outcome),
+                if options.rare {
+                    ""
+                } else if options.replications.is_some() {
+                    "more replications, `--rare` or "
+                } else {
+                    "`--rare` or "
+                }
+            ),
+        ),
+        Flaw::Early(change) => (Status::Imprecise, change.warning(net, options)),
+        Flaw::Wild => (
+            Status::Imprecise,
+            "varies as if its variance were infinite, so no interval holds; bound what it measures, or ask for a \
+             quantile or a probability"
+                .into(),
+        ),
+        Flaw::Blurred(delay) => (
+            Status::Imprecise,
+            format!(
+                "comes from replications so long that `now` cannot resolve a delay of {}; give a shorter `--horizon` \
+                 and more replications, or do without `now`",
+                significant(delay, 2)
+            ),
+        ),
+        Flaw::Unaudited => {
+            (Status::Imprecise, format!("has not been checked for slow changes and unlikely outcomes; {remedy}"))
+        }
         Flaw::Untested => (
             Status::Unobserved,
             "never changed, but a transition that hardly ever fires may change it; use `sdes solve`, or `--rare` on \

@@ -6,10 +6,14 @@ use std::sync::mpsc;
 
 use rand::SeedableRng;
 
+use super::audit::Tap;
+use super::marks::mix;
 use super::runner::{Halt, Replication, Round};
 use super::tally::Block;
 use crate::runtime::dist::Rng;
-use crate::runtime::engine::{Simulator, Stop};
+use crate::runtime::engine::{Hazard, Simulator, Stop};
+use crate::runtime::net::{Code, Fault};
+use crate::runtime::state::Steering;
 
 /// The firings between two looks at whether to stop.
 pub const STRIDE: u64 = 4096;
@@ -31,9 +35,11 @@ pub struct Worker<'a, 'round> {
     /// The sums of the replication under way, which join the block once it is complete.
     pub sums: Vec<f64>,
     pub reporter: ProgressReporter<'round>,
+    tap: Option<Tap>,
 }
 
 /// Advances simulators, reports their progress, and notices when the round is cancelled.
+#[derive(Clone)]
 pub struct ProgressReporter<'round> {
     signals: &'round Signals,
     /// Those of the current block.
@@ -47,7 +53,7 @@ impl<'a, 'round> Worker<'a, 'round> {
     pub fn new(simulator: Simulator<'a>, seed: u64, signals: &'round Signals) -> Self {
         let reporter =
             ProgressReporter { signals, firings: 0, unreported_firings: 0, unreported_replications: 0.0, steps: 0 };
-        Worker { simulator, spares: Vec::new(), seed, sums: Vec::new(), reporter }
+        Worker { simulator, spares: Vec::new(), seed, sums: Vec::new(), reporter, tap: None }
     }
 
     pub fn work(&mut self, round: &Round, replication: &dyn Replication, sender: &mpsc::Sender<Delivery>) {
@@ -77,18 +83,50 @@ impl<'a, 'round> Worker<'a, 'round> {
     /// Advances towards a time, by a stride at most.
     #[inline]
     pub fn step(&mut self, until: f64) -> Result<Stop, Halt> {
-        self.reporter.step(&mut self.simulator, until, STRIDE)
+        match &mut self.tap {
+            None => self.reporter.step(&mut self.simulator, until, STRIDE),
+            Some(tap) => tap.step(&mut self.reporter, &mut self.simulator, until),
+        }
+    }
+
+    /// Works with a copy of the simulator that calls this code, and whose steps the tap takes.
+    pub fn with_tap<T>(&mut self, tap: Tap, code: &dyn Code, work: impl FnOnce(&mut Worker) -> T) -> (T, Tap) {
+        let mut worker = Worker::new(self.simulator.clone(), self.seed, self.reporter.signals);
+        (worker.simulator.machine.code, worker.reporter, worker.tap) = (code, self.reporter.clone(), Some(tap));
+        let result = work(&mut worker);
+        self.reporter = worker.reporter;
+        (result, worker.tap.expect("nothing takes the tap away"))
     }
 }
 
 impl ProgressReporter<'_> {
     #[inline]
     pub fn step(&mut self, simulator: &mut Simulator, until: f64, firings: u64) -> Result<Stop, Halt> {
+        self.count(simulator, |simulator| simulator.advance(until, firings))
+    }
+
+    /// See [`Simulator::advance_steered`].
+    pub fn steer(
+        &mut self,
+        simulator: &mut Simulator,
+        until: f64,
+        early: Option<(&Hazard, f64)>,
+        steering: &mut Option<Box<Steering>>,
+    ) -> Result<Stop, Halt> {
+        self.count(simulator, |simulator| simulator.advance_steered(until, early, steering))
+    }
+
+    #[inline]
+    fn count(
+        &mut self,
+        simulator: &mut Simulator,
+        advance: impl FnOnce(&mut Simulator) -> Result<Stop, Fault>,
+    ) -> Result<Stop, Halt> {
         if self.unreported_firings + self.steps >= STRIDE {
             self.report()?;
         }
         let before = simulator.firings();
-        let stop = simulator.advance(until, firings)?;
+        let stop = advance(simulator)?;
         let fired = simulator.firings() - before;
         self.firings += fired;
         self.unreported_firings += fired;
@@ -115,13 +153,6 @@ impl ProgressReporter<'_> {
 /// The random numbers of one replication. Streams for different purposes are independent.
 #[inline]
 pub fn stream(seed: u64, purpose: u64, index: u64) -> Rng {
-    // The finaliser of SplitMix64 (Steele, Lea and Flood, "Fast splittable pseudorandom number generators").
-    let mix = |z: u64| {
-        let z = z.wrapping_add(0x9e37_79b9_7f4a_7c15);
-        let z = (z ^ (z >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
-        let z = (z ^ (z >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
-        z ^ (z >> 31)
-    };
     Rng::seed_from_u64(mix(mix(mix(seed) ^ purpose) ^ index))
 }
 

@@ -74,6 +74,10 @@ impl Engine for Interpreter {
         "interpret"
     }
 
+    fn routines(&self) -> &Program {
+        self.program()
+    }
+
     fn prepare(&self, net: &Net) -> Box<dyn Procedures> {
         Box::new(self.procedures(&lower::lower(net, self.program(), self.options), self.clone()))
     }

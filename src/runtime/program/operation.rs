@@ -88,6 +88,7 @@ macro_rules! each_operation {
                 Outdate outdate(term: Word) -> ();
                 Estimate estimate(input: Word) -> f64;
                 Fired fired() -> Word;
+                NoteLevel note_level(site: Word, value: f64) -> ();
                 NewToken new_token(free_list: Word, size: Word, site: SiteId) -> Checked<Word>;
                 MakeToken make_token(place: Word, site: SiteId) -> Checked<Word>;
                 PushBack push_back(list: Word, token: Word) -> ();

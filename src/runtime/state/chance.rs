@@ -1,5 +1,6 @@
 //! Where a simulation draws one outcome, a script takes them all in turn.
 
+use super::{Outcome, Steering};
 use crate::runtime::blueprint::SiteId;
 use crate::runtime::dist::{Dist, Rng};
 use crate::runtime::fault::Fault;
@@ -13,6 +14,8 @@ pub struct Chance {
     pub streams: Vec<Rng>,
     /// While there is one, it decides and nothing is drawn.
     pub script: Option<Script>,
+    /// While there is one, it hears of each choice and may overrule it.
+    pub steering: Option<Box<Steering>>,
 }
 
 /// Walks the tree of outcomes of some computation depth first, one run of the computation for each leaf.
@@ -138,13 +141,22 @@ impl Chance {
         if let Some(script) = &mut self.script {
             return Ok(script.weighted(weights));
         }
+        let arm = self.draw_weighted(weights, total);
+        Ok(self
+            .steering
+            .as_mut()
+            .map_or(arm, |steering| steering.choose(weights, arm, &|arm| Outcome::Arm(site, arm as u32))))
+    }
+
+    #[inline]
+    pub(super) fn draw_weighted(&mut self, weights: &[f64], total: f64) -> usize {
         let target = self.unit() * total;
         let (mut below, mut arm) = (0.0, 0);
         for weight in weights {
             below += weight;
             arm += (below <= target) as usize;
         }
-        Ok(if arm < weights.len() { arm } else { possible.next_back().unwrap_or_default() })
+        if arm < weights.len() { arm } else { weights.iter().rposition(|&weight| weight > 0.0).unwrap_or_default() }
     }
 
     #[inline]
@@ -159,8 +171,18 @@ impl Chance {
         })
     }
 
-    pub fn sample(&mut self, dist: &Dist) -> f64 {
-        self.script.as_mut().and_then(|script| script.sample(dist)).unwrap_or_else(|| dist.sample(&mut self.rng))
+    pub fn sample(&mut self, dist: &Dist, site: SiteId) -> f64 {
+        if let Some(value) = self.script.as_mut().and_then(|script| script.sample(dist)) {
+            return value;
+        }
+        let part = if self.steering.is_some() { self.steer(dist, site, false) } else { Ok(dist) };
+        part.map_or_else(|forced| forced, |part| part.sample(&mut self.rng))
+    }
+
+    #[inline(always)]
+    pub fn sample_delay(&mut self, dist: &Dist, site: SiteId) -> Result<f64, String> {
+        let part = if self.steering.is_some() { self.steer(dist, site, true) } else { Ok(dist) };
+        part.map_or_else(Ok, |part| part.sample_delay(&mut self.rng))
     }
 
     /// Checks the weights of a `choose` whose arms are all going to be looked at.

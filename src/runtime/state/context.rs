@@ -31,8 +31,18 @@ pub struct Context {
     pub scratch: Trusted<Word>,
     /// Where machine code leaves a fault on its way out.
     pub fault: Option<Fault>,
+    /// While there is a list, routines that have been made to note levels add them to it.
+    pub levels: Option<Vec<Level>>,
     /// For each bag, the page and item that declare it, and the scope of its order.
     pub bags: Arc<Vec<(u32, u32, Scope)>>,
+}
+
+/// A value on which a routine's result may turn, such as the gap in a comparison.
+#[derive(Clone, Copy, Debug)]
+pub struct Level {
+    pub call: Call,
+    pub site: u32,
+    pub value: f64,
 }
 
 impl Context {
@@ -41,7 +51,7 @@ impl Context {
             heap,
             marking: Marking::default(),
             aggregates: Aggregates::default(),
-            chance: Chance { rng: Rng::seed_from_u64(0), streams: Vec::new(), script: None },
+            chance: Chance { rng: Rng::seed_from_u64(0), streams: Vec::new(), script: None, steering: None },
             now: 0.0,
             origin: 0.0,
             binding: vec![NO_TOKEN],
@@ -50,6 +60,7 @@ impl Context {
             pending: Pending::default(),
             scratch: Trusted::default(),
             fault: None,
+            levels: None,
             bags: Arc::default(),
         }
     }

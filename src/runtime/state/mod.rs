@@ -10,15 +10,17 @@ mod marking;
 mod operations;
 mod pending;
 mod show;
+mod steering;
 
 pub use aggregate::Aggregates;
 pub use chance::{Chance, Script};
 pub use code::{Call, Code, Scope};
-pub use context::Context;
+pub use context::{Context, Level};
 pub use heap::Heap;
 pub use index::{IndexKey, key_of_words};
 pub use marking::{AGE, Bag, FEW_TOKENS, Marking, NO_TOKEN, Token, VALUE};
 pub use pending::Change;
+pub use steering::{Aim, Class, Outcome, Steering};
 
 /// Declares a struct whose `clone_from` reuses the buffers of its fields, which the derived one does not.
 macro_rules! reusable {

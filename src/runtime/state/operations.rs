@@ -1,6 +1,6 @@
 //! The operations of a step program that need a context, over the words that a program has.
 
-use super::{Chance, Change, Context, NO_TOKEN, Token};
+use super::{Call, Chance, Change, Context, Level, NO_TOKEN, Scope, Token};
 use crate::runtime::arithmetic;
 use crate::runtime::blueprint::Order;
 use crate::runtime::dist::{self, Dist, Family};
@@ -89,6 +89,12 @@ impl Context {
     pub fn fired(&mut self) -> Word {
         self.fired as Word
     }
+
+    /// Whoever called the routine fills in the call.
+    pub fn note_level(&mut self, site: Word, value: f64) {
+        let level = Level { call: Call { routine: 0, scope: Scope::default() }, site: site as u32, value };
+        self.levels.iter_mut().for_each(|levels| levels.push(level));
+    }
 }
 
 /// Distributions and draws.
@@ -136,7 +142,7 @@ impl Context {
     }
 
     pub fn sample(&mut self, dist: Word, site: SiteId) -> Checked<f64> {
-        arithmetic::number(self.chance.sample(self.heap.dist(dist)), site)
+        arithmetic::number(self.chance.sample(self.heap.dist(dist), site), site)
     }
 
     #[inline(always)]

@@ -16,7 +16,7 @@ pub const TIME: usize = 0;
 pub const PATHS: usize = 1;
 /// The replications that had stopped for good by the end of the segment.
 pub const DEAD: usize = 2;
-/// The tokens in each of the first few places at the end of the segment.
+/// The tokens in each of a few places at the end of the segment.
 pub const PLACES: usize = 3;
 const MAX_PLACES: usize = 128;
 /// How many firings make one trial, when allowing for something that a long run has not seen.
@@ -24,7 +24,8 @@ const FIRINGS_PER_TRIAL: f64 = 1000.0;
 
 pub struct Columns<'a> {
     pub count: usize,
-    pub places: usize,
+    /// Those whose tokens are counted.
+    pub places: Vec<usize>,
     pub sketches: usize,
     pub scheme: Option<Scheme>,
     net: &'a Net,
@@ -57,10 +58,10 @@ pub struct Origin {
 
 impl<'a> Columns<'a> {
     pub fn new(net: &'a Net, options: &Options, measures: &[MeasureId], scheme: Option<Scheme>) -> Self {
-        let places = net.places.len().min(MAX_PLACES);
+        let places = super::slow_change::deepest_places(net, MAX_PLACES);
         let counters = net.rewards.counters.iter().enumerate();
         let mut foreign: Vec<_> = counters.map(|(id, counter)| counter.keeps_samples.then_some(id)).collect();
-        let (mut count, mut sketches, mut entries, mut sampled) = (PLACES + places, 0, Vec::new(), Vec::new());
+        let (mut count, mut sketches, mut entries, mut sampled) = (PLACES + places.len(), 0, Vec::new(), Vec::new());
         for &measure in measures {
             let kind = &net.rewards.measures[measure].kind;
             let (width, per_firing) = match kind {

@@ -18,6 +18,9 @@ pub const HALF: usize = 5;
 /// The chance that a segment of a settled reward is taken for drift.
 const FALSE_ALARM: f64 = 0.002;
 
+/// What is left of a bias that falls like the root of time, as a multiple of its last fall.
+const SLOWEST_DECAY: f64 = 2.5;
+
 /// A formula that is watched on behalf of a reward: its own, or one of its measures if it has others besides.
 pub struct Probe {
     pub reward: usize,
@@ -36,6 +39,8 @@ pub struct Trend {
     pub drifting: bool,
     pub growth: Growth,
     pub persistent: bool,
+    /// Some segments lie above what follows them and some below.
+    pub oscillates: bool,
     /// By point: how much the segments that remain differ beyond chance, weighted by their lengths.
     pub wobble: Vec<f64>,
 }
@@ -116,6 +121,8 @@ pub struct Inspection<'i> {
     pub origin: Origin,
     /// Whether the replications are equally long, so that anything periodic sets the segments apart.
     pub rigid: bool,
+    /// Whether the start is known not to be forgotten, so that a drift too small to show must be allowed for.
+    pub is_settling: bool,
     /// The segments that are left out in any case, and whether more may be.
     pub least_cut: usize,
     pub may_cut: bool,
@@ -150,6 +157,9 @@ impl Inspection<'_> {
                     let effect =
                         |segment: usize| Contrast::new(own[segment], rest[segment]).excess(threshold) * share(segment);
                     trend.wobble.push(3.0 * (trend.cut..SEGMENTS - 1).map(effect).fold(0.0, f64::max));
+                } else if self.is_settling && probe.whole {
+                    let late = Contrast::new(own[HALF - 1], rest[HALF - 1]);
+                    trend.wobble.push(SLOWEST_DECAY * (late.difference.abs() + late.error));
                 }
             }
         }
@@ -161,6 +171,11 @@ impl Inspection<'_> {
         let last = (0..SEGMENTS - 1).rfind(|&segment| contrast(segment).excess(threshold) > 0.0);
         // One more segment goes, because the drift does not end where it ceases to be detectable.
         trend.cut = trend.cut.max(last.map_or(0, |segment| segment + 2));
+
+        let goes = |way: f64| {
+            (1..SEGMENTS - 1).map(contrast).any(|own| own.excess(threshold) > 0.0 && own.difference * way > 0.0)
+        };
+        trend.oscillates |= goes(1.0) && goes(-1.0);
 
         // Each of these is twice as long as the one before, and twice as late.
         let [a, b, c] = [own[HALF - 2], own[HALF - 1], rest[HALF - 1]].map(|slot| slot.value);

@@ -4,15 +4,21 @@
 //! or when the precision calls for much more effort, and otherwise adds replications. No replication outlives its
 //! round, so the memory is that of one path for each thread.
 
+mod audit;
 mod batches;
+mod calendar;
 mod columns;
 mod drift;
+mod follow_up;
 mod path;
 mod slow_change;
 mod stage;
 mod steps;
 
+pub use slow_change::SlowChange;
+
 use super::assess::Need;
+use super::audit::is_due;
 use super::rare::Scheme;
 use super::runner::{Halt, Round, Runner, size};
 use super::sample::{Calculator, Doubt, Sample, effort, measures_in};
@@ -20,6 +26,7 @@ use super::tally::Tally;
 use super::{FirstReplication, Flaw, Habit, Options, Study, next_count};
 use crate::runtime::net::{Fault, MeasureId, Net};
 use crate::runtime::output::{Effort, Results, Runs, Splitting};
+use audit::Audit;
 use columns::Columns;
 use drift::{Growth, Probe, SEGMENTS};
 use path::Limits;
@@ -48,8 +55,13 @@ pub struct LongRun<'a> {
     finished: bool,
     /// A stage has been shorter than the one before, which happens once at most.
     shortened: bool,
-    /// Some stage has been too short for a clock.
-    has_clock: bool,
+    /// Some stage has been too short for a cycle.
+    is_periodic: bool,
+    /// The longest cycle that has been found, with its period.
+    cycle: Option<SlowChange>,
+    /// Some stage has ended while a place was still settling.
+    is_settling: bool,
+    audit: Option<Audit>,
     firings: u64,
 }
 
@@ -70,7 +82,10 @@ impl<'a> LongRun<'a> {
             ceiling: options.horizon.map_or(1e300, |horizon| horizon - options.warmup.unwrap_or(0.0)),
             finished: false,
             shortened: false,
-            has_clock: options.pairing.is_some_and(|effort| effort.staggered),
+            is_periodic: options.pairing.is_some_and(|effort| effort.staggered),
+            cycle: None,
+            is_settling: false,
+            audit: None,
             firings: 0,
         }
     }
@@ -104,10 +119,17 @@ impl<'a> LongRun<'a> {
             length,
             limits: options.horizon.is_none().then_some(limits),
             single,
-            staggered: self.has_clock && options.horizon.is_none(),
+            staggered: self.is_periodic && options.horizon.is_none(),
             least_cut: if may_cut { least_cut } else { 0 },
             may_cut,
+            as_given: self.has_given_window() && !single && calendar::has_calendar(self.net),
+            is_settling: self.is_settling,
         }
+    }
+
+    /// The user has chosen the time that the long-run measures cover, so what comes after it is of no concern.
+    fn has_given_window(&self) -> bool {
+        self.options.horizon.is_some() && self.options.warmup.is_some()
     }
 
     /// Begins a stage, with shorter replications if they outgrow their limits.
@@ -146,6 +168,14 @@ impl<'a> LongRun<'a> {
                 let further = if self.options.horizon.is_some() { 0.0 } else { replications as f64 };
                 self.restart(length, &shape.round(0..replications, 0.0, further), runner)
             }
+            (Step::Outlast(change, length, replications), _) => {
+                // What reaches a threshold once may be set back and do so again.
+                if !matches!(change.cause, Cause::SlowTransition(_) | Cause::Unlikely(_)) && length >= 3.0 * change.time
+                {
+                    self.note_cycle(change.as_cycle());
+                }
+                self.take(Step::Restart(length, replications), runner)
+            }
             (Step::Finish(length, replications), _) => {
                 self.finished = true;
                 self.restart(length, &shape.fixed_round(0..replications), runner)
@@ -162,11 +192,55 @@ impl<'a> LongRun<'a> {
         }
     }
 
+    fn note_cycle(&mut self, cycle: Option<SlowChange>) {
+        self.cycle = self.cycle.into_iter().chain(cycle).max_by(|a, b| a.time.total_cmp(&b.time));
+    }
+
+    /// With the slow changes of the audit that the stage is still too short for.
+    fn findings(&self, stage: &Stage, unstable: &[bool], calculator: &mut Calculator) -> Findings {
+        let (mut findings, length) =
+            (stage.findings(self.net, &self.columns, &self.probes, unstable, calculator), stage.design.length);
+        let time = (1.0 - findings.cut) * length * stage.replications() as f64;
+        if let Some(audit) = &self.audit {
+            findings.slow_changes.extend(audit.slow_changes.iter().filter(|change| length < 3.0 * change.time));
+            findings.sample.unlikely =
+                audit.unlikely.iter().map(|own| own.after(stage.replications() as f64, time)).collect();
+        }
+        let cycle = self.cycle.filter(|_| self.options.horizon.is_none() && !self.finished);
+        findings.slow_changes.extend(cycle.and_then(|cycle| cycle.too_long_for(length, stage.firings_each())));
+        findings
+    }
+
+    /// Whether to look now for what the replications may have missed, given the step that would come next.
+    fn needs_audit(&self, stage: &Stage, step: Option<&Step>) -> bool {
+        let is_done = matches!(step, None | Some(Step::Finish(..)));
+        let is_outdated = |audit: &Audit| !audit.slow_changes.is_empty() && stage.design.length > 3.0 * audit.length;
+        is_done && self.audit.as_ref().is_some_and(is_outdated)
+            || is_due(self.audit.as_ref().map(|audit| audit.firings), self.firings, is_done)
+                && (is_done || self.settling_step(stage).is_none())
+    }
+
+    /// A change that the replications could not outlast. What a slow transition does is for the audit to say.
+    fn change_ahead(&self, stage: &Stage) -> Option<SlowChange> {
+        let is_ahead = |change: &&SlowChange| match (change.cause, self.can_outlast(change, stage)) {
+            (Cause::SlowTransition(_), false) => false,
+            (Cause::Clock(_) | Cause::Cycle(_), true) => false,
+            (_, true) => (self.finished || stage.design.length >= self.ceiling) && change.time >= stage.design.length,
+            (_, false) => change.time >= stage.design.length,
+        };
+        self.findings.slow_changes.iter().find(is_ahead).copied().filter(|_| !self.has_given_window())
+    }
+
     fn inspect(&mut self, calculator: &mut Calculator) {
         let Some(stage) = &self.stage else { return };
-        self.findings = stage.findings(self.net, &self.columns, &self.probes, &self.unstable, calculator);
-        self.has_clock |=
-            self.findings.slow_changes.iter().any(|slow_change| matches!(slow_change.cause, Cause::Clock(_)));
+        self.findings = self.findings(stage, &self.unstable, calculator);
+        self.is_periodic |= self.findings.trends.iter().any(|trend| trend.oscillates)
+            || self
+                .findings
+                .slow_changes
+                .iter()
+                .any(|change| matches!(change.cause, Cause::Clock(_) | Cause::Cycle(_)));
+        self.is_settling = self.findings.is_settling;
         let proof = stage.firings_each() / self.proof_of_growth(UNSTABLE_FIRINGS);
         let cornered = stage.design.length >= self.ceiling && stage.design.limits.is_some();
         let proven = |trend: &drift::Trend| match trend.growth {
@@ -179,7 +253,7 @@ impl<'a> LongRun<'a> {
             .collect();
         if unstable != self.unstable {
             self.ceiling = stage.design.length;
-            self.findings = stage.findings(self.net, &self.columns, &self.probes, &unstable, calculator);
+            self.findings = self.findings(stage, &unstable, calculator);
             self.unstable = unstable;
         }
         self.findings.sample.effort = effort(self.firings, stage.replications(), self.columns.scheme.is_some());
@@ -210,6 +284,17 @@ impl Study for LongRun<'_> {
             None => Some(self.first_step(runner)?),
             Some(stage) => self.next_step(stage, need),
         };
+        if let Some(stage) = self.stage.as_ref().filter(|stage| self.needs_audit(stage, step.as_ref())) {
+            let audit = Audit {
+                firings: self.firings,
+                length: stage.design.length,
+                ..runner.audit(|runner| self.audit(stage, runner))?
+            };
+            self.note_cycle(audit.longest_cycle);
+            self.audit = Some(audit);
+            self.inspect(calculator);
+            return Ok(true);
+        }
         let Some(step) = step else { return Ok(false) };
         let outcome = self.take(step, runner);
         self.firings += runner.firings - firings_before;
@@ -243,7 +328,10 @@ impl Study for LongRun<'_> {
         if cut_short && self.findings.slow_changes.iter().any(|slow_change| self.can_outlast(slow_change, stage)) {
             return Some(Flaw::Drifting { growing: false });
         }
-        (stopped && self.is_untested(reward)).then_some(Flaw::Untested)
+        let early = self.change_ahead(stage).map(Flaw::Early);
+        let untested = self.is_untested(reward).then_some(Flaw::Untested);
+        let unaudited = self.audit.is_none().then_some(Flaw::Unaudited);
+        stage.tally.blurred.map(Flaw::Blurred).or(early.or(untested).or(unaudited).filter(|_| stopped))
     }
 
     fn habit(&self, reward: usize, point: usize) -> Habit {
@@ -271,19 +359,11 @@ impl Study for LongRun<'_> {
         self.stage.as_ref().map_or(Ok(()), |stage| stage.replay(&self.columns, &self.findings, runner, take))
     }
 
-    fn report(&self, net: &Net, results: &mut Results) {
+    fn report(&self, _: &Net, results: &mut Results) {
         let Some(stage) = &self.stage else { return };
         let Design { offset, length, .. } = stage.design;
         let horizon = if stage.tally.replications == 0 { stage.first_end } else { Some(offset + length) };
         let warmup = Some(offset + self.findings.cut * length);
         results.runs.push(Runs { replications: stage.replications(), horizon, warmup });
-        if self.options.horizon.is_none() && self.columns.scheme.is_none() {
-            let lasting = self
-                .findings
-                .slow_changes
-                .iter()
-                .filter(|slow_change| length >= self.ceiling || !self.can_outlast(slow_change, stage));
-            results.warnings.extend(lasting.take(1).map(|slow_change| slow_change.warning(net)));
-        }
     }
 }

@@ -80,7 +80,8 @@ impl Path<'_> {
         sums[TIME] = simulator.now() - began;
         sums[PATHS] = 1.0;
         sums[DEAD] = f64::from(dead);
-        (0..self.columns.places).for_each(|place| sums[PLACES + place] = simulator.tokens(place) as f64);
+        (0..self.columns.places.len())
+            .for_each(|place| sums[PLACES + place] = simulator.tokens(self.columns.places[place]) as f64);
     }
 
     fn is_outgrown(&self, simulator: &Simulator, census: &mut u64) -> bool {
@@ -95,7 +96,9 @@ impl Path<'_> {
     fn segments(&self, seed: u64, index: u64) -> Vec<(usize, f64)> {
         let mut random = stream(seed, JITTER_PURPOSE, index);
         let jitter = self.limits.map_or(0.0, |_| random.random_range(-JITTER..JITTER));
-        let offset = self.offset + if self.staggered { random.random_range(0.0..STAGGER) * self.length } else { 0.0 };
+        // The sum of two draws is far more even over the phases of a cycle than one.
+        let mut stagger = || random.random_range(0.0..STAGGER / 2.0) * self.length;
+        let offset = self.offset + if self.staggered { stagger() + stagger() } else { 0.0 };
         let ends = self.ends.iter().map(|end| offset + end * self.length * (1.0 + jitter));
         (offset > 0.0).then_some((self.ends.len(), offset)).into_iter().chain(ends.enumerate()).collect()
     }
@@ -124,7 +127,8 @@ impl Replication for Path<'_> {
             }
             break;
         }
-        if outgrown {
+        block.blurred = block.blurred.or(worker.simulator.blurred_delay());
+        if outgrown || block.blurred.is_some() && self.limits.is_some() {
             block.outgrown = Some(worker.simulator.now());
             return Ok(ControlFlow::Break(()));
         }

@@ -6,10 +6,10 @@ use super::batches;
 use super::columns::{Columns, DEAD, Origin};
 use super::drift::{self, ENDS, HALF, Inspection, Probe, SEGMENTS, Trend};
 use super::path::{Limits, Path};
-use super::slow_change::{SlowChange, slow_changes};
+use super::slow_change::{SlowChange, has_settling_place, slow_changes};
 use crate::runtime::estimate::replications::one_by_one;
 use crate::runtime::estimate::runner::{Halt, Round, Runner};
-use crate::runtime::estimate::sample::{Calculator, Sample};
+use crate::runtime::estimate::sample::{Calculator, Doubt, Sample};
 use crate::runtime::estimate::tally::{Block, Tally};
 use crate::runtime::net::Net;
 
@@ -38,6 +38,10 @@ pub struct Design {
     /// The segments that are left out in any case, and whether more may be.
     pub least_cut: usize,
     pub may_cut: bool,
+    /// The measures are those of the given window of a calendar, and need not settle.
+    pub as_given: bool,
+    /// In an earlier stage, a place was still settling at the end.
+    pub is_settling: bool,
 }
 
 #[derive(Default)]
@@ -48,6 +52,8 @@ pub struct Findings {
     pub slow_changes: Vec<SlowChange>,
     /// The share of the length that is left out.
     pub cut: f64,
+    /// A place is still on its way to a level, ever more slowly.
+    pub is_settling: bool,
 }
 
 impl Stage {
@@ -125,15 +131,31 @@ impl Stage {
             let path = if self.design.single { path } else { &merged(path, columns) };
             let (tally, cut, trends) = batches::batch(columns, probes, path, may_cut, rewards, calculator);
             let sample = columns.sample(&tally, 0..1, batches::ORIGIN);
-            return Findings { sample, trends, slow_changes: Vec::new(), cut: cut as f64 / batches::SEGMENTS as f64 };
+            return Findings { sample, trends, cut: cut as f64 / batches::SEGMENTS as f64, ..Findings::default() };
         }
         let origin = Origin { paths: tally.replications, halves: Some([HALF, HALF + 1]) };
-        let inspection = Inspection { columns, probes, tally, origin, rigid: limits.is_none(), least_cut, may_cut };
+        if self.design.as_given {
+            let mut sample = columns.sample(tally, 0..SEGMENTS, Origin { halves: None, ..origin });
+            let edged = sample.slots.iter_mut().flatten().filter(|slot| slot.doubt == Doubt::Edges);
+            edged.for_each(|slot| (slot.slack, slot.doubt) = Default::default());
+            return Findings { sample, trends: vec![Trend::default(); rewards], ..Findings::default() };
+        }
+        // Few replications cannot show that it has ended.
+        let is_settling = limits.is_some()
+            && (has_settling_place(net, tally, &columns.places) || self.design.is_settling && tally.replications < 128);
+        let inspection =
+            Inspection { columns, probes, tally, origin, rigid: limits.is_none(), is_settling, least_cut, may_cut };
         let trends = inspection.trends(rewards, calculator);
         let cuts = trends.iter().zip(unstable).filter(|(_, unstable)| !**unstable).map(|(trend, _)| trend.cut);
         let cut = cuts.fold(least_cut, usize::max);
-        let slow_changes = slow_changes(net, tally, columns.places, &self.waits, length);
-        Findings { sample: columns.sample(tally, cut..SEGMENTS, origin), trends, slow_changes, cut: drift::start(cut) }
+        let slow_changes = slow_changes(net, tally, &columns.places, &self.waits, length);
+        Findings {
+            sample: columns.sample(tally, cut..SEGMENTS, origin),
+            trends,
+            slow_changes,
+            cut: drift::start(cut),
+            is_settling,
+        }
     }
 }
 

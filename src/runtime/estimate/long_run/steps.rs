@@ -4,7 +4,7 @@ use std::ops::ControlFlow;
 
 use super::drift::{self, Growth};
 use super::path::Scout;
-use super::slow_change::SlowChange;
+use super::slow_change::{Cause, SlowChange};
 use super::stage::Stage;
 use super::{LongRun, UNSTABLE_FIRINGS};
 use crate::runtime::estimate::assess::Need;
@@ -13,7 +13,7 @@ use crate::runtime::estimate::runner::{Halt, Round, Runner, size};
 /// The firings that are spent on more replications than the precision needs, to find unlikely closed classes.
 const SPARE_FIRINGS: f64 = 1e7;
 /// The firings that are spent on outlasting a slow change.
-const OMEN_FIRINGS: f64 = 2e8;
+const OUTLAST_FIRINGS: f64 = 2e8;
 /// Beyond this many firings, a replication is lengthened only to dilute a long warm-up. Short ones lose less when the
 /// run is stopped.
 const AMPLE_FIRINGS: f64 = 2e6;
@@ -27,6 +27,8 @@ const CHEAP_FIRINGS: f64 = 2e5;
 pub enum Step {
     /// A new stage, with its length and its first replications.
     Restart(f64, u64),
+    /// The same, on the way to outlasting a slow change.
+    Outlast(SlowChange, f64, u64),
     /// The replications that the stage should have in the end.
     Add(f64),
     /// The stage of a fixed effort, with its length.
@@ -65,12 +67,12 @@ impl LongRun<'_> {
 
     pub fn next_step(&self, stage: &Stage, need: Need) -> Option<Step> {
         let (length, have, each) = (stage.design.length, stage.replications() as f64, stage.firings_each().max(1.0));
-        if let Some(step) = self.settling_step(stage, each).filter(|_| length < self.ceiling) {
+        if let Some(step) = self.settling_step(stage).filter(|_| length < self.ceiling) {
             return Some(step);
         }
         if let Some(replications) = self.options.replications {
             let wanted = need.length.max(need.effort * have / replications as f64);
-            let factor = wanted.min(OMEN_FIRINGS / each / replications as f64).max(1.0);
+            let factor = wanted.min(OUTLAST_FIRINGS / each / replications as f64).max(1.0);
             return Some(Step::Finish(factor * length, replications));
         }
         if let Some(factor) = self.shortening(stage, need, each) {
@@ -87,9 +89,9 @@ impl LongRun<'_> {
         (wanted > have && self.findings.sample.drew).then_some(Step::Add(wanted))
     }
 
-    /// A longer stage, if the model has not settled in this one, whose replications have `each` firings.
-    fn settling_step(&self, stage: &Stage, each: f64) -> Option<Step> {
-        let length = stage.design.length;
+    /// A longer stage, if the model has not settled in this one.
+    pub fn settling_step(&self, stage: &Stage) -> Option<Step> {
+        let (length, each) = (stage.design.length, stage.firings_each().max(1.0));
         if self.open_trends().any(|trend| trend.growth == Growth::Linear) {
             let factor = (1.05 * self.proof_of_growth(UNSTABLE_FIRINGS) / each).clamp(2.0, 8.0);
             return Some(Step::Restart(factor * length, opening(f64::INFINITY)));
@@ -104,17 +106,22 @@ impl LongRun<'_> {
         if barely_settled || self.open_trends().any(|trend| trend.drifting) {
             return Some(Step::Restart(4.0 * length, opening(4.0 * each).max(stage.replications().min(64))));
         }
-        let slow_change = self.findings.slow_changes.iter().find(|slow_change| self.can_outlast(slow_change, stage))?;
-        let factor = (4.0 * slow_change.time / length).clamp(4.0, 64.0);
-        Some(Step::Restart(factor * length, opening(factor * each)))
+        if let Some(&change) = self.findings.slow_changes.iter().find(|change| self.can_outlast(change, stage)) {
+            let least = if let Cause::Cycle(_) = change.cause { 1.0 } else { 4.0 };
+            let factor = (4.0 * change.time / length).clamp(least, 64.0);
+            return Some(Step::Outlast(change, factor * length, opening(factor * each)));
+        }
+        let is_in_phase = self.is_periodic && !stage.design.staggered && self.options.horizon.is_none();
+        (is_in_phase && self.findings.sample.drew).then(|| Step::Restart(2.0 * length, opening(2.0 * each)))
     }
 
     /// Closed classes can take a great many replications, which need be no longer than the model's memory.
     fn shortening(&self, stage: &Stage, need: Need, each: f64) -> Option<f64> {
         let factor = (BRIEF_FIRINGS.max(2.0 * size(self.net) as f64) / each).max(1.5 * need.length).max(1.0 / 16.0);
         let costly = stage.replications() as f64 * need.replications * each > 5.0 * SPARE_FIRINGS;
-        let settled_early =
-            self.findings.cut == drift::start(stage.design.least_cut) && self.findings.slow_changes.is_empty();
+        let settled_early = self.findings.cut == drift::start(stage.design.least_cut)
+            && self.findings.slow_changes.is_empty()
+            && !self.is_periodic;
         let free = !self.shortened && stage.design.limits.is_some() && self.columns.scheme.is_none();
         (costly && settled_early && free && factor < 0.5 && !stage.all_dead()).then_some(factor)
     }
@@ -144,7 +151,7 @@ impl LongRun<'_> {
 
     pub fn can_outlast(&self, slow_change: &SlowChange, stage: &Stage) -> bool {
         let firings = stage.firings_each() * 4.0 * slow_change.time / stage.design.length;
-        firings * opening(f64::INFINITY) as f64 <= OMEN_FIRINGS
+        firings * opening(f64::INFINITY) as f64 <= OUTLAST_FIRINGS
     }
 }
 

@@ -1,11 +1,13 @@
 //! Measures of a finite time or a first passage: each replication starts afresh and gives one observation.
 
+mod audit;
 mod path;
 mod split;
 
 use std::ops::ControlFlow;
 
 use super::assess::Need;
+use super::audit::{Unlikely, is_due};
 use super::rare::Scheme;
 use super::replications::one_by_one;
 use super::runner::{Halt, Replication, Round, Runner};
@@ -32,6 +34,9 @@ pub struct Transient<'a> {
     first_end: Option<f64>,
     /// The round of a fixed effort has run to its end.
     finished: bool,
+    /// The firings at the latest audit, and what it found.
+    audited: Option<u64>,
+    unlikely: Vec<Unlikely>,
 }
 
 impl<'a> Transient<'a> {
@@ -47,6 +52,8 @@ impl<'a> Transient<'a> {
             sample: Sample::default(),
             first_end: None,
             finished: false,
+            audited: None,
+            unlikely: Vec::new(),
         };
         study.summarise();
         study
@@ -90,7 +97,12 @@ impl<'a> Transient<'a> {
     }
 
     fn summarise(&mut self) {
-        self.sample = self.sample_of(&self.tally);
+        let unlikely = self.unlikely.iter().map(|unlikely| unlikely.after(self.tally.replications as f64, 0.0));
+        self.sample = Sample { unlikely: unlikely.collect(), ..self.sample_of(&self.tally) };
+    }
+
+    fn has_audits(&self) -> bool {
+        self.plan.is_none() && self.tally.drew
     }
 
     fn sample_of(&self, tally: &Tally) -> Sample {
@@ -125,7 +137,13 @@ impl<'a> Transient<'a> {
 
 impl Study for Transient<'_> {
     fn extend(&mut self, need: Need, runner: &mut Runner, _: &mut Calculator) -> Result<bool, Halt> {
-        let Some(round) = self.next_round(need) else { return Ok(false) };
+        let round = self.next_round(need);
+        if self.has_audits() && is_due(self.audited, self.tally.firings, round.is_none()) {
+            (self.unlikely, self.audited) = (runner.audit(|runner| self.audit(runner))?, Some(self.tally.firings));
+            self.summarise();
+            return Ok(true);
+        }
+        let Some(round) = round else { return Ok(false) };
         let outcome = self.run(round, runner);
         self.summarise();
         outcome.map(|()| true)
@@ -142,7 +160,12 @@ impl Study for Transient<'_> {
         }
         let measures = measures_in(&self.net.rewards.reported[reward].formula);
         let passages = self.path.passages.iter().filter(|passage| measures.binary_search(&passage.measure).is_ok());
-        passages.filter_map(|passage| self.unreached(passage)).next()
+        let unaudited = (stopped && self.has_audits() && self.audited.is_none()).then_some(Flaw::Unaudited);
+        passages
+            .filter_map(|passage| self.unreached(passage))
+            .next()
+            .or(self.tally.blurred.map(Flaw::Blurred))
+            .or(unaudited)
     }
 
     fn splitting(&self) -> Option<Splitting> {

@@ -264,6 +264,7 @@ impl Replication for Path {
         self.follow_agenda(worker)?;
         let given_up = self.await_passages(worker)?;
         block.drew |= worker.simulator.drew();
+        block.blurred = block.blurred.or(worker.simulator.blurred_delay());
         block.add(&worker.sums);
         worker.reporter.credit(1.0);
         if index == 0 {
