@@ -7,7 +7,7 @@ use crate::ir::{self, Ir};
 use crate::lint;
 use crate::runtime::fault::Fault;
 use crate::runtime::interpret::Interpreter;
-use crate::runtime::net::{BuildError, Net, Settings};
+use crate::runtime::net::{BuildError, Net, Settings, names_table};
 use std::cell::RefCell;
 use std::io::{self, Read};
 use std::path::Path;
@@ -83,6 +83,8 @@ fn elaborate_from(
     let mut ir = ir::lower(std::mem::take(program), sources, options);
     let blueprint = Arc::make_mut(&mut ir.blueprint);
     (blueprint.version, blueprint.files) = (env!("CARGO_PKG_VERSION").into(), files);
+    let is_last = |set: &&(String, String)| settings.params.iter().rfind(|(name, _)| *name == set.0) == Some(set);
+    blueprint.tables = settings.params.iter().filter(|(_, text)| names_table(text)).filter(is_last).cloned().collect();
     let interpreter = Interpreter::new(crate::translate::translate(&ir));
     match Net::build(ir.blueprint.clone(), &interpreter, settings) {
         Ok(net) => {

@@ -518,10 +518,11 @@ pub const UNREACHABLE_ARM: Code = Code {
 
 pub const IGNORED_COLUMN: Code = Code {
     id: "W0103",
-    title: "column with nearly a field's name",
-    explanation: "A data file has no column for a field, so every row gets the field's default. It does have an unused \
-                  column whose title is nearly the field's name, and one of the two is probably misspelt. This needs \
-                  a data file, so there is no example.",
+    title: "a table may be misread",
+    explanation: "A data file can be read, but perhaps not as it was meant: a column is left out although a field has \
+                  none, a row may be a total or hold titles, a number could be read in two ways, or labels are in \
+                  another order than their enum's. The message names the row or column, and says how to remove the \
+                  doubt. This needs a data file, so there is no example.",
     wrong: "",
     corrected: "",
 };

@@ -4,7 +4,7 @@ use super::load::{ModelFile, load_with_sources};
 use super::{Failure, Outcome, tell};
 use crate::codegen::{Cache, Project, install};
 use crate::runtime::command::assignment;
-use crate::runtime::net::Settings;
+use crate::runtime::net::{Settings, names_table};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 use std::sync::Arc;
@@ -21,7 +21,7 @@ pub struct Args {
     /// Write the Cargo project; without -o, build nothing
     #[arg(long, value_name = "DIR")]
     emit_rust: Option<PathBuf>,
-    /// The value of a parameter that fixes the length of an array type (repeatable)
+    /// A table to build in, or the value of a parameter that fixes the length of an array type (repeatable)
     #[arg(long, value_name = "NAME=VALUE", value_parser = assignment)]
     set: Vec<(String, String)>,
     /// Print no warnings and no progress
@@ -42,12 +42,14 @@ pub fn run(args: &Args) -> Outcome {
             item.name == *name && matches!(&item.kind, crate::ir::ItemKind::Param(param) if !param.fixes_type)
         })
     };
-    if let Some((name, _)) = args.set.iter().find(|(name, _)| is_free(name)) {
+    if let Some((name, _)) = args.set.iter().find(|(name, text)| is_free(name) && !names_table(text)) {
         return Err(Failure::Usage(format!(
             "`{name}` is not built in: give this `--set` to the simulator when you run it"
         )));
     }
     Arc::make_mut(&mut model.ir.blueprint).cover = Some(crate::formats::cover::cover(&model, &sources));
+    // The files may change, so the simulator refuses a `--set` that names one.
+    Arc::make_mut(&mut model.ir.blueprint).tables.clear();
     let project = Project::new(&model.ir, &model.interpreter, &[], &model.net);
     if let Some(folder) = &args.emit_rust {
         if Project::would_overwrite(folder) {

@@ -16,3 +16,4 @@ mod solving;
 mod statistics;
 mod step;
 mod studies;
+mod tables;

@@ -5,6 +5,8 @@ mod doubts;
 mod number;
 mod sheet;
 
+use std::path::Path;
+
 use doubts::Doubt;
 use number::{Mark, Numbers};
 use sheet::{Row, Sheet, simplified, spaces_as_tabs};
@@ -55,7 +57,33 @@ impl<'a> Checker<'a> {
     /// `given` are the path, the column and the decimal mark.
     #[inline(never)]
     pub fn csv(&mut self, given: &[Option<&'a ast::Expr>], hint: Option<&Type>, span: Span) -> Expr {
-        let mut texts = [None; 3];
+        self.read_table(None, given, hint, span)
+    }
+
+    /// The table that `--set name=@file` gives to an array parameter. A `csv` that it replaces lends its options.
+    pub fn table_for_parameter(&mut self, param: &'a ast::Param, ty: &Type) -> Option<Expr> {
+        let (_, text) = self.overrides.iter().rev().find(|(name, _)| *name == param.name.text)?;
+        let file = text.trim().strip_prefix('@').filter(|_| ty.element().is_some())?;
+        let option = |wanted: &str| match &param.value.kind {
+            ast::ExprKind::Call(callee, arguments) if self.quote(callee.span) == "csv" => {
+                let named = arguments.iter().find(|it| it.name.as_ref().is_some_and(|name| name.text == wanted));
+                named.map(|argument| &argument.value)
+            }
+            _ => None,
+        };
+        let rows = self.read_table(Some(file), &[None, option("column"), option("decimal")], Some(ty), param.name.span);
+        Some(self.coerce(rows, ty))
+    }
+
+    /// `set` is a path from the command line, which is relative to the working directory.
+    fn read_table(
+        &mut self,
+        set: Option<&str>,
+        given: &[Option<&'a ast::Expr>],
+        hint: Option<&Type>,
+        span: Span,
+    ) -> Expr {
+        let mut texts = [set, None, None];
         for (text, written) in texts.iter_mut().zip(given) {
             match written.map(|written| (&written.kind, written.span)) {
                 Some((ast::ExprKind::Str(literal), _)) => *text = Some(literal.as_str()),
@@ -80,11 +108,13 @@ impl<'a> Checker<'a> {
                 return self.fail(error.hint(format!("declare it, as in `const table: [real] = csv({file:?});`")));
             }
         };
-        let (path, mut doubts) = (beside(self.sources.path(span.file), file), Vec::new());
+        let (base, origin) = match set {
+            Some(_) => (Path::new(""), "the path of a `--set` is relative to the working directory"),
+            None => (self.sources.path(span.file), "the path is relative to this file"),
+        };
+        let (path, mut doubts) = (beside(base, file), Vec::new());
         let rows = read_text(self.files, &path)
-            .map_err(|reason| {
-                Fault::new(format!("cannot read `{}`: {reason}", path.display()), "the path is relative to this file")
-            })
+            .map_err(|reason| Fault::new(format!("cannot read `{}`: {reason}", path.display()), origin))
             .and_then(|text| self.table(&Request { text: &text, file, column, mark, span }, element, &mut doubts));
         match rows {
             Ok(rows) => {

@@ -132,6 +132,7 @@ impl<'a> Checker<'a> {
         if self.context.scope != ROOT {
             return CheckedItem::single(ty, ItemKind::Const(default));
         }
+        let default = self.table_for_parameter(param, &ty).unwrap_or(default);
         CheckedItem::single(ty, ItemKind::Param(Param { default, range, fixes_type: false }))
     }
 

@@ -38,6 +38,8 @@ pub struct Blueprint {
     /// The version of `sdes` and the path and text of each file that it read, which a shard passes on to `sdes merge`.
     pub version: String,
     pub files: Vec<(String, String)>,
+    /// The `--set name=@file` whose tables have become the defaults of those parameters.
+    pub tables: Vec<(String, String)>,
 }
 
 /// A stretch of source that an error can point to. Columns count characters from 1.

@@ -34,7 +34,9 @@ impl Builder<'_> {
     pub fn set_param(&mut self, origin: Origin, param: &Param) -> Result<(), BuildError> {
         let (item, scope) = (self.item(origin), self.net.scope(origin));
         let (name, width) = (&item.name, self.blueprint.width(&item.layout));
-        let given = self.settings.params.iter().rev().find(|(given, _)| given == name).map(|(_, text)| text);
+        let is_array = matches!(item.layout, Layout::Array(..) | Layout::List(_));
+        let given = self.settings.params.iter().rev().find(|(given, _)| given == name);
+        let given = given.filter(|set| !(is_array && self.blueprint.tables.contains(set))).map(|(_, text)| text);
         let refuse = |reason: String| match given {
             Some(text) => BuildError::Usage(format!("cannot set `{name}` to `{text}`: {reason}")),
             None => Fault::new(item.site, reason).into(),
@@ -45,7 +47,7 @@ impl Builder<'_> {
         };
         if param.fixes_type {
             let fixed = self.words(&param.default, scope, width)?;
-            if fixed != value {
+            if self.heap().to_json(&item.layout, &fixed) != self.heap().to_json(&item.layout, &value) {
                 let fixed = self.heap().show(&item.layout, &fixed);
                 return Err(refuse(format!(
                     "it fixes the length of an array type, and this simulator was built with {fixed}; build it again with this `--set`"
@@ -74,6 +76,12 @@ impl Builder<'_> {
         let text: String = text.trim().nfc().collect();
         let text = text.as_str();
         Ok(match layout {
+            Layout::Array(..) | Layout::List(_) if names_table(text) => {
+                return Err("a built simulator reads no tables; give this `--set` to `sdes build`".into());
+            }
+            Layout::Int | Layout::Real | Layout::Bool | Layout::Enum(_) | Layout::Record(_) if names_table(text) => {
+                return Err("only an array can be read from a file".into());
+            }
             Layout::Int => vec![parse_int(text, name)?],
             Layout::Real => vec![from_real(parse_real(text)?)],
             Layout::Bool => vec![text.to_lowercase().parse::<bool>().map_err(|_| "write `true` or `false`")? as Word],
@@ -125,6 +133,11 @@ impl Builder<'_> {
             }
         })
     }
+}
+
+/// Whether the value of a `--set` is `@file`.
+pub fn names_table(text: &str) -> bool {
+    text.trim_start().starts_with('@')
 }
 
 /// The comma-separated parts between two brackets.
