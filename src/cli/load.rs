@@ -3,7 +3,7 @@
 use super::import::Selection;
 use super::{Failure, tell};
 use crate::diagnostic::{Diagnostic, Format, Sources, render};
-use crate::formats::import::{self, import, is_foreign};
+use crate::formats::import::{self, Provider, import, is_foreign};
 use crate::ir::Options;
 use crate::model::{Analysis, Elaborated, analyse, read_from_disk};
 use crate::runtime::net::Settings;
@@ -66,9 +66,18 @@ pub struct Source {
 
 impl Source {
     pub fn open(file: &ModelFile, settings: &Settings, report: Report) -> Result<Source, Failure> {
-        match read(file) {
+        Source::open_from(&read, file, settings, report)
+    }
+
+    pub fn open_from(
+        files: Provider,
+        file: &ModelFile,
+        settings: &Settings,
+        report: Report,
+    ) -> Result<Source, Failure> {
+        match files(file) {
             Ok(bytes) if is_foreign(file, &bytes) => {
-                let text = translate(file, &bytes, settings, report)?;
+                let text = translate_from(files, file, &bytes, settings, report)?;
                 Ok(Source { root: format!("{} (imported)", file.display()).into(), bytes: Ok(text.into()) })
             }
             Ok(_) if file.selection.net.is_some() || file.selection.dialect.is_some() => Err(Failure::Usage(format!(
@@ -82,17 +91,21 @@ impl Source {
         }
     }
 
-    fn read(&self, path: &Path) -> io::Result<Vec<u8>> {
+    fn read(&self, files: Provider, path: &Path) -> io::Result<Vec<u8>> {
         match &self.bytes {
             Ok(bytes) if path == self.root => {
                 Ok(bytes[..bytes.len().min(crate::diagnostic::MAX_SOURCE_BYTES + 1)].to_vec())
             }
-            _ => read_from_disk(path),
+            _ => files(path),
         }
     }
 
     pub fn analyse(&self, settings: &Settings, options: Options) -> Analysis {
-        analyse(&self.root, &|path: &Path| self.read(path), settings, options)
+        self.analyse_from(&read_from_disk, settings, options)
+    }
+
+    pub fn analyse_from(&self, files: Provider, settings: &Settings, options: Options) -> Analysis {
+        analyse(&self.root, &|path: &Path| self.read(files, path), settings, options)
     }
 }
 
@@ -104,9 +117,19 @@ pub fn read(path: &Path) -> io::Result<Vec<u8>> {
 }
 
 pub fn translate(file: &ModelFile, bytes: &[u8], settings: &Settings, report: Report) -> Result<String, Failure> {
+    translate_from(&read, file, bytes, settings, report)
+}
+
+fn translate_from(
+    files: Provider,
+    file: &ModelFile,
+    bytes: &[u8],
+    settings: &Settings,
+    report: Report,
+) -> Result<String, Failure> {
     let Selection { net, dialect, props } = file.selection.clone();
     let (params, rewards) = (settings.params.clone(), settings.rewards.clone());
-    let imported = import(file, bytes, &import::Options { net, dialect, params, rewards, properties: props }, &read);
+    let imported = import(file, bytes, &import::Options { net, dialect, params, rewards, properties: props }, files);
     report(&imported.diagnostics, &imported.sources);
     imported.text.ok_or(imported.misuse.map_or(Failure::Reported, Failure::Usage))
 }

@@ -1,18 +1,21 @@
 //! The `sdes` command. Each subcommand has a file with its flags and a `run` function.
 
 mod build;
+
 mod check;
 mod control;
 mod draw;
 mod explain;
 mod export;
 mod fmt;
+mod host;
 mod import;
 mod load;
 mod lsp;
 mod merge;
 mod optimize;
 mod run;
+mod sensitivity;
 mod solve;
 mod states;
 mod step;
@@ -21,6 +24,7 @@ mod study;
 mod sweep;
 
 use crate::runtime::command::{Exit, fail, write_out};
+use crate::runtime::report::arguments;
 use clap::{CommandFactory, Parser, Subcommand};
 use std::io::Write;
 use std::process::ExitCode;
@@ -47,6 +51,7 @@ enum Command {
     Export(export::Args),
     Structure(structure::Args),
     Sweep(sweep::Args),
+    Sensitivity(sensitivity::Args),
     Optimize(optimize::Args),
     Merge(merge::Args),
     Fmt(fmt::Args),
@@ -74,7 +79,7 @@ enum Failure {
 type Outcome = Result<ExitCode, Failure>;
 
 pub fn main() -> ExitCode {
-    let command = Cli::parse().command;
+    let command = Cli::parse_from(arguments()).command;
     let outcome = crate::model::on_large_stack(|| match command {
         Command::Check(args) => check::run(&args),
         Command::Run(args) => run::run(&args),
@@ -88,6 +93,7 @@ pub fn main() -> ExitCode {
         Command::Export(args) => export::run(&args),
         Command::Structure(args) => structure::run(&args),
         Command::Sweep(args) => sweep::run(&args),
+        Command::Sensitivity(args) => sensitivity::run(&args),
         Command::Optimize(args) => optimize::run(&args),
         Command::Merge(args) => merge::run(&args),
         Command::Fmt(args) => fmt::run(&args),

@@ -1,11 +1,12 @@
 //! `sdes optimize`.
 
-use super::study::StudyArgs;
-use super::{Failure, Outcome, print};
+use super::host::{Answer, Host, Terminal};
+use super::study::{Setup, StudyArgs};
+use super::{Failure, Outcome};
 use crate::formats::reports::optimum_report;
 use crate::ir::Options;
-use crate::runtime::command::{Exit, warn};
-use crate::study::{Goal, Models, Purpose, Refusal, Search, Trial, describe, dimensions, optimize};
+
+use crate::study::{Goal, Models, Purpose, Refusal, Search, Trial, describe, dimensions, first_value, optimize};
 
 /// Search the declared ranges of parameters for the best design
 #[derive(clap::Args)]
@@ -34,16 +35,22 @@ pub struct Args {
 }
 
 pub fn run(args: &Args) -> Outcome {
+    answer(args, &Terminal { quiet: args.study.common.quiet })?.publish(args.study.common.format)
+}
+
+pub fn answer(args: &Args, host: &dyn Host) -> Result<Answer, Failure> {
     let StudyArgs { file, common, simulation, solve, .. } = &args.study;
     let objective = args.maximize.as_ref().or(args.minimize.as_ref()).map_or("", String::as_str);
     let goal = Goal::new(objective, args.maximize.is_some(), &args.subject_to).map_err(Failure::Usage)?;
-    let (optimum, report) = args.study.conduct(&goal.appendix(), |net, evaluator, report| {
+    let varied = args.vary.iter().filter_map(|request| first_value(request)).collect();
+    let setup = Setup { appendix: &goal.appendix(), varied, common_numbers: true };
+    let (optimum, file) = args.study.conduct(host, &setup, |net, evaluator, report| {
         // The solver can tell much closer values apart.
         let purpose = Purpose::Search(if *solve { 1000 } else { 100 });
         let dimensions = dimensions(&args.vary, &evaluator.models, net, purpose).map_err(Failure::Usage)?;
         let search = Search {
             evaluator,
-            plain: &Models::new(file, net, &common.set, &goal.appendix(), Options { aggregates: false }),
+            plain: &Models::new(file, net, &common.settings(), &goal.appendix(), Options { aggregates: false }),
             net,
             dimensions: &dimensions,
             goal: &goal,
@@ -52,7 +59,7 @@ pub fn run(args: &Args) -> Outcome {
             threads: simulation.threads,
             max_time: simulation.max_time,
         };
-        let (line, mut count) = (args.study.progress(), 0);
+        let (line, mut count) = (host.progress(), 0);
         let optimum = optimize(&search, &mut |trial: &Trial| {
             count += 1;
             line.set_message(format!("evaluation {count} ({}): {}", trial.phase.name(), describe(&trial.params)));
@@ -63,8 +70,6 @@ pub fn run(args: &Args) -> Outcome {
             Refusal::Model(message) => Failure::Evaluation(message),
         })
     })?;
-    print(&optimum.render(common.format))?;
-    optimum.best.warnings.iter().for_each(|warning| warn(warning));
-    let exit = if optimum.best.fell_short { Exit::Imprecise } else { Exit::Done };
-    Ok(report.map_or(exit, |file| file.write(optimum_report(&optimum), exit)).into())
+    let (warnings, fell_short) = (optimum.best.warnings.clone(), optimum.best.fell_short);
+    Ok(Answer { file, ..Answer::of(optimum, |own, format| own.render(format), optimum_report, warnings, fell_short) })
 }

@@ -1,18 +1,16 @@
-//! What `sdes sweep` and `sdes optimize` have in common.
+//! What `sdes sweep`, `sdes sensitivity` and `sdes optimize` have in common.
 
 use super::Failure;
 use super::build::compile;
-use super::draw::report_file;
-use super::load::load_with_sources;
+use super::host::Host;
 
 use crate::codegen::{Cache, Project};
-use crate::runtime::command::{CommonArgs, ReportFile, SimulationArgs, catch_interrupts, count};
+use crate::runtime::command::{CommonArgs, ReportFile, SimulationArgs, count};
 use crate::runtime::estimate;
-use crate::runtime::net::Net;
+use crate::runtime::net::{Net, Settings};
 use crate::solve::{self, Subject};
-use crate::study::{EngineChoice, Evaluator, Method, Models};
-use indicatif::ProgressBar;
-use std::io::IsTerminal;
+use crate::study::{EngineChoice, Evaluator, Journal, Method, Models};
+use std::path::PathBuf;
 
 #[derive(clap::Args)]
 pub struct StudyArgs {
@@ -21,7 +19,7 @@ pub struct StudyArgs {
     #[command(flatten)]
     pub common: CommonArgs,
     /// Compute the rewards numerically, as `sdes solve` does
-    #[arg(long, conflicts_with_all = ["engine", "precision", "abs_precision", "confidence", "horizon", "replications", "warmup", "rare"])]
+    #[arg(long, conflicts_with_all = ["engine", "precision", "abs_precision", "confidence", "horizon", "replications", "warmup", "rare", "common_numbers"])]
     pub solve: bool,
     /// With --solve: the method
     #[arg(long, value_enum, default_value_t, requires = "solve")]
@@ -35,20 +33,36 @@ pub struct StudyArgs {
     /// The engines print the same digits
     #[arg(long, value_enum, default_value = "auto")]
     engine: EngineChoice,
+    /// Keep each finished evaluation in this file, and repeat none that is already there
+    #[arg(long, value_name = "FILE")]
+    pub resume: Option<PathBuf>,
     #[command(flatten)]
     pub simulation: SimulationArgs,
 }
 
+/// What a study asks of the model's loading.
+pub struct Setup<'a> {
+    /// Declarations to add to the model.
+    pub appendix: &'a str,
+    /// A value of each parameter that the study will set.
+    pub varied: Vec<(String, String)>,
+    /// It compares designs, with or without the flag.
+    pub common_numbers: bool,
+}
+
 impl StudyArgs {
-    /// Gives `work` the model as it is declared, an evaluator of it with `appendix` added, and any report to write.
+    /// Gives `work` the model as it is declared, an evaluator of it with the appendix added, and any report to write.
     pub fn conduct<T>(
         &self,
-        appendix: &str,
+        host: &dyn Host,
+        setup: &Setup,
         work: impl FnOnce(&Net, &Evaluator, Option<ReportFile>) -> Result<T, Failure>,
     ) -> Result<T, Failure> {
-        let (method, quiet) = (self.method().map_err(Failure::Usage)?, self.common.quiet);
+        let (method, quiet) = (self.method(setup).map_err(Failure::Usage)?, self.common.quiet);
         let lowering = if self.solve { Subject::LOWERING } else { Default::default() };
-        let (model, sources) = load_with_sources(&self.file, &self.common.settings(), lowering, quiet)?;
+        let common_numbers = method.asked().is_some_and(|asked| asked.common_numbers);
+        let settings = Settings { common_numbers, ..self.common.settings() };
+        let (model, sources) = host.load(&self.file, &settings, &setup.varied, lowering)?;
         if self.engine == EngineChoice::Compile && !Cache::of_user().has_cargo() {
             compile(&Project::new(&model.ir, &model.interpreter, &self.common.reward, &model.net), quiet)?;
         }
@@ -59,17 +73,32 @@ impl StudyArgs {
             })
         };
 
-        let models = Models::new(&self.file, &model.net, &self.common.set, appendix, lowering);
-        let report = report_file(&self.common, &model, &sources);
-        catch_interrupts();
-        work(&model.net, &Evaluator::new(models, method, self.engine, &build), report)
+        let models = Models::new(&self.file, &model.net, &settings, setup.appendix, lowering);
+        let report = host.report_file(&self.common, &model, &sources);
+        let journal = self.resume.as_deref().map(Journal::open).transpose().map_err(Failure::Usage)?;
+        let evaluator = Evaluator { models, method, engine: self.engine, build: &build, journal, stop: host.stop() };
+        let outcome = work(&model.net, &evaluator, report);
+        match &evaluator.journal {
+            Some(journal) => {
+                journal.note().iter().for_each(|note| host.note(note));
+                journal.warning().iter().for_each(|warning| host.warn(warning));
+            }
+            None if evaluator.stopped() => {
+                host.note("with `--resume FILE`, a study can be taken up where it was stopped")
+            }
+            None => {}
+        }
+        outcome
     }
 
-    fn method(&self) -> Result<Method, String> {
+    fn method(&self, setup: &Setup) -> Result<Method, String> {
         let simulation = self.simulation.options();
         simulation.check()?;
         if !self.solve {
-            return Ok(Method::Simulate(simulation));
+            return Ok(Method::Simulate(estimate::Options {
+                common_numbers: simulation.common_numbers || setup.common_numbers,
+                ..simulation
+            }));
         }
         let usual = solve::Options::default();
         let options = solve::Options {
@@ -80,14 +109,5 @@ impl StudyArgs {
             ..usual
         };
         options.check().map(|()| Method::Solve(options))
-    }
-
-    /// A line of progress, which only a terminal shows.
-    pub fn progress(&self) -> ProgressBar {
-        if self.common.quiet || !std::io::stderr().is_terminal() {
-            ProgressBar::hidden()
-        } else {
-            ProgressBar::new_spinner()
-        }
     }
 }

@@ -1,5 +1,6 @@
 //! The reports of a sweep and of a search. That of one evaluation is the runtime's.
 
+use super::decisions::add_differences;
 use crate::runtime::output::{Estimate, Outcome, Results, Status, grouped, interval_title};
 use crate::runtime::report::{Array, Axis, Cell, Chart, MOST_LINES, Mark, Report, arrays};
 use crate::study::{Design, Finalist, Optimum, Phase, Row, Trial, describe};
@@ -10,13 +11,10 @@ const MOST_WARNINGS: usize = 10;
 const MOST_DOTS: usize = 2000;
 
 /// `shortfall` says why rows are missing.
-pub fn sweep_report(rows: &[Row], shortfall: Option<&str>) -> Report {
+pub fn sweep_report(rows: &[Row], baseline: &Design, shortfall: Option<&str>) -> Report {
     let mut report = Report::default();
     report.heading("Sweep");
-    let warnings = rows.iter().flat_map(|row| {
-        let own = row.outcome.as_ref().map_or_else(std::slice::from_ref, |results| &results.warnings[..]);
-        own.iter().map(|warning| format!("with {}: {warning}", describe(&row.params)))
-    });
+    let warnings = rows.iter().flat_map(Row::remarks);
     let warnings: Vec<String> = shortfall.map(String::from).into_iter().chain(warnings).collect();
     warnings.iter().take(MOST_WARNINGS).for_each(|warning| report.warning(warning));
     if warnings.len() > MOST_WARNINGS {
@@ -39,6 +37,8 @@ pub fn sweep_report(rows: &[Row], shortfall: Option<&str>) -> Report {
         let note: Vec<String> = reward.doc.clone().into_iter().chain(cut).collect();
         Some((Cell { text: array.name.clone(), note: note.join(" ") }, chart))
     }));
+
+    add_differences(&mut report, rows, baseline);
 
     report.heading("Rows");
     let scalars: Vec<&str> = first.rewards.iter().filter(|r| r.scalar().is_some()).map(|r| r.name.as_str()).collect();

@@ -1,6 +1,6 @@
 //! Runs a built simulator on one design, and reads its results back.
 
-use crate::runtime::command::interrupted;
+use super::Stop;
 use crate::runtime::estimate::Options;
 use crate::runtime::net::{Net, Settings};
 use crate::runtime::output::{Estimate, Outcome, Results, RewardResult, Status, Stored};
@@ -14,12 +14,18 @@ use std::time::Duration;
 /// After Ctrl-C at a terminal, a simulator reports what it has. One that has not heard of it is ended.
 const GRACE: Duration = Duration::from_secs(1);
 
-pub fn simulate(simulator: &Path, net: &Net, settings: &Settings, options: &Options) -> Result<Results, String> {
+pub fn simulate(
+    simulator: &Path,
+    net: &Net,
+    settings: &Settings,
+    options: &Options,
+    stop: Stop,
+) -> Result<Results, String> {
     let mut command = Command::new(simulator);
     command.args(flags(settings, options)).stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped());
     let failed = |error: io::Error| format!("cannot run {}: {error}", simulator.display());
     let mut child = command.spawn().map_err(failed)?;
-    let [printed, remarks] = listen(&mut child);
+    let [printed, remarks] = listen(&mut child, stop);
     let status = child.wait().map_err(failed)?;
     let results = serde_json::from_str(&printed).ok().and_then(|stored| restore(stored, net, Some(options.confidence)));
     results.ok_or_else(|| {
@@ -61,6 +67,7 @@ fn flags(settings: &Settings, options: &Options) -> Vec<String> {
         replications.map(|replications| format!("--replications={replications}")),
         warmup.map(|warmup| format!("--warmup={warmup}")),
         rare.then(|| "--rare".into()),
+        settings.common_numbers.then(|| "--common-numbers".into()),
         options.pairing.map(|effort| format!("--pairing={}", serde_json::json!(effort))),
     ];
     let params = settings.params.iter().map(|(name, value)| format!("--set={name}={value}"));
@@ -69,7 +76,7 @@ fn flags(settings: &Settings, options: &Options) -> Vec<String> {
 }
 
 /// Its standard output and error, once both are closed.
-fn listen(child: &mut Child) -> [String; 2] {
+fn listen(child: &mut Child, interrupted: Stop) -> [String; 2] {
     fn text(stream: Option<impl Read>, _alive: mpsc::Sender<()>) -> String {
         stream.and_then(|stream| io::read_to_string(stream).ok()).unwrap_or_default()
     }

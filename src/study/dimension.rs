@@ -26,9 +26,7 @@ pub enum Purpose {
 
 /// Each request is `NAME`, for the declared range, or `NAME=VALUES`. Without requests, all that has a range.
 pub fn dimensions(requests: &[String], models: &Models, net: &Net, purpose: Purpose) -> Result<Vec<Dimension>, String> {
-    let items = net.blueprint.pages[0].items.iter().enumerate();
-    let params: Vec<(usize, &Item)> = items.filter(|(_, item)| matches!(item.kind, ItemKind::Param(_))).collect();
-    let searchable = params.iter().filter(|(id, item)| {
+    let searchable = parameters(net).filter(|(id, item)| {
         let has_range = matches!(item.layout, Layout::Bool | Layout::Enum(_)) || declared_range(net, *id).is_some();
         has_range && !models.is_set(&item.name)
     });
@@ -37,15 +35,7 @@ pub fn dimensions(requests: &[String], models: &Models, net: &Net, purpose: Purp
     for request in if requests.is_empty() { &everything } else { requests } {
         let (name, list) =
             request.split_once('=').map_or((request.trim(), None), |(name, list)| (name.trim(), Some(list)));
-        let names = || params.iter().map(|(_, item)| item.name.as_str());
-        let &(id, item) = params.iter().find(|(_, item)| item.name == name).ok_or_else(|| {
-            let hint = match closest(name, names()) {
-                Some(similar) => format!("did you mean `{similar}`?"),
-                None if params.is_empty() => "it declares no `param`".into(),
-                None => format!("its parameters are {}", names().collect::<Vec<_>>().join(", ")),
-            };
-            format!("the model has no parameter `{name}`: {hint}")
-        })?;
+        let (id, item) = parameter(net, name)?;
         if models.is_set(name) || found.iter().any(|other| other.name == name) {
             return Err(format!("`{name}` is given values twice"));
         }
@@ -75,6 +65,36 @@ pub fn dimensions(requests: &[String], models: &Models, net: &Net, purpose: Purp
         found[position].values = reader.declared(widest)?;
     }
     Ok(found)
+}
+
+/// Each with its position among the prime page's items.
+fn parameters(net: &Net) -> impl Iterator<Item = (usize, &Item)> {
+    net.blueprint.pages[0].items.iter().enumerate().filter(|(_, item)| matches!(item.kind, ItemKind::Param(_)))
+}
+
+pub fn parameter<'n>(net: &'n Net, name: &str) -> Result<(usize, &'n Item), String> {
+    parameters(net).find(|(_, item)| item.name == name).ok_or_else(|| {
+        let names: Vec<&str> = parameters(net).map(|(_, item)| item.name.as_str()).collect();
+        let hint = match closest(name, names.iter().copied()) {
+            Some(similar) => format!("did you mean `{similar}`?"),
+            None if names.is_empty() => "it declares no `param`".into(),
+            None => format!("its parameters are {}", names.join(", ")),
+        };
+        format!("the model has no parameter `{name}`: {hint}")
+    })
+}
+
+/// One value of a parameter, in the form that a sweep's rows have it.
+pub fn setting(net: &Net, name: &str, text: &str) -> Result<(String, Value), String> {
+    let reader = Reader { net, item: parameter(net, name)?.1, purpose: Purpose::Sweep };
+    let value = reader.value(text.trim()).map_err(|reason| format!("cannot set `{name}`: {reason}"))?;
+    Ok((name.into(), value))
+}
+
+/// The name and the first value of a request `NAME=VALUES`, before there is a model to read it by.
+pub fn first_value(request: &str) -> Option<(String, String)> {
+    let (name, list) = request.split_once('=')?;
+    Some((name.trim().into(), parts(list).next()?.split("..").next()?.trim().into()))
 }
 
 #[derive(Clone, Copy)]
@@ -176,6 +196,9 @@ impl Reader<'_> {
         let range = Range { low: read_number(low)?, high: read_number(high)?, inclusive };
         let is_whole = range.low.fract() == 0.0 && range.high.fract() == 0.0;
         match step {
+            Some(step) if let Some(factor) = step.trim().strip_prefix('*') => {
+                self.multiplied(range, read_number(factor)?)
+            }
             Some(step) => self.stepped(range, read_number(step)?),
             None if self.purpose != Purpose::Sweep => self.spread(range),
             None if is_whole => self.stepped(range, 1.0),
@@ -184,12 +207,10 @@ impl Reader<'_> {
     }
 
     fn stepped(&self, range: Range, step: f64) -> Result<Vec<Value>, String> {
-        let steps = (range.high - range.low) / step;
-        let count = if range.inclusive { (steps + 1e-9).floor() + 1.0 } else { (steps - 1e-9).ceil() };
-        if step == 0.0 || count < 1.0 {
-            return Err(format!("steps of {step} from {} to {} give no value", range.low, range.high));
-        }
-        if count > MAX_VALUES as f64 {
+        let count = range.count((range.high - range.low) / step).filter(|_| step != 0.0);
+        let count =
+            count.ok_or_else(|| format!("steps of {step} from {} to {} give no value", range.low, range.high))?;
+        if count > MAX_VALUES {
             return Err(format!("that is more than {MAX_VALUES} values"));
         }
         // Rounding makes the third step of 0.1 the 0.3 that was meant.
@@ -198,7 +219,29 @@ impl Reader<'_> {
             sum if sum.abs() < 1e-9 * step.abs() => 0.0,
             sum => rounded(sum, 13),
         };
-        (0..count as usize).map(|position| self.numeric(value(position))).collect()
+        (0..count).map(|position| self.numeric(value(position))).collect()
+    }
+
+    /// An `int` takes the nearest whole numbers.
+    fn multiplied(&self, range: Range, factor: f64) -> Result<Vec<Value>, String> {
+        if factor <= 0.0 || factor == 1.0 || range.low == 0.0 || range.high / range.low <= 0.0 {
+            return Err("a factor must be positive and not 1, and the ends must lie on one side of zero".into());
+        }
+        let steps = (range.high.abs().ln() - range.low.abs().ln()) / factor.ln();
+        let count = range
+            .count(steps)
+            .ok_or_else(|| format!("factors of {factor} from {} to {} give no value", range.low, range.high))?;
+        let value = |power: usize| match range.low * factor.powf(power as f64) {
+            product if power == 0 => product,
+            product if self.item.layout == Layout::Int => product.round(),
+            product => rounded(product, 13),
+        };
+        let mut values: Vec<Value> =
+            (0..count.min(MAX_VALUES + 1)).map(|power| self.numeric(value(power))).collect::<Result<_, _>>()?;
+        if values.len() <= MAX_VALUES {
+            values.dedup();
+        }
+        Ok(values)
     }
 
     /// All integers of a range, or else round numbers across it.
@@ -230,6 +273,12 @@ impl Reader<'_> {
 }
 
 impl Range {
+    /// The number of values, if there are any, when so many steps lead from one end to the other.
+    fn count(self, steps: f64) -> Option<usize> {
+        let count = if self.inclusive { (steps + 1e-9).floor() + 1.0 } else { (steps - 1e-9).ceil() };
+        (count >= 1.0).then_some(count as usize)
+    }
+
     fn has_below(self, value: f64) -> bool {
         value < self.high || self.inclusive && value == self.high
     }

@@ -1,16 +1,19 @@
 //! Evaluates one design after another, by simulation or numerically.
 
-use super::{Design, Models, compiled};
+use super::models::Variant;
+use super::parts::digest;
+use super::{Design, Journal, Models, compiled};
 use crate::codegen::Project;
 use crate::jit::Jit;
 use crate::model::on_large_stack;
-use crate::runtime::command::interrupted;
+
 use crate::runtime::engine::Engine;
-use crate::runtime::estimate::{self, Control, Failure, simulate};
+use crate::runtime::estimate::{self, Control, simulate};
 use crate::runtime::interpret::Interpreter;
 use crate::runtime::memory::threads_fitting;
 
-use crate::runtime::output::Results;
+use crate::runtime::net::Net;
+use crate::runtime::output::{Results, Stored};
 use crate::solve::{self, Subject};
 use std::collections::BTreeMap;
 use std::path::PathBuf;
@@ -20,9 +23,14 @@ use std::sync::mpsc;
 pub struct Evaluator<'a> {
     pub models: Models,
     pub method: Method,
-    engine: EngineChoice,
-    build: Build<'a>,
+    pub engine: EngineChoice,
+    pub build: Build<'a>,
+    pub journal: Option<Journal>,
+    pub stop: Stop<'a>,
 }
+
+/// Tells whether the user has asked for the results so far.
+pub type Stop<'a> = &'a (dyn Fn() -> bool + Sync);
 
 /// Gives the path of a project's simulator.
 type Build<'a> = &'a (dyn Fn(&Project) -> Result<PathBuf, String> + Sync);
@@ -59,40 +67,99 @@ pub enum Method {
     Solve(solve::Options),
 }
 
-impl<'a> Evaluator<'a> {
-    pub fn new(models: Models, method: Method, engine: EngineChoice, build: Build<'a>) -> Self {
-        Evaluator { models, method, engine, build }
+impl Evaluator<'_> {
+    pub fn stopped(&self) -> bool {
+        (self.stop)()
     }
 
     /// `method` is the evaluator's own, perhaps with another effort or seed.
     pub fn evaluate(&self, design: &Design, rewards: &[String], method: &Method) -> Result<Results, String> {
         let (variant, net) = self.models.net(design, rewards)?;
+        let compute = || self.compute(&variant, &net, design, rewards, method);
+        let Some(journal) = &self.journal else { return compute() };
+        let (timeless, seconds, confidence) = match method.with_threads(1) {
+            Method::Simulate(own) => {
+                (Method::Simulate(estimate::Options { max_time: 0.0, ..own }), own.max_time, Some(own.confidence))
+            }
+            solver => (solver, f64::INFINITY, None),
+        };
+        let texts: Vec<_> = net.blueprint.files.iter().map(|(_, text)| text).collect();
+        let key = digest((&net.blueprint.version, texts, rewards, format!("{:?} {timeless:?}", net.params)));
+        if let Some(results) = journal.find(&key, seconds).and_then(|own| compiled::restore(own, &net, confidence)) {
+            return Ok(results);
+        }
+        let results = compute()?;
+        if !(results.fell_short && self.stopped()) {
+            journal.add(key, (results.seconds >= seconds).then_some(seconds), Stored::of(&results));
+        }
+        Ok(results)
+    }
+
+    /// Side by side, each design by its own method. There are fewer outcomes only if the study is stopped.
+    pub fn evaluate_all(
+        &self,
+        designs: &[Design],
+        rewards: &[String],
+        threads: usize,
+        method: &(dyn Fn(usize) -> Method + Sync),
+    ) -> Vec<Result<Results, String>> {
+        let job = |position: usize, threads| {
+            self.evaluate(&designs[position], rewards, &method(position).with_threads(threads))
+        };
+        let mut outcomes = Vec::new();
+        self.in_order(designs.len(), threads, &job, &mut |outcome| {
+            outcomes.push(outcome);
+            true
+        });
+        outcomes
+    }
+
+    /// As [`in_order`] does, until the study is stopped.
+    pub fn in_order<T: Send>(
+        &self,
+        count: usize,
+        threads: usize,
+        job: &(dyn Fn(usize, usize) -> T + Sync),
+        take: &mut dyn FnMut(T) -> bool,
+    ) {
+        in_order(count, threads, self.stop, job, take);
+    }
+
+    fn compute(
+        &self,
+        variant: &Variant,
+        net: &Net,
+        design: &Design,
+        rewards: &[String],
+        method: &Method,
+    ) -> Result<Results, String> {
         let options = match method {
             Method::Simulate(options) => options,
             Method::Solve(options) => {
-                let subject = Subject { net: &net, code: &variant.interpreter, program: &variant.ir.program };
-                return solve::solve(subject, options, &|_| !interrupted()).map_err(|fault| net.describe(&fault));
+                let subject = Subject { net, code: &variant.interpreter, program: &variant.ir.program };
+                return solve::solve(subject, options, &|_| !self.stopped()).map_err(|fault| net.describe(&fault));
             }
         };
         if self.engine == EngineChoice::Compile {
-            let build = || (self.build)(&Project::new(&variant.ir, &variant.interpreter, rewards, &net));
+            let build = || (self.build)(&Project::new(&variant.ir, &variant.interpreter, rewards, net));
             let simulator = variant.simulator.get_or_init(build).as_ref().map_err(String::clone)?;
-            return compiled::simulate(simulator, &net, &self.models.settings(design, rewards), options);
+            return compiled::simulate(simulator, net, &self.models.settings(design, rewards), options, self.stop);
         }
         let engine = self.engine.in_process(&variant.interpreter)?;
-        match simulate(&net, &*engine, options, &mut |_| if interrupted() { Control::Stop } else { Control::Continue })
-            .results
-        {
-            Ok(results) => Ok(Results { engine: Some(engine.name().into()), ..results }),
-            Err(Failure::Usage(message)) => Err(message),
-            Err(Failure::Fault(fault)) => Err(net.describe(&fault)),
-        }
+        let mut observer = |_: &_| if self.stopped() { Control::Stop } else { Control::Continue };
+        let results =
+            simulate(net, &*engine, options, &mut observer).results.map_err(|failure| failure.describe(net))?;
+        Ok(Results { engine: Some(engine.name().into()), ..results })
     }
 }
 
 impl Method {
     pub fn name(&self) -> &'static str {
         if matches!(self, Method::Simulate(_)) { "simulation" } else { "numerical" }
+    }
+
+    pub fn asked(&self) -> Option<estimate::Options> {
+        if let Method::Simulate(options) = self { Some(options.clone()) } else { None }
     }
 
     pub fn seed(&self) -> Option<u64> {
@@ -114,10 +181,11 @@ pub fn available_threads() -> usize {
 }
 
 /// Does `count` jobs side by side, each with its share of the threads, and hands over their results in order as soon
-/// as it can. No job starts after Ctrl-C, or after `take` has said that it wants no more.
-pub fn in_order<T: Send>(
+/// as it can. No job starts after an interruption, or after `take` has said that it wants no more.
+fn in_order<T: Send>(
     count: usize,
     threads: usize,
+    interrupted: Stop,
     job: &(dyn Fn(usize, usize) -> T + Sync),
     take: &mut dyn FnMut(T) -> bool,
 ) {

@@ -25,7 +25,7 @@ pub struct Constraint {
 impl Goal {
     pub fn new(objective: &str, maximize: bool, conditions: &[String]) -> Result<Self, String> {
         let mut goal = Goal { maximize, quantities: Vec::new(), constraints: Vec::new() };
-        goal.add_quantity(part(objective, parse(objective)?.span));
+        goal.add_quantity(expression(objective)?);
         for text in conditions {
             let text = &text.replace('≤', "<=").replace('≥', ">=");
             goal.add_constraint(text, &parse(text)?);
@@ -76,6 +76,11 @@ impl Goal {
             .zip(&self.quantities)
             .fold(message.into(), |message, (name, text)| message.replace(name, text))
     }
+}
+
+/// The text of one expression, without any comment after it, so that it can be put into a declaration.
+pub fn expression(text: &str) -> Result<&str, String> {
+    Ok(part(text, parse(text)?.span))
 }
 
 fn parse(text: &str) -> Result<Expr, String> {

@@ -1,27 +1,45 @@
-//! Studies over many designs, each of which gives values to some parameters: sweeps and optimisation.
+//! Studies over many designs, each of which gives values to some parameters: sweeps, sensitivity and optimisation.
 
 mod anneal;
+mod comparison;
 mod compiled;
+mod derivative;
+mod differences;
 mod dimension;
+mod effort;
 mod evaluator;
 mod goal;
+mod journal;
 mod judge;
 mod models;
 mod optimize;
 mod optimum;
 mod parts;
+mod points;
 mod rows;
+mod sensitivities;
+mod sensitivity;
+mod shares;
+mod spreads;
 mod sweep;
+mod uncertainty;
 
-pub use dimension::{Dimension, Purpose, dimensions};
-pub use evaluator::{EngineChoice, Evaluator, Method};
+pub use differences::Findings;
+pub use dimension::{Dimension, Purpose, dimensions, first_value, setting};
+pub use evaluator::{EngineChoice, Evaluator, Method, Stop, available_threads};
 pub use goal::Goal;
+pub use journal::Journal;
 pub use models::{Models, Refusal};
 pub use optimize::{Search, optimize};
 pub use optimum::{Finalist, Optimum, Phase, Trial};
 pub use parts::{SweepPart, merge};
+pub use points::Points;
 pub use rows::Sheet;
+pub use sensitivities::{Sensitivities, Sensitivity};
+pub use sensitivity::sensitivities;
+pub use spreads::Uncertainty;
 pub use sweep::{Row, Sweep};
+pub use uncertainty::Doubts;
 
 use serde_json::Value;
 

@@ -19,7 +19,8 @@ pub struct Models {
     root: PathBuf,
     /// The files as they were first read, so that an edit during a long study changes nothing.
     files: Mutex<BTreeMap<PathBuf, Vec<u8>>>,
-    set: Vec<(String, String)>,
+    /// Those of the model as it was loaded.
+    settings: Settings,
     lowering: Options,
     /// The parameters that fix the length of an array type. Each of their combinations is a program of its own.
     structural: Vec<String>,
@@ -48,8 +49,8 @@ impl From<Refusal> for String {
 }
 
 impl Models {
-    /// `net` is the model as it was loaded with `set`. The declarations in `appendix` are added to its file.
-    pub fn new(root: &Path, net: &Net, set: &[(String, String)], appendix: &str, lowering: Options) -> Self {
+    /// `net` is the model as it was loaded with `settings`. The declarations in `appendix` are added to its file.
+    pub fn new(root: &Path, net: &Net, settings: &Settings, appendix: &str, lowering: Options) -> Self {
         let mut files: BTreeMap<PathBuf, Vec<u8>> =
             net.blueprint.files.iter().map(|(path, text)| (path.into(), text.clone().into_bytes())).collect();
         let text = net.blueprint.files.first().map_or("", |(_, text)| text);
@@ -59,7 +60,7 @@ impl Models {
         Models {
             root: root.into(),
             files: Mutex::new(files),
-            set: set.to_vec(),
+            settings: settings.clone(),
             lowering,
             structural: structural.map(|item| item.name.clone()).collect(),
             variants: Mutex::default(),
@@ -67,15 +68,15 @@ impl Models {
     }
 
     pub fn is_set(&self, name: &str) -> bool {
-        self.set.iter().any(|(set, _)| set == name)
+        self.settings.params.iter().any(|(set, _)| set == name)
     }
 
     pub fn settings(&self, design: &Design, rewards: &[String]) -> Settings {
         let varied = design.iter().map(|(name, value)| (name.clone(), written(value)));
         Settings {
-            params: self.set.iter().cloned().chain(varied).collect(),
+            params: self.settings.params.iter().cloned().chain(varied).collect(),
             rewards: rewards.to_vec(),
-            ..Settings::default()
+            ..self.settings.clone()
         }
     }
 

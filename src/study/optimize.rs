@@ -3,11 +3,11 @@
 
 use super::anneal::{Heat, Landscape, Point, Score, Walk};
 use super::dimension::number;
-use super::evaluator::{available_threads, in_order};
+use super::evaluator::available_threads;
 use super::judge::{DesignScorer, Effort, ROUGH, Verdict};
 use super::sweep::{design_at, point_at};
 use super::{Design, Dimension, Evaluator, Finalist, Goal, Models, Optimum, Phase, Refusal, Trial, describe};
-use crate::runtime::command::interrupted;
+
 use crate::runtime::estimate::stream;
 use crate::runtime::net::Net;
 use crate::runtime::output::{Estimate, Results};
@@ -139,7 +139,7 @@ impl Ledger<'_, '_> {
     }
 
     fn is_over(&mut self) -> bool {
-        self.stopped |= interrupted() || self.judge.seconds_left() <= 0.0;
+        self.stopped |= self.search.evaluator.stopped() || self.judge.seconds_left() <= 0.0;
         self.stopped
     }
 
@@ -179,7 +179,7 @@ impl Ledger<'_, '_> {
                 judge.assess(&design_at(search.dimensions, &points[position]), Effort { threads, ..effort }, true),
             )
         };
-        in_order(points.len(), effort.threads, &job, &mut |(position, verdict)| {
+        search.evaluator.in_order(points.len(), effort.threads, &job, &mut |(position, verdict)| {
             // An evaluation that was cut short is kept only for want of any other.
             if !self.is_over() || self.verdicts.is_empty() {
                 self.record(phase, &points[position], verdict);
@@ -298,8 +298,11 @@ impl Ledger<'_, '_> {
         }
         if self.stopped {
             best.fell_short = true;
-            let remedy =
-                if interrupted() { "it was interrupted" } else { "raise `--max-time`, or loosen `--precision`" };
+            let remedy = if self.search.evaluator.stopped() {
+                "it was interrupted"
+            } else {
+                "raise `--max-time`, or loosen `--precision`"
+            };
             best.warnings.push(format!("the search is unfinished, and a better design may exist; {remedy}"));
         }
         let runner_up =

@@ -19,6 +19,8 @@ pub struct SweepPart {
     method: Value,
     #[serde(default)]
     seed: Value,
+    #[serde(default)]
+    baseline: serde_json::Map<String, Value>,
     shard: Mark,
     rows: Vec<Value>,
 }
@@ -54,7 +56,7 @@ impl Sweep<'_> {
         let mark = |Shard { index, count }| {
             let digests = json!({
                 "models": digest(net.blueprint.files.iter().map(|(_, text)| text).collect::<Vec<_>>()),
-                "parameters": digest(format!("{:?} {:?}", net.params, self.dimensions)),
+                "parameters": digest(format!("{:?} {:?} {:?} {:?}", net.params, self.listed, self.dimensions, self.baseline)),
                 "rewards": digest(self.rewards),
                 "seeds": digest(method.seed()),
                 "flags": digest(flags),
@@ -66,7 +68,7 @@ impl Sweep<'_> {
     }
 }
 
-fn digest(value: impl Hash) -> String {
+pub fn digest(value: impl Hash) -> String {
     let mut hasher = DefaultHasher::new();
     value.hash(&mut hasher);
     format!("{:016x}", hasher.finish())
@@ -97,7 +99,8 @@ pub fn merge(parts: &[(String, SweepPart)], format: Format) -> Result<Merged, St
     let rows: Vec<Row> = rows.into_values().collect();
     let longest =
         |column: usize| rows.iter().map(|row| written(&row.params[column].1).chars().count()).max().unwrap_or(0);
-    let mut sheet = Sheet::new(format, first.over.iter().cloned().zip((0..).map(longest)).collect());
+    let over = first.over.iter().cloned().zip((0..).map(longest)).collect();
+    let mut sheet = Sheet::new(format, over, first.baseline.clone().into_iter().collect());
     sheet.add_columns(rows.iter().flat_map(|row| &row.outcome).flat_map(entries).map(|(label, _)| label));
 
     let missing =

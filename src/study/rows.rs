@@ -1,11 +1,13 @@
 //! A sweep as a table, CSV or JSON, written row by row.
 
-use super::{Row, written};
+use super::differences::{Findings, differences};
+use super::{Design, Row, written};
 use crate::runtime::net::Axis;
 use crate::runtime::output::{Estimate, Format, InOrder, Results, Status};
 use crate::runtime::output::{csv_number, csv_row, inert, label, significant};
 use serde::Serialize;
 use serde_json::Value;
+use std::collections::HashMap;
 
 /// Of a reward's column in a table, which is laid out before its numbers are known.
 const LEAST_WIDTH: usize = 18;
@@ -16,11 +18,14 @@ pub struct Sheet {
     over: Vec<(String, usize)>,
     columns: Vec<String>,
     rows: usize,
+    /// Empty if the rows have no differences.
+    baseline: Design,
+    findings: Findings,
 }
 
 impl Sheet {
-    pub fn new(format: Format, over: Vec<(String, usize)>) -> Self {
-        Sheet { format, over, columns: Vec::new(), rows: 0 }
+    pub fn new(format: Format, over: Vec<(String, usize)>, baseline: Design) -> Self {
+        Sheet { format, over, columns: Vec::new(), rows: 0, baseline, findings: Findings::default() }
     }
 
     pub fn add_columns(&mut self, labels: impl IntoIterator<Item = String>) {
@@ -37,11 +42,15 @@ impl Sheet {
         match self.format {
             Format::Table => self.line(names.chain(self.columns.iter().cloned()).collect(), ""),
             Format::Csv => {
-                let rewards = self.columns.iter().flat_map(|label| ["", "_low", "_high"].map(|end| inert(label) + end));
+                let ends = ["", "_low", "_high", "_difference", "_difference_low", "_difference_high"];
+                let ends = &ends[..if self.baseline.is_empty() { 3 } else { 6 }];
+                let rewards = self.columns.iter().flat_map(|label| ends.iter().map(|end| inert(label) + end));
                 csv_row(&names.chain(rewards).chain(["status", "error"].map(String::from)).collect::<Vec<_>>())
             }
             Format::Json => {
-                let own = [("format", 1.into()), ("over", names.collect())];
+                let baseline =
+                    (!self.baseline.is_empty()).then(|| Value::Object(self.baseline.iter().cloned().collect()));
+                let own = [("format", 1.into()), ("over", names.collect()), ("baseline", baseline.into())];
                 let keys = own.iter().chain(facts).filter(|(_, value)| !value.is_null());
                 keys.fold("{\n".to_string(), |text, (key, value)| text + &format!("  \"{key}\": {value},\n"))
                     + "  \"rows\": ["
@@ -51,9 +60,14 @@ impl Sheet {
 
     pub fn row(&mut self, row: &Row) -> String {
         self.rows += 1;
-        let numbers = row.outcome.as_ref().map(entries).unwrap_or_default();
-        let number = |label: &String| numbers.iter().find(|(own, _)| own == label).map(|&(_, estimate)| estimate);
-        let estimates = self.columns.iter().map(|label| number(label).unwrap_or_default());
+        if self.format == Format::Table {
+            self.findings.add(row, &self.baseline);
+        }
+        let by_column = |numbers: fn(&Results) -> Vec<(String, Estimate)>| {
+            let numbers: HashMap<_, _> = row.outcome.iter().flat_map(numbers).collect();
+            self.columns.iter().map(move |label| numbers.get(label).copied().unwrap_or_default())
+        };
+        let estimates = by_column(entries);
         let rewards = row.outcome.iter().flat_map(|results| &results.rewards);
         let mut doubtful = rewards.filter(|reward| reward.status != Status::Ok);
         let error = row.outcome.as_ref().err().map(|error| error.lines().next().unwrap_or_default());
@@ -69,7 +83,10 @@ impl Sheet {
             Format::Csv => {
                 let params =
                     row.params.iter().map(|(_, value)| value.as_str().map_or_else(|| value.to_string(), inert));
-                let numbers = estimates.flat_map(|own| [own.value, own.low, own.high].map(csv_number));
+                let pairs = estimates.zip(by_column(differences));
+                let numbers = pairs
+                    .flat_map(|(own, other)| [own].into_iter().chain((!self.baseline.is_empty()).then_some(other)));
+                let numbers = numbers.flat_map(|own| [own.value, own.low, own.high].map(csv_number));
                 let status = error.map_or_else(|| doubtful.next().map_or("ok", |own| own.status.name()), |_| "error");
                 csv_row(
                     &params.chain(numbers).chain([status.into(), inert(error.unwrap_or_default())]).collect::<Vec<_>>(),
@@ -79,8 +96,8 @@ impl Sheet {
         }
     }
 
-    pub fn tail(&self) -> &'static str {
-        if self.format == Format::Json { "\n  ]\n}\n" } else { "" }
+    pub fn tail(&self) -> String {
+        if self.format == Format::Json { "\n  ]\n}\n".into() } else { self.findings.text(&self.baseline) }
     }
 
     fn line(&self, cells: Vec<String>, remark: &str) -> String {

@@ -175,6 +175,9 @@ fn a_simulated_winner_is_reported_from_fresh_random_numbers() {
     let found = study.json(&line);
     assert_eq!((&found["params"]["load"], &found["params"]["room"]), (&json!(0.8), &json!(5)));
     assert_ne!(found["fresh_seed"], found["seed"]);
-    let again = study.json(&format!("run m.sdes --set load=0.8 --set room=5 {flags} --seed {}", found["fresh_seed"]));
+    let again = study.json(&format!(
+        "run m.sdes --set load=0.8 --set room=5 {flags} --common-numbers --seed {}",
+        found["fresh_seed"]
+    ));
     assert_eq!(again["rewards"], found["rewards"]);
 }

@@ -80,6 +80,9 @@ pub struct SimulationArgs {
     /// Reach rare events by RESTART splitting
     #[arg(long)]
     pub rare: bool,
+    /// Give each transition random streams of its own, so that designs with one seed see the same arrivals
+    #[arg(long)]
+    pub common_numbers: bool,
     #[arg(skip)]
     pub pairing: Option<Effort>,
 }
@@ -90,10 +93,20 @@ impl CommonArgs {
     }
 }
 
+impl RunArgs {
+    pub fn settings(&self) -> Settings {
+        Settings { common_numbers: self.simulation.common_numbers, ..self.common.settings() }
+    }
+
+    pub fn options(&self) -> Options {
+        Options { per_replication: self.per_replication.is_some(), ..self.simulation.options() }
+    }
+}
+
 impl SimulationArgs {
     pub fn options(&self) -> Options {
         let SimulationArgs { seed, threads, precision, abs_precision, confidence, max_time, .. } = *self;
-        let SimulationArgs { horizon, replications, warmup, rare, pairing, .. } = *self;
+        let SimulationArgs { horizon, replications, warmup, rare, common_numbers, pairing, .. } = *self;
         Options {
             seed,
             threads,
@@ -105,6 +118,7 @@ impl SimulationArgs {
             replications,
             warmup,
             rare,
+            common_numbers,
             pairing,
             per_replication: false,
         }

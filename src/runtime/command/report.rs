@@ -15,11 +15,13 @@ pub struct ReportFile {
 impl ReportFile {
     /// Writes the page, and passes on the exit code of the printed results unless that fails.
     pub fn write(&self, report: Report, printed: Exit) -> Exit {
+        self.save(report).map_or_else(|message| fail(Exit::Failed, &message), |()| printed)
+    }
+
+    pub fn save(&self, report: Report) -> Result<(), String> {
         let page = report.finish(&self.cover);
-        match write_whole(&self.path, |file| file.write_all(page.as_bytes())) {
-            Ok(()) => printed,
-            Err(error) => fail(Exit::Failed, &format!("cannot write the report to {}: {error}", self.path.display())),
-        }
+        write_whole(&self.path, |file| file.write_all(page.as_bytes()))
+            .map_err(|error| format!("cannot write the report to {}: {error}", self.path.display()))
     }
 }
 

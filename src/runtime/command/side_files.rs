@@ -5,16 +5,12 @@ use std::path::Path;
 
 use super::{RunArgs, trace};
 use crate::runtime::engine::Engine;
-use crate::runtime::estimate::{Options, Replications, Simulation};
+use crate::runtime::estimate::{Replications, Simulation};
 use crate::runtime::files::write_whole;
 use crate::runtime::net::Net;
 use crate::runtime::output::{Results, csv_number, inert};
 
 impl RunArgs {
-    pub fn options(&self) -> Options {
-        Options { per_replication: self.per_replication.is_some(), ..self.simulation.options() }
-    }
-
     /// Refuses a path before the run, so that it costs no time.
     pub fn check_files(&self, net: &Net) -> Result<(), String> {
         let files = [("--trace", &self.trace), ("--per-replication", &self.per_replication)];

@@ -22,7 +22,7 @@ impl<'a> Term<'a> {
         let paired = results.paired.as_ref().filter(|paired| paired.fixed);
         Term {
             weight,
-            estimate: results.rewards[reward].outcome.estimates()[point],
+            estimate: results.rewards[reward].outcome.at(point),
             jackknife: paired.and_then(|paired| paired.jackknives.get(reward)?.get(point)?.as_ref()),
         }
     }

@@ -26,6 +26,9 @@ pub struct Options {
     pub warmup: Option<f64>,
     /// Whether to use RESTART splitting.
     pub rare: bool,
+    /// Whether each transition has random streams of its own, so that designs with one seed see the same arrivals.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub common_numbers: bool,
     /// The results are to be compared with another design's. With `replications`, what is not zero here is the effort.
     #[serde(skip)]
     pub(crate) pairing: Option<Effort>,
@@ -46,6 +49,7 @@ impl Default for Options {
             replications: None,
             warmup: None,
             rare: false,
+            common_numbers: false,
             pairing: None,
             per_replication: false,
         }

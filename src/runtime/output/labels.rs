@@ -17,11 +17,23 @@ impl RewardResult {
 }
 
 impl Outcome {
-    pub(crate) fn estimates(&self) -> Vec<Estimate> {
+    pub(crate) fn len(&self) -> usize {
         match self {
-            Outcome::Scalar(estimate) => vec![*estimate],
-            Outcome::Curve(points) => points.iter().map(|&(_, estimate)| estimate).collect(),
-            Outcome::Histogram(bins) => bins.iter().map(|&(_, estimate)| estimate).collect(),
+            Outcome::Scalar(_) => 1,
+            Outcome::Curve(points) => points.len(),
+            Outcome::Histogram(bins) => bins.len(),
         }
+    }
+
+    pub(crate) fn at(&self, point: usize) -> Estimate {
+        match self {
+            Outcome::Scalar(estimate) => *estimate,
+            Outcome::Curve(points) => points[point].1,
+            Outcome::Histogram(bins) => bins[point].1,
+        }
+    }
+
+    pub(crate) fn estimates(&self) -> Vec<Estimate> {
+        (0..self.len()).map(|point| self.at(point)).collect()
     }
 }
