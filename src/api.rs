@@ -106,7 +106,8 @@ impl Model {
                 Err(Failure::Fault(fault)) => Err(Error::Evaluation(model.net.describe(&fault))),
             }
         };
-        self.with(&self.settings, ir::Options::default(), simulate)?.0
+        let settings = Settings { common_numbers: options.common_numbers, ..self.settings.clone() };
+        self.with(&settings, ir::Options::default(), simulate)?.0
     }
 
     /// Computes the rewards numerically, as `sdes solve` does.
@@ -155,7 +156,7 @@ impl Model {
 }
 
 impl Diagnostic {
-    fn new(found: &diagnostic::Diagnostic, sources: &Sources) -> Self {
+    pub(crate) fn new(found: &diagnostic::Diagnostic, sources: &Sources) -> Self {
         let span = found.primary.span;
         let position = sources.position(span.file, span.start);
         Diagnostic {

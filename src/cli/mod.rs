@@ -2,6 +2,7 @@
 
 mod build;
 
+mod call;
 mod check;
 mod control;
 mod draw;
@@ -22,6 +23,8 @@ mod step;
 mod structure;
 mod study;
 mod sweep;
+
+pub use call::{Output, call};
 
 use crate::runtime::command::{Exit, fail, write_out};
 use crate::runtime::report::arguments;

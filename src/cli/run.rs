@@ -34,7 +34,7 @@ pub struct Args {
 pub fn run(args: &Args) -> Outcome {
     let common = &args.run.common;
     args.run.simulation.options().check().map_err(Failure::Usage)?;
-    let source = Source::open(&args.file, &common.settings(), &mut teller(common.quiet))?;
+    let source = Source::open(&args.file, &args.run.settings(), &mut teller(common.quiet))?;
     let (model, sources) = accept(source.analyse(&common.settings(), Default::default()), common.quiet)?;
     let solve = |net: &Net, firings: u64| {
         let is_wanted = args.run.shard.is_none() && solve::is_worth_trying(net) && !command::interrupted();

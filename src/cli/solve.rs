@@ -2,7 +2,7 @@
 
 use super::draw::report_file;
 use super::load::{ModelFile, load_with_sources};
-use super::{Failure, Outcome, tell};
+use super::{Failure, Outcome};
 use crate::model::Elaborated;
 use crate::runtime::command::{self, CommonArgs, Exit, catch_interrupts, count, interrupted};
 use crate::runtime::files::write_whole;
@@ -18,9 +18,9 @@ use std::path::{Path, PathBuf};
 #[command(after_help = "Example:\n  sdes solve queue.sdes --set load=0.8 --tolerance 1e-10")]
 pub struct Args {
     #[command(flatten)]
-    file: ModelFile,
+    pub file: ModelFile,
     #[command(flatten)]
-    common: CommonArgs,
+    pub common: CommonArgs,
     #[arg(long, value_enum, default_value_t)]
     method: Method,
     /// The error to stay within, relative to each reward [default: 1e-7; 1e-4 for proxels, and up to a time with general delays]
@@ -28,7 +28,7 @@ pub struct Args {
     tolerance: Option<f64>,
     /// Also write each state with its long-run probability
     #[arg(long, value_name = "FILE.csv")]
-    distribution: Option<PathBuf>,
+    pub distribution: Option<PathBuf>,
     /// How the chain is held; the values are the same
     #[arg(long, value_enum, default_value_t)]
     storage: Storage,
@@ -63,10 +63,16 @@ impl SpaceArgs {
     }
 }
 
+impl Args {
+    pub fn options(&self) -> Result<Options, String> {
+        let Args { method, tolerance, storage, threads, .. } = *self;
+        let options = Options { method, tolerance, storage, threads, ..self.space.options() };
+        options.check().map(|()| options)
+    }
+}
+
 pub fn run(args: &Args) -> Outcome {
-    let Args { method, tolerance, storage, threads, .. } = *args;
-    let options = Options { method, tolerance, storage, threads, ..args.space.options() };
-    options.check().map_err(Failure::Usage)?;
+    let options = args.options().map_err(Failure::Usage)?;
     let (model, sources) =
         load_with_sources(&args.file, &args.common.settings(), Subject::LOWERING, args.common.quiet)?;
     let report = report_file(&args.common, &model, &sources);
@@ -80,16 +86,22 @@ pub fn run(args: &Args) -> Outcome {
     }
     let is_precise = watched(args.common.quiet, |observer| write_distribution(&model, &options, observer, path))?;
     if !is_precise {
-        tell(&format!(
-            "warning: some probabilities in {} are not within the tolerance; see its last column\n",
-            path.display()
-        ));
+        command::warn(&imprecise_distribution(path));
     }
     Ok(if is_precise || exit != Exit::Done { exit } else { Exit::Imprecise }.into())
 }
 
+pub fn imprecise_distribution(path: &Path) -> String {
+    format!("some probabilities in {} are not within the tolerance; see its last column", path.display())
+}
+
 /// Returns whether the probabilities are within the tolerance.
-fn write_distribution(model: &Elaborated, options: &Options, observer: Observer, path: &Path) -> Result<bool, Failure> {
+pub fn write_distribution(
+    model: &Elaborated,
+    options: &Options,
+    observer: Observer,
+    path: &Path,
+) -> Result<bool, Failure> {
     let mut solved = Ok(true);
     let written = write_whole(path, |file| {
         let (mut writer, mut written, mut has_header) = (csv::Writer::from_writer(file), Ok(()), false);

@@ -128,7 +128,8 @@ pub fn merge(parts: &[(String, SweepPart)], format: Format) -> Outcome {
     let mut printer = Printer { sheet: merged.sheet, exit: Exit::Done, closed: false };
     for mut row in merged.rows {
         if let Ok(results) = &mut row.outcome {
-            let doubtful = results.rewards.iter().filter(|reward| reward.status != Status::Ok);
+            let doubtful =
+                results.rewards.iter().filter(|reward| !matches!(reward.status, Status::Ok | Status::Approximate));
             results.warnings =
                 doubtful.map(|reward| format!("`{}` is {}", reward.name, reward.status.name())).collect();
             results.fell_short = !results.warnings.is_empty();

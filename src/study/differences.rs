@@ -9,12 +9,26 @@ pub fn differences(results: &Results) -> Vec<(String, Estimate)> {
     rewards.flat_map(|(reward, own)| reward.labels().into_iter().zip(own.iter().copied())).collect()
 }
 
-pub fn is_baseline(row: &Row, baseline: &Design) -> bool {
+fn is_baseline(row: &Row, baseline: &Design) -> bool {
     baseline.iter().all(|setting| row.params.contains(setting))
 }
 
+/// The value and the interval of a number that may well be near zero.
+pub fn signed_cells(estimate: Estimate) -> [String; 2] {
+    let Estimate { value: Some(value), low: Some(low), high: Some(high) } = estimate else {
+        return [estimate.value.map_or("-".into(), |value| significant(value, 4)), "-".into()];
+    };
+    if !estimate.is_significant() {
+        return [significant(value, 2), format!("[{}, {}]", significant(low, 2), significant(high, 2))];
+    }
+    // A solver's interval can be so narrow that its digits would crowd the table.
+    let least = 1e-6 * value.abs();
+    let [value, interval, _] = cells(Estimate::new(value, low.min(value - least), high.max(value + least)));
+    [value, interval]
+}
+
 /// What a difference shows.
-pub fn finding(difference: Estimate) -> &'static str {
+fn finding(difference: Estimate) -> &'static str {
     match difference.value {
         Some(value) if difference.is_significant() => {
             ["significantly higher", "significantly lower"][usize::from(value < 0.0)]
@@ -66,7 +80,7 @@ impl Findings {
 
     pub fn rows(&self) -> Vec<Vec<String>> {
         let row = |label: &str, design: &Design, difference: Estimate| {
-            let [value, interval, _] = cells(difference);
+            let [value, interval] = signed_cells(difference);
             let sign = if difference.value > Some(0.0) { "+" } else { "" };
             let values = design.iter().map(|(_, value)| written(value).replace(char::is_control, " "));
             let numbers = [format!("{sign}{value}"), interval, finding(difference).into()];
@@ -79,7 +93,7 @@ impl Findings {
     pub fn summary(&self) -> String {
         let count = self.entries.iter().filter(|(.., difference)| difference.is_significant()).count();
         let by_chance =
-            self.confidence.map(|level| (1.0 - level) * self.entries.len() as f64).filter(|&own| own >= 0.5);
+            self.confidence.map(|level| (1.0 - level) * self.entries.len() as f64).filter(|&own| own >= 1.0);
         let caution =
             by_chance.map(|own| format!("; were all designs alike, about {} would be by chance", significant(own, 1)));
         let [count, all] = [count, self.entries.len()].map(|count| grouped(count as u64));

@@ -171,7 +171,7 @@ impl Method {
             Method::Simulate(options) => {
                 Method::Simulate(estimate::Options { threads: Some(threads), ..options.clone() })
             }
-            solver => solver.clone(),
+            Method::Solve(options) => Method::Solve(solve::Options { threads: Some(threads), ..options.clone() }),
         }
     }
 }

@@ -1,7 +1,8 @@
 //! The derivatives that a study has found, and their forms as text, JSON and CSV.
 
+use super::differences::signed_cells;
 use crate::runtime::output::{self, Estimate, Format, Results, Status};
-use crate::runtime::output::{aligned, cells, csv_number, csv_row, inert, interval_title, significant};
+use crate::runtime::output::{aligned, csv_number, csv_row, inert, interval_title, significant};
 use serde::Serialize;
 
 pub struct Sensitivities {
@@ -52,20 +53,14 @@ impl Sensitivities {
     pub fn table(&self) -> Vec<[String; 7]> {
         let header = ["reward", "parameter", "at", "derivative", &interval_title(&self.centre), "elasticity", ""];
         let row = |own: &Sensitivity| {
-            // A solver's interval can be so narrow that its digits would hide the ranking.
-            let least = 1e-6 * own.derivative.value.unwrap_or(0.0).abs();
-            let Estimate { value, low, high } = own.derivative;
-            let (low, high) = (
-                low.zip(value).map(|(low, own)| low.min(own - least)),
-                high.zip(value).map(|(high, own)| high.max(own + least)),
-            );
-            let [value, interval, _] = cells(Estimate { value, low, high });
+            let [value, interval] = signed_cells(own.derivative);
             let at = match own.step {
                 Some(1) => format!("{} to {}", own.at, own.at + 1.0),
                 Some(_) => format!("{} to {}", own.at - 1.0, own.at),
                 None => significant(own.at, 10),
             };
-            let elasticity = own.elasticity().value.map_or("-".into(), |own| significant(own, 3));
+            let digits = if own.derivative.is_significant() { 3 } else { 1 };
+            let elasticity = own.elasticity().value.map_or("-".into(), |own| significant(own, digits));
             let remark = match own.status {
                 Status::Ok if own.derivative.is_significant() => "",
                 Status::Ok => "not significant",

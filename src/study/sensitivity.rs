@@ -34,6 +34,8 @@ struct Probe {
     shrinks: u32,
     /// By reward, then by point. Empty until a round has given them.
     slopes: Vec<Vec<Slope>>,
+    /// That of the round which gave them.
+    effort: Effort,
     error: Option<String>,
     open: bool,
 }
@@ -61,7 +63,7 @@ pub fn sensitivities(
     let probe = |input: Input| {
         let (side, step) = if input.is_int { (Side::Above, 1.0) } else { (Side::Both, FIRST_STEP * input.unit()) };
         let stencil = Stencil { side, step, is_int: input.is_int };
-        Probe { input, stencil, shrinks: 0, slopes: Vec::new(), error: None, open: true }
+        Probe { input, stencil, shrinks: 0, slopes: Vec::new(), effort: Effort::default(), error: None, open: true }
     };
     let probes = inputs(net, vary).map_err(Refusal::Usage)?.into_iter().map(probe).collect();
     let threads = asked.threads.unwrap_or_else(super::available_threads);
@@ -104,6 +106,7 @@ impl Study<'_> {
         observer("the model as it is".into());
         let (first, mut effort) = self.prepare()?;
         let (mut centre, mut used) = (first.clone(), None);
+        let is_simulated = self.evaluator.method.seed().is_some();
         for round in 1..=MAX_ROUNDS {
             let open: Vec<usize> = (0..self.probes.len()).filter(|&id| self.probes[id].open).collect();
             if open.is_empty() || self.is_over() {
@@ -123,14 +126,18 @@ impl Study<'_> {
             }
             let shortfall = self.judge(&updated, &first, &centre);
             let next = shortfall.grow(effort, self.asked, 0.8 * self.seconds_left() / seconds);
-            let is_worth_it = next != effort && self.evaluator.method.seed().is_some();
-            for &id in &updated {
+            let is_worth_it = next != effort && is_simulated;
+            for id in 0..self.probes.len() {
                 let is_wide = self.widths(id, &first, &centre).into_iter().flatten().any(|width| width > 1.0);
-                self.probes[id].open |= is_worth_it && (is_wide || shortfall.drifting);
+                let probe = &mut self.probes[id];
+                probe.effort = if updated.contains(&id) { effort } else { probe.effort };
+                // The targets follow the largest effect, so an earlier round can turn out to have been too short.
+                let can_gain = probe.error.is_none() && (is_worth_it || probe.effort != effort && is_simulated);
+                probe.open |= can_gain && (is_wide || shortfall.drifting);
             }
             effort = if is_worth_it { next } else { effort };
         }
-        if self.evaluator.method.seed().is_none() {
+        if !is_simulated {
             return Ok(first);
         }
         centre.fell_short |= first.fell_short;

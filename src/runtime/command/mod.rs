@@ -78,7 +78,7 @@ pub fn main(blueprint: &str, routines: &str, compiled: Compiled) -> ExitCode {
     let simulate = || {
         let damaged = |error| fail(Exit::Failed, &format!("the model in this simulator is damaged: {error}"));
         let engine = Generated { compiled, interpreter: Interpreter::new(from_json(routines).map_err(damaged)?) };
-        let net = build(Arc::new(from_json(blueprint).map_err(damaged)?), &engine, &args.common)?;
+        let net = build(Arc::new(from_json(blueprint).map_err(damaged)?), &engine, &args)?;
         let (mut results, cover) =
             (evaluate(&net, &engine, &args, &|_| false)?, handed.or_else(|| net.blueprint.cover.clone()));
         solved.iter().for_each(|solved| solved.check(&net, &args.options(), &mut results));
@@ -100,7 +100,7 @@ pub fn main(blueprint: &str, routines: &str, compiled: Compiled) -> ExitCode {
 }
 
 /// Elaborates a model with the parameters and rewards of the flags, and reports why if it cannot.
-fn build(blueprint: Arc<Blueprint>, code: &dyn Engine, args: &CommonArgs) -> Result<Net, Exit> {
+fn build(blueprint: Arc<Blueprint>, code: &dyn Engine, args: &RunArgs) -> Result<Net, Exit> {
     Net::build(blueprint.clone(), code, &args.settings()).map_err(|error| match error {
         BuildError::Usage(message) => fail(Exit::WrongUsage, &message),
         BuildError::Model(fault) => {

@@ -40,7 +40,9 @@ impl<'a> Term<'a> {
 
 /// Terms that cannot be paired, as a solver's cannot, add their whole intervals, which holds at any correlation.
 pub fn contrast(terms: &[Term], confidence: f64) -> Estimate {
-    let value: f64 = terms.iter().map(|term| term.weight * term.estimate.value.unwrap_or(f64::NAN)).sum();
+    let parts = || terms.iter().map(|term| term.weight * term.estimate.value.unwrap_or(f64::NAN));
+    let (value, rounding) = (parts().sum::<f64>(), 4.0 * f64::EPSILON * parts().map(f64::abs).sum::<f64>());
+    let value = if value.abs() <= rounding { 0.0 } else { value };
     let pattern = terms.iter().find_map(|term| term.jackknife).map_or(&[][..], |jackknife| &jackknife.sets);
     let (mut paired, mut margin, mut apart) = (Vec::new(), [0.0; 2], [0.0; 2]);
     let add = |sum: &mut [f64; 2], reach: [f64; 2]| *sum = [sum[0] + reach[0], sum[1] + reach[1]];
@@ -55,7 +57,7 @@ pub fn contrast(terms: &[Term], confidence: f64) -> Estimate {
         }
     }
     let random = random_reach(&paired, confidence);
-    let [below, above] = [0, 1].map(|side| random[side].max(margin[side]) + apart[side]);
+    let [below, above] = [0, 1].map(|side| random[side].max(margin[side]) + apart[side] + rounding);
     Estimate::new(value, value - below, value + above)
 }
 
