@@ -51,7 +51,7 @@ mod translate;
 pub use api::{Diagnostic, Error, Model};
 pub use runtime::estimate::Options;
 pub use runtime::output::{Estimate, Level, Outcome, Results, RewardResult, Runs, Splitting, Status};
-pub use solve::{Method, Options as SolveOptions};
+pub use solve::{Method, Options as SolveOptions, Storage};
 
 /// Runs the `sdes` command on this process's arguments. It is public only for the binary's sake.
 pub fn command_line() -> std::process::ExitCode {

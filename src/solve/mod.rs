@@ -1,8 +1,10 @@
 //! Rewards computed numerically: the state space, and the Markov, regenerative and proxel solvers.
 
+mod approximate;
 mod budget;
 mod chain;
 mod choice;
+pub mod convolution;
 mod distribution;
 mod footprint;
 mod kronecker;
@@ -81,6 +83,8 @@ pub enum Method {
     Regenerative,
     /// Any delays, in steps of time
     Proxel,
+    /// Long-run rewards of a large net of pages, with an unknown error. `auto` never takes it
+    Approximate,
 }
 
 /// A way to hold a Markov chain.
@@ -144,6 +148,7 @@ impl Method {
             Method::Markov => "markov",
             Method::Regenerative => "regenerative",
             Method::Proxel => "proxel",
+            Method::Approximate => "approximate",
         }
     }
 }
@@ -160,6 +165,9 @@ impl<'a> Subject<'a> {
 /// Computes the rewards that the net was built with. [`Net::describe`] words the error.
 pub fn solve(subject: Subject, options: &Options, observer: Observer) -> Result<Results, Fault> {
     let budget = Budget::new(options, observer);
+    if options.method == Method::Approximate {
+        return approximate::solve(subject, options, &budget);
+    }
     let mut shape = space::Shape::new(subject.net, &replicas(subject, options));
     shape.dated = reading::dated_transitions(subject)?;
     let solver = Solver::new(subject, shape, options, &budget);

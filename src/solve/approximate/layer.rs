@@ -1,0 +1,200 @@
+//! One layer of a line by itself. It shares a port with each neighbour: the places and variables that both touch.
+//!
+//! A *site* is a state of the layer with the conserved tokens that are further left. That is all that the layer knows of
+//! the rest, and keeps the population of a closed net (the implicit places of Silva and Campos, section 3.4).
+
+use super::conserved::{Conserved, Residue};
+use super::cut::Piece;
+use super::{Gains, Obstacle, Setting};
+use crate::runtime::net::Mode;
+use crate::runtime::word::Word;
+use crate::solve::space::{Explorer, Shape, Store};
+use rustc_hash::FxHashMap;
+use std::collections::BTreeSet;
+use std::rc::Rc;
+
+/// Either of these.
+pub type Side = usize;
+pub const LEFT: Side = 0;
+pub const RIGHT: Side = 1;
+
+pub struct Layer<'a> {
+    pub explorer: Explorer<'a>,
+    /// Nothing in it reacts at once to a change of a port.
+    pub is_passive: bool,
+    inner: Shape,
+    ports: [Shape; 2],
+    /// The cells of its places, each with whether it is in the right port.
+    places: Vec<(u32, bool)>,
+    /// By the explorer's number.
+    states: Vec<State>,
+    moves: FxHashMap<(u32, Cause), Rc<Moves>>,
+    sites: Vec<Site>,
+    numbers: FxHashMap<(u32, Residue), u32>,
+    moves_of_sites: FxHashMap<(u32, Cause), Rc<Moves>>,
+}
+
+struct State {
+    ports: [u32; 2],
+    counts: Vec<Word>,
+}
+
+#[derive(Clone, Copy)]
+pub struct Site {
+    pub state: u32,
+    pub ports: [u32; 2],
+    /// The conserved tokens that are left of each port.
+    pub beyond: [Residue; 2],
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Cause {
+    Time,
+    /// The neighbour has brought a port into this state.
+    Port(Side, u32),
+}
+
+/// Targets with their rates, or after a change of a port with their probabilities.
+#[derive(Default)]
+pub struct Moves {
+    pub list: Vec<(u32, f64)>,
+    pub gains: Gains,
+}
+
+/// What the layers have in common.
+#[derive(Default)]
+pub struct Shared {
+    /// Numbers the states of ports.
+    ports: Store,
+    pub conserved: Conserved,
+    /// By cell.
+    pub weights: Vec<Residue>,
+}
+
+impl<'a> Layer<'a> {
+    /// In the initial marking, before any immediate firing. Also returns that state.
+    pub fn new(
+        setting: &Setting<'a>,
+        piece: &Piece,
+        ports: [&BTreeSet<u32>; 2],
+        shared: &mut Shared,
+    ) -> Result<(Self, u32), Obstacle> {
+        let (net, cells) = (setting.subject.net, &piece.footprint.cells);
+        let is_inner = |cell: u32| cells.contains(&cell) && ports.iter().all(|port| !port.contains(&cell));
+        let places = net.places.iter().map(|own| own.place.cell).filter(|cell| cells.contains(cell));
+        let (states, moves, sites, numbers, moves_of_sites) = Default::default();
+        let mut layer = Layer {
+            explorer: setting.explorer(piece)?,
+            is_passive: piece.transitions.iter().all(|&own| net.tables.rules[own as usize].mode == Mode::Pooled),
+            inner: setting.whole.part(&is_inner, &|own| piece.transitions.contains(&own)),
+            ports: ports.map(|port| setting.whole.part(&|cell| port.contains(&cell), &|_| false)),
+            places: places.map(|cell| (cell, ports[RIGHT].contains(&cell))).collect(),
+            states,
+            moves,
+            sites,
+            numbers,
+            moves_of_sites,
+        };
+        let words = layer.explorer.words_of(&layer.explorer.stepper.shape);
+        let initial = layer.explorer.states.intern(&words);
+        layer.describe_new_states(shared)?;
+        Ok((layer, initial))
+    }
+
+    pub fn port(&self, state: u32, side: Side) -> u32 {
+        self.states[state as usize].ports[side]
+    }
+
+    pub fn site(&self, site: u32) -> Site {
+        self.sites[site as usize]
+    }
+
+    /// For when the weights have changed.
+    pub fn forget_sites(&mut self) {
+        (self.sites, self.numbers, self.moves_of_sites) = Default::default();
+    }
+
+    pub fn number(&mut self, state: u32, beyond: Residue, shared: &Shared) -> u32 {
+        if let Some(&known) = self.numbers.get(&(state, beyond)) {
+            return known;
+        }
+        let before_right = beyond.plus(self.weigh(state, false, shared));
+        self.sites.push(Site { state, ports: self.states[state as usize].ports, beyond: [beyond, before_right] });
+        *self.numbers.entry((state, beyond)).or_insert(self.sites.len() as u32 - 1)
+    }
+
+    /// The conserved tokens in a state, with or without those in the right port.
+    fn weigh(&self, state: u32, with_right: bool, shared: &Shared) -> Residue {
+        let counted = self.places.iter().zip(&self.states[state as usize].counts).filter(|own| with_right || !own.0.1);
+        counted.fold(Residue::default(), |sum, (own, &count)| {
+            sum.plus(shared.weights[own.0 as usize].times(Residue::of(count)))
+        })
+    }
+
+    /// Where its own transitions take a site, until none of them is enabled at once.
+    pub fn moves_of_site(
+        &mut self,
+        site: u32,
+        cause: Cause,
+        setting: &Setting,
+        shared: &mut Shared,
+    ) -> Result<Rc<Moves>, Obstacle> {
+        if let Some(known) = self.moves_of_sites.get(&(site, cause)) {
+            return Ok(known.clone());
+        }
+        let Site { state, beyond, .. } = self.site(site);
+        let own = self.moves_of_state(state, cause, setting, shared)?;
+        let target = |&(target, weight): &(u32, f64)| {
+            let gained = self.weigh(target, true, shared).minus(self.weigh(state, true, shared));
+            let from_left = if let Cause::Port(LEFT, _) = cause { gained } else { Residue::default() };
+            (self.number(target, beyond[LEFT].minus(from_left), shared), weight)
+        };
+        let moves = Rc::new(Moves { list: own.list.iter().map(target).collect(), gains: own.gains.clone() });
+        self.moves_of_sites.insert((site, cause), moves.clone());
+        Ok(moves)
+    }
+
+    pub fn moves_of_state(
+        &mut self,
+        state: u32,
+        cause: Cause,
+        setting: &Setting,
+        shared: &mut Shared,
+    ) -> Result<Rc<Moves>, Obstacle> {
+        if let Some(known) = self.moves.get(&(state, cause)) {
+            return Ok(known.clone());
+        }
+        self.explorer.load(state)?;
+        setting.demand_exponential(&self.explorer)?;
+        if let Cause::Port(side, port) = cause {
+            let shapes = [&self.ports[LEFT], &self.ports[RIGHT], &self.inner];
+            let mut words = shapes.map(|shape| self.explorer.words_of(shape));
+            shared.ports.read(port, &mut words[side]);
+            self.explorer.load_words(shapes.into_iter().zip(words.iter().map(Vec::as_slice)))?;
+        }
+        let before = self.counts();
+        if cause == Cause::Time { self.explorer.find_exponential_steps() } else { self.explorer.settle() }?;
+        let list = Vec::from_iter(self.explorer.steps.iter().map(|step| (step.target, step.weight)));
+        let moves = Rc::new(Moves { list, gains: Gains::of(&mut self.explorer) });
+        self.describe_new_states(shared)?;
+        for &(target, _) in &moves.list {
+            let changes = self.states[target as usize].counts.iter().zip(&before).map(|(after, before)| after - before);
+            shared.conserved.note(self.places.iter().map(|own| own.0).zip(changes).filter(|own| own.1 != 0).collect());
+        }
+        self.moves.insert((state, cause), moves.clone());
+        Ok(moves)
+    }
+
+    fn counts(&self) -> Vec<Word> {
+        self.places.iter().map(|own| self.explorer.stepper.machine.context.marking.cells[own.0 as usize]).collect()
+    }
+
+    fn describe_new_states(&mut self, shared: &mut Shared) -> Result<(), Obstacle> {
+        for state in self.states.len()..self.explorer.states.len() {
+            self.explorer.load(state as u32)?;
+            let ports = [LEFT, RIGHT].map(|side| shared.ports.intern(&self.explorer.words_of(&self.ports[side])));
+            self.states.push(State { ports, counts: self.counts() });
+        }
+        Ok(())
+    }
+}
