@@ -273,6 +273,13 @@ pub const BUILTINS: &[BuiltinInfo] = &[
     ),
     entry(
         Function,
+        "random_index",
+        "weights",
+        &["random_index(weights)"],
+        "A position in an array, from 0, drawn in proportion to its weight.",
+    ),
+    entry(
+        Function,
         "linspace",
         "from to count",
         &["linspace(from, to, count)"],

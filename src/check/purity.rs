@@ -96,7 +96,7 @@ impl<'a> Checker<'a> {
 
             ExprKind::Local(local) => self.locals[*local].uses,
             ExprKind::Count(_) | ExprKind::Read(_) => Uses::STATE,
-            ExprKind::Builtin(Builtin::Sample | Builtin::RandomInt, _) => Uses::DRAW,
+            ExprKind::Builtin(Builtin::Sample | Builtin::RandomInt | Builtin::RandomIndex, _) => Uses::DRAW,
             ExprKind::Choose(_) if !matches!(expr.ty, Type::Dist | Type::Error) => Uses::DRAW,
             ExprKind::Measure(_) => Uses::MEASURE,
             ExprKind::Call(function, instance, _) => self.functions[*function].uses.at_call(instance),

@@ -59,7 +59,7 @@ impl Lowering<'_> {
             ExprKind::Count(_) | ExprKind::Read(_) => uses.state = true,
             ExprKind::Address(part) => return self.add_address_uses(part, uses),
             ExprKind::Choose(_) if expr.ty != Type::Dist => uses.chooses = true,
-            ExprKind::Builtin(Builtin::Sample | Builtin::RandomInt, _) => uses.samples = true,
+            ExprKind::Builtin(Builtin::Sample | Builtin::RandomInt | Builtin::RandomIndex, _) => uses.samples = true,
             ExprKind::Measure(_) => uses.measures = true,
             ExprKind::Item(instance, item) => {
                 uses.measures |= matches!(self.pages[page_of(instance)].items[*item].kind, ItemKind::Reward(_));

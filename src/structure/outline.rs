@@ -121,7 +121,9 @@ impl<'a> Draft<'a> {
             |domain: &Domain| domain.generators.iter().any(|(_, from)| matches!(from, Source::Tokens(_)));
         let mut varies = match &expr.kind {
             ExprKind::Now | ExprKind::Count(_) | ExprKind::Read(_) | ExprKind::Choose(_) => true,
-            ExprKind::Builtin(builtin, _) => matches!(builtin, Builtin::Sample | Builtin::RandomInt),
+            ExprKind::Builtin(builtin, _) => {
+                matches!(builtin, Builtin::Sample | Builtin::RandomInt | Builtin::RandomIndex)
+            }
             ExprKind::Local(local) => self.unknown.iter().any(|(unknown, _)| unknown == local),
             ExprKind::Collect(domain, _) | ExprKind::Fold(_, domain, _) => reads_tokens(domain),
             ExprKind::Call(function, ..) => self.function_varies(*function),

@@ -25,6 +25,7 @@ impl Translator<'_> {
             Builtin::Linspace => Operation::Linspace,
             Builtin::Sample => Operation::Sample,
             Builtin::RandomInt => Operation::RandomInt,
+            Builtin::RandomIndex => Operation::RandomIndex,
             Builtin::Empirical => Operation::Empirical,
             Builtin::Truncate => Operation::Truncate,
             Builtin::Shift => Operation::Shift,

@@ -298,7 +298,7 @@ impl Evaluator<'_, '_> {
     fn builtin(&mut self, builtin: Builtin, arguments: &[Expr], span: Span) -> Outcome<Value> {
         let dist = match (builtin, arguments) {
             (Builtin::Len, [array]) => return Ok(Value::Int(self.length(array)?.try_into().unwrap_or(i64::MAX))),
-            (Builtin::Sample | Builtin::RandomInt, _) => return Err(Failure::Unknown(span)),
+            (Builtin::Sample | Builtin::RandomInt | Builtin::RandomIndex, _) => return Err(Failure::Unknown(span)),
             (Builtin::Linspace, [from, to, count]) => {
                 let (from, to, count) = (self.real(from)?, self.real(to)?, self.count(count)?);
                 self.spend(count)?;

@@ -69,6 +69,7 @@ impl<'a> Checker<'a> {
             "div" => (Builtin::Div, &[Int, Int], Int),
             "sample" => (Builtin::Sample, &[Type::Dist], Real),
             "random_int" => (Builtin::RandomInt, &[Int, Int], Int),
+            "random_index" => (Builtin::RandomIndex, &[Real.list()], Int),
             "linspace" => (Builtin::Linspace, &[Real, Real, Int], Real.list()),
             "min" | "max" => return self.extreme(name, values.iter().copied(), span),
             "abs" => {

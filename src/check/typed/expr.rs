@@ -140,6 +140,8 @@ pub enum Builtin {
     Linspace,
     Sample,
     RandomInt,
+    /// Of a list of reals.
+    RandomIndex,
     /// The family's parameters in its order, all as reals.
     Dist(Family),
     /// Of a list of reals.

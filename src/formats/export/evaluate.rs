@@ -133,6 +133,10 @@ impl<'a> Unfolding<'a> {
             ExprKind::Builtin(Builtin::Len, parts) if matches!(parts[0].ty, Type::Family(_)) => {
                 Value::Word(heap.members(self.word(&parts[0])?).len.into())
             }
+            ExprKind::Builtin(Builtin::RandomIndex, list) => {
+                let weights = self.evaluate(&list[0])?.items()?.iter().map(Value::real).collect::<Result<Vec<_>>>()?;
+                Value::Word(self.draw_by(&weights)? as i64)
+            }
             ExprKind::Builtin(Builtin::RandomInt, ends) => {
                 let (low, high) = (self.word(&ends[0])?, self.word(&ends[1])?);
                 let size = high
@@ -217,10 +221,14 @@ impl<'a> Unfolding<'a> {
 
     pub fn choose<'e>(&mut self, weights: impl Iterator<Item = &'e Expr>) -> Result<usize> {
         let weights = weights.map(|weight| self.evaluate(weight)?.real()).collect::<Result<Vec<_>>>()?;
+        self.draw_by(&weights)
+    }
+
+    fn draw_by(&mut self, weights: &[f64]) -> Result<usize> {
         if weights.iter().any(|weight| *weight < 0.0) || weights.iter().all(|weight| *weight == 0.0) {
-            return Err("the weights of a `choose` are negative or all zero".to_string());
+            return Err("the weights of a draw are negative or all zero".to_string());
         }
-        Ok(self.draw(&weights))
+        Ok(self.draw(weights))
     }
 
     /// Runs the body for each tuple of the generators from this one on.

@@ -68,6 +68,7 @@ macro_rules! each_operation {
                 Choose choose(scratch: Word, arms: Word, site: SiteId) -> Checked<Word>;
                 Sample sample(dist: Word, site: SiteId) -> Checked<f64>;
                 RandomInt random_int(low: Word, high: Word, site: SiteId) -> Checked<Word>;
+                RandomIndex random_index(weights: Word, site: SiteId) -> Checked<Word>;
                 SwapStream swap_stream(stream: Word) -> ();
                 Uniform uniform() -> f64;
                 Exponential exponential() -> f64;

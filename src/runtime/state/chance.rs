@@ -197,7 +197,7 @@ fn total_weight(weights: &[f64], site: SiteId) -> Result<f64, Fault> {
     fn refusal(weights: &[f64], site: SiteId) -> Fault {
         match weights.iter().find(|&&weight| weight != 0.0 && !(weight > 0.0 && weight.is_finite())) {
             Some(weight) => Fault::new(site, format!("a weight must be finite and not negative, but one is {weight}")),
-            None => Fault::new(site, "the weights of this `choose` do not add up to a positive number"),
+            None => Fault::new(site, "these weights do not add up to a positive number"),
         }
     }
     let total: f64 = weights.iter().sum();

@@ -141,6 +141,12 @@ impl Context {
         with_reals(weights, |weights| self.chance.weighted(weights, site)).map(|arm| arm as Word)
     }
 
+    #[inline]
+    pub fn random_index(&mut self, weights: Word, site: SiteId) -> Checked<Word> {
+        let weights = Run::from_word(weights).of(&self.heap.words);
+        with_reals(weights, |weights| self.chance.weighted(weights, site)).map(|position| position as Word)
+    }
+
     pub fn sample(&mut self, dist: Word, site: SiteId) -> Checked<f64> {
         arithmetic::number(self.chance.sample(self.heap.dist(dist), site), site)
     }

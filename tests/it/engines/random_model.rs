@@ -112,6 +112,7 @@ impl Generator {
             (_, _, 1) if self.may_draw => &["(choose { 1 => $T, abs($i) => $T })"],
             (Ty::Int, _, 2) if self.may_draw => &[
                 "random_int(0, abs($i))",
+                "random_index([1, abs($r), 0, abs($i)])",
                 "floor(sample(geometric(p: 0.5, step: 1)))",
                 "round(sample(poisson(mean: abs($r))) + sample(binomial(n: abs($i), p: sample(beta(a: 2, b: 0.5)))))",
             ],
