@@ -1,5 +1,7 @@
 //! What a table may have been meant to say, where that differs from how it is read.
 
+use std::collections::BTreeSet;
+
 use super::number::{Numbers, is_number};
 use super::sheet::{Row, Sheet, is_blank, simplified};
 use crate::check::suggest::listed;
@@ -132,11 +134,17 @@ pub fn numeric_titles(sheet: &Sheet, positions: &[usize], numbers: &Numbers) -> 
     })
 }
 
-/// Labels of the rows or columns that are variants of an enum, but not at those variants' positions.
+/// Labels of the rows or columns that are variants of an enum, but not at those variants' positions; or that are the
+/// same for both, but in two orders.
 pub fn labels(sheet: &Sheet, positions: &[usize], enums: &[(&str, Vec<&str>)]) -> Option<Doubt> {
     let titles: Vec<_> = positions.iter().map(|&position| sheet.titles().nth(position).unwrap_or("")).collect();
     let label_column = (0..*positions.first()?).find(|&at| sheet.rows().all(|row| !is_number(row.cell(at))));
     let rows: Vec<_> = label_column.into_iter().flat_map(|at| sheet.rows().map(move |row| row.cell(at))).collect();
+    let is_square = rows.len() == titles.len() && BTreeSet::from_iter(&rows) == BTreeSet::from_iter(&titles);
+    if is_square && rows != titles {
+        let doubt = "the rows and the columns have the same labels, but in different orders";
+        return Some((doubt.into(), "they are read by position, so put them in one order".into()));
+    }
     [("rows", rows), ("columns", titles)].into_iter().filter(|(_, own)| own.len() > 1).find_map(|(what, own)| {
         let own: Vec<_> = own.into_iter().map(simplified).collect();
         let variants = |(_, variants): &(&str, Vec<&str>)| Vec::from_iter(variants.iter().map(|it| simplified(it)));

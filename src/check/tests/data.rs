@@ -178,6 +178,7 @@ fn a_doubtful_reading_is_named() {
         (MATRIX, "Plant,2024,2025\nA,70,50\n", "row 1 may hold titles"),
         (MATRIX, "a,b,c\n1,n/a,3\n4,,6\n", "column B (`b`) has no numbers"),
         (MATRIX, "from,Mill,Saw\nSaw,0,8\nLathe,8,0\n", "the columns are labelled with variants of `Station`"),
+        (MATRIX, "from,b,a\na,8,0\nb,0,9\n", "the same labels, but in different orders"),
         (MATRIX, "from,a,b\nSaw,0,8\nMill,8,0\n", "the rows are labelled with variants of `Station`"),
         (with_default, "size,deadline\n1,2.5\n", "the column `deadline` is not read, and the field `due` has none"),
     ] {
