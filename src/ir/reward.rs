@@ -133,10 +133,14 @@ impl Lowering<'_> {
         let importance = measure.importance.as_ref().map(|importance| self.observed(setting, importance));
         let goal = match &measure.kind {
             _ if importance.is_some() => None,
-            MeasureKind::TimeAverage(value, None) | MeasureKind::At(value, _) | MeasureKind::Reach(value, _) => {
-                self.goal(setting, [value])
-            }
-            MeasureKind::Throughput(firings, None) | MeasureKind::FiringAverage(firings) => {
+            MeasureKind::TimeAverage(value, _)
+            | MeasureKind::Integral(value, _)
+            | MeasureKind::At(value, _)
+            | MeasureKind::Reach(value, _)
+            | MeasureKind::IntegralUntil(_, value) => self.goal(setting, [value]),
+            MeasureKind::Throughput(firings, _)
+            | MeasureKind::FiringTotal(firings, _)
+            | MeasureKind::FiringAverage(firings) => {
                 self.goal(setting, firings[0].when.iter().chain([&firings[0].value]))
             }
             _ => None,

@@ -141,6 +141,16 @@ impl Simulator<'_> {
         }
     }
 
+    /// Whether each activity has just started or has no memory, so that only the marking bears on what is to come.
+    pub fn is_regenerated(&mut self) -> bool {
+        (0..self.progress.activities.len()).all(|id| {
+            let (activity, phase) = (self.progress.activities[id], self.progress.phases[id]);
+            let is_new =
+                phase == phase::RUNNING && activity.started == self.now && !self.rule(activity.transition).age_memory;
+            phase == phase::IDLE || is_new || phase == phase::RUNNING && matches!(self.law(id as u32), Law::Rate(_))
+        })
+    }
+
     /// Goes to the next state in which time passes, or to `until`, by the general operations.
     ///
     /// With `early`, that hazard fires after that time, which is no longer than the state would have lasted.

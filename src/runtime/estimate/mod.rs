@@ -115,6 +115,8 @@ enum Flaw {
     Overlooked {
         transition: usize,
     },
+    /// The pilot of a rare event did not get to all the states that might matter.
+    Unexplored,
     /// An outcome that matters is too unlikely for the run to see it often enough.
     Unlikely(Outcome),
     /// The replications end before a change that is on its way.
@@ -205,8 +207,10 @@ fn plan<'a>(runner: &mut Runner<'a>, warnings: &mut Vec<String>) -> Result<Vec<B
             advice.warning(measure.importance.is_some()).map(|text| format!("`{}` {text}", first_reward(net, id)));
         warnings.extend(warning.filter(|warning| !warnings.contains(warning)));
         match (advice, is_long_run(&measure.kind)) {
-            (Advice::Split(scheme), true) => studies.push(Box::new(LongRun::new(net, options, &[id], Some(scheme)))),
-            (Advice::Split(scheme), false) => studies.push(Box::new(Transient::new(net, options, &[id], Some(scheme)))),
+            (Advice::Split(scheme), true) => studies.push(Box::new(LongRun::new(net, options, &[id], Some(*scheme)))),
+            (Advice::Split(scheme), false) => {
+                studies.push(Box::new(Transient::new(net, options, &[id], Some(*scheme))))
+            }
             (_, true) => long_run.push(id),
             (_, false) => transient.push(id),
         }

@@ -37,7 +37,7 @@ pub fn pronounce(
                 Some(Flaw::Drifting { .. } | Flaw::Early(_) | Flaw::Wild) => {
                     (point.estimate.low, point.estimate.high) = (None, None)
                 }
-                Some(Flaw::Overlooked { .. }) => point.estimate.high = None,
+                Some(Flaw::Overlooked { .. } | Flaw::Unexplored) => point.estimate.high = None,
                 _ => {}
             }
         }
@@ -124,7 +124,12 @@ fn flawed(flaw: Flaw, net: &Net, options: &Options, stop: Option<&Halt>) -> (Sta
                 }
             ),
         ),
-        Flaw::Early(change) => (Status::Imprecise, change.warning(net, options)),
+        Flaw::Unexplored => (
+Status::Imprecise,
+"may be too low: the ways to its event are too many for the pilot to have tried them all; use `sdes solve`, \
+             or leave out the parts of the model that it does not depend on".into(),
+),
+Flaw::Early(change) => (Status::Imprecise, change.warning(net, options)),
         Flaw::Wild => (
             Status::Imprecise,
             "varies as if its variance were infinite, so no interval holds; bound what it measures, or ask for a \

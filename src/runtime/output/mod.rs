@@ -144,8 +144,14 @@ pub struct Splitting {
     pub reward: String,
     /// Whether the importance was derived from the condition. It then counts the steps made since the initial marking.
     pub derived: bool,
-    /// Ascending.
+    /// Ascending. Empty if there are `classes`.
     pub levels: Vec<Level>,
+    /// The outcomes that importance sampling makes likelier, the most important first.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub forced: Vec<String>,
+    /// The number of classes of states, if those decide the splitting and not the importance alone.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub classes: Option<usize>,
     /// About how many times as many firings plain simulation would need for the same precision.
     pub gain: Option<f64>,
 }

@@ -112,6 +112,20 @@ fn levels(splitting: &Splitting) -> String {
     let (count, scale) =
         (counted(splitting.levels.len() as u64, "level"), if splitting.derived { "step" } else { "importance" });
     let gain = splitting.gain.map(|gain| format!("\n  gain over plain simulation: about {}", significant(gain, 2)));
+    if let Some(classes) = splitting.classes {
+        let mut forced = splitting.forced.clone();
+        if forced.len() > 2 * SHOWN_AT_EACH_END {
+            forced.splice(2 * SHOWN_AT_EACH_END.., ["...".into()]);
+        }
+        let forced =
+            if forced.is_empty() { String::new() } else { format!("\n  made likelier: {}", forced.join(", ")) };
+        return format!(
+            "{}: split among {} classes of states{forced}{}",
+            splitting.reward,
+            grouped(classes as u64),
+            gain.unwrap_or_default()
+        );
+    }
     format!("{}: split at {count}\n  at {scale} {}{}", splitting.reward, shown.join(", "), gain.unwrap_or_default())
 }
 

@@ -93,7 +93,13 @@ impl Report {
             self.fact("Long replications", format!("{count} of length {}", significant(horizon, 4)));
         }
         for splitting in &results.splitting {
-            self.fact("Splitting", format!("{} levels for {}", splitting.levels.len(), splitting.reward));
+            self.fact(
+                "Splitting",
+                match splitting.classes {
+                    Some(classes) => format!("{classes} classes of states for {}", splitting.reward),
+                    None => format!("{} levels for {}", splitting.levels.len(), splitting.reward),
+                },
+            );
         }
         self.figures(figures);
     }

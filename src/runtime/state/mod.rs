@@ -20,7 +20,7 @@ pub use heap::Heap;
 pub use index::{IndexKey, key_of_words};
 pub use marking::{AGE, Bag, FEW_TOKENS, Marking, NO_TOKEN, Token, VALUE};
 pub use pending::Change;
-pub use steering::{Aim, Class, Outcome, Steering};
+pub use steering::{Aim, Class, Outcome, Steering, magnitude};
 
 /// Declares a struct whose `clone_from` reuses the buffers of its fields, which the derived one does not.
 macro_rules! reusable {

@@ -26,6 +26,7 @@ use super::tally::Tally;
 use super::{FirstReplication, Flaw, Habit, Options, Study, next_count};
 use crate::runtime::net::{Fault, MeasureId, Net};
 use crate::runtime::output::{Effort, Results, Runs, Splitting};
+use crate::runtime::state::Outcome;
 use audit::Audit;
 use columns::Columns;
 use drift::{Growth, Probe, SEGMENTS};
@@ -312,10 +313,9 @@ impl Study for LongRun<'_> {
         let (trend, stage) = (&self.findings.trends[reward], self.stage.as_ref()?);
         let suspect = stage.firings_each() >= self.proof_of_growth(SUSPECT_FIRINGS) && !self.is_filling();
         let time = stage.design.length * stage.replications() as f64;
-        let overlooked =
-            self.columns.scheme.as_ref().and_then(|scheme| scheme.overlooked(time, self.options.precision));
-        if let Some(transition) = overlooked.filter(|_| stopped) {
-            return Some(Flaw::Overlooked { transition });
+        let scheme = self.columns.scheme.as_ref().filter(|_| stopped);
+        if let Some(flaw) = scheme.and_then(|scheme| scheme.flaw(self.net, time, self.options.precision)) {
+            return Some(flaw);
         }
         if self.unstable[reward] || stopped && suspect && trend.growth == Growth::Linear {
             return Some(Flaw::Unstable);
@@ -328,7 +328,10 @@ impl Study for LongRun<'_> {
         if cut_short && self.findings.slow_changes.iter().any(|slow_change| self.can_outlast(slow_change, stage)) {
             return Some(Flaw::Drifting { growing: false });
         }
-        let early = self.change_ahead(stage).map(Flaw::Early);
+        let early = self.change_ahead(stage).map(|change| match change.cause {
+            Cause::Unlikely(tail @ Outcome::Tail(_)) => Flaw::Unlikely(tail),
+            _ => Flaw::Early(change),
+        });
         let untested = self.is_untested(reward).then_some(Flaw::Untested);
         let unaudited = self.audit.is_none().then_some(Flaw::Unaudited);
         stage.tally.blurred.map(Flaw::Blurred).or(early.or(untested).or(unaudited).filter(|_| stopped))

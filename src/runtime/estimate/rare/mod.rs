@@ -1,23 +1,30 @@
-//! RESTART splitting for rare events, with the importance function and the levels found automatically.
+//! Rare events, by RESTART splitting and by importance sampling, with all that they need found automatically.
 //!
 //! See Zimmermann, "RESTART simulation of colored stochastic Petri nets". A replication is one ordinary path together
 //! with all the retrials that descend from it, so replications stay independent and the usual studies apply.
 
+mod advice;
 mod derive;
+mod forcing;
 mod importance;
 mod levels;
 mod pilot;
 mod pilot_run;
+mod scores;
 mod split;
 
-pub use pilot::{Advice, advise};
+pub use advice::{Advice, advise};
+pub use scores::Plan;
 pub use split::{Course, Phase, Trial};
 
+use super::Flaw;
+use super::outcomes::describe;
 use super::sample::{Slot, first_reward};
 use super::spread::Spread;
 use crate::runtime::engine::Simulator;
-use crate::runtime::net::{CounterId, GaugeId, MeasureId, MeasureKind, Net};
+use crate::runtime::net::{CounterId, GaugeId, MeasureId, MeasureKind, Mode, Net};
 use crate::runtime::output::{Level, Splitting};
+use forcing::{Doubt, Table};
 use importance::Importance;
 
 /// How the paths for one measure are split.
@@ -31,8 +38,14 @@ pub struct Scheme {
     step: f64,
     /// By level, how many copies of a path there should be: the inverse of their weight. It never falls.
     copies: Vec<f64>,
+    /// The level of the typical states.
+    usual_level: usize,
+    /// With one, the level is only a part of what decides the number of copies.
+    table: Option<Table>,
+    /// For a measure that is not of the long run.
+    pub plan: Option<Plan>,
     /// How long before a hit its paths may have to be split.
-    pub lead_time: f64,
+    lead_time: f64,
     /// The length of the pilot's paths.
     pub length: f64,
     /// What plain simulation would spend on seeing the event once, and what a plain path takes.
@@ -53,18 +66,20 @@ enum Target {
 }
 
 impl Target {
-    /// With the last time of a transient measure. Nothing if splitting does not cover the measure.
+    /// With the last time of a measure of a finite time. Nothing if the measure is not covered.
     fn of(kind: &MeasureKind) -> Option<(Target, Option<f64>)> {
         let last = |times: &[f64]| Some(times.iter().copied().fold(0.0, f64::max));
-        match *kind {
-            MeasureKind::TimeAverage { gauge, window: None } => Some((Target::State(gauge), None)),
-            MeasureKind::Throughput { counter, window: None } | MeasureKind::FiringAverage { counter } => {
-                Some((Target::Firing(counter), None))
-            }
-            MeasureKind::At { gauge, ref times } => Some((Target::State(gauge), last(times))),
-            MeasureKind::Reach { condition, ref times } => Some((Target::FirstVisit(condition), last(times))),
-            _ => None,
-        }
+        Some(match *kind {
+            MeasureKind::TimeAverage { gauge, window } => (Target::State(gauge), window.map(|window| window.to)),
+            MeasureKind::Integral { gauge, window } => (Target::State(gauge), Some(window.to)),
+            MeasureKind::Throughput { counter, window } => (Target::Firing(counter), window.map(|window| window.to)),
+            MeasureKind::FiringTotal { counter, window } => (Target::Firing(counter), Some(window.to)),
+            MeasureKind::FiringAverage { counter } => (Target::Firing(counter), None),
+            MeasureKind::At { gauge, ref times } => (Target::State(gauge), last(times)),
+            MeasureKind::Reach { condition, ref times } => (Target::FirstVisit(condition), last(times)),
+            MeasureKind::IntegralUntil { condition, .. } => (Target::FirstVisit(condition), None),
+            _ => return None,
+        })
     }
 }
 
@@ -76,9 +91,29 @@ impl Scheme {
         (steps as usize).min(self.copies.len() - 1)
     }
 
+    fn is_unexplored(&self) -> bool {
+        self.table.as_ref().is_some_and(|table| table.doubt == Some(Doubt::Unexplored))
+    }
+
+    /// What paths of this total time may lack, although their variance does not show it.
+    pub fn flaw(&self, net: &Net, time: f64, precision: f64) -> Option<Flaw> {
+        let is_forced = |&transition: &usize| {
+            let rule = &net.tables.rules[transition];
+            self.table.is_some() && (rule.mode == Mode::Pooled || net.tables.timing(rule).rate.is_some())
+        };
+        match self.table.as_ref().and_then(|table| table.doubt) {
+            Some(Doubt::Unexplored) => Some(Flaw::Unexplored),
+            Some(Doubt::Lasting(outcome)) => Some(Flaw::Unlikely(outcome)),
+            None => self
+                .overlooked(time, precision)
+                .filter(|own| !is_forced(own))
+                .map(|transition| Flaw::Overlooked { transition }),
+        }
+    }
+
     /// A transition that may lead straight to the event, as a common cause of failure does, but that unsplit paths of
     /// this total time have hardly seen. Nothing in the variance would show what is missing.
-    pub fn overlooked(&self, time: f64, precision: f64) -> Option<usize> {
+    fn overlooked(&self, time: f64, precision: f64) -> Option<usize> {
         const ENOUGH_FIRINGS: f64 = 5.0;
         let hit_rate = self.firings_per_path / self.firings_per_hit / self.length;
         let matters = |&(_, delay): &(usize, f64)| time / delay < ENOUGH_FIRINGS && 1.0 / delay > precision * hit_rate;
@@ -86,7 +121,7 @@ impl Scheme {
     }
 
     /// For paths that are split during this share of their time only, and so must be split more.
-    pub fn concentrate(&mut self, share: f64) {
+    fn concentrate(&mut self, share: f64) {
         let factor = share.clamp(1e-4, 1.0).sqrt().recip();
         self.copies.iter_mut().filter(|copies| **copies > 1.0).for_each(|copies| *copies *= factor);
     }
@@ -113,6 +148,15 @@ impl Scheme {
             }
         }
         let gain = firings_per_hit.unwrap_or(self.firings_per_hit) / variance / (self.pilot_firings + firings) as f64;
-        Splitting { reward, derived: self.importance.is_derived(), levels, gain: gain.is_finite().then_some(gain) }
+        let forced = self.table.iter().flat_map(|table| &table.forced).map(|&outcome| describe(net, outcome)).collect();
+        let classes = self.table.as_ref().map(|table| table.class_count);
+        Splitting {
+            reward,
+            derived: self.importance.is_derived(),
+            levels,
+            forced,
+            classes,
+            gain: gain.is_finite().then_some(gain),
+        }
     }
 }

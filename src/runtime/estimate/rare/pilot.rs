@@ -2,16 +2,15 @@
 
 use std::ops::ControlFlow;
 
-use super::derive::derive;
+use super::Advice;
 use super::importance::Importance;
 use super::levels::{Levels, TABLES, Table};
-use super::pilot_run::{PilotRun, pilot_run};
+use super::pilot_run::PilotRun;
 use super::{Course, Phase, Scheme, Target, Trial};
 use crate::runtime::engine::Simulator;
 use crate::runtime::estimate::runner::{Halt, Replication, Round, Runner};
 use crate::runtime::estimate::tally::Block;
 use crate::runtime::estimate::worker::Worker;
-use crate::runtime::net::MeasureId;
 
 const PURPOSE: u64 = 4;
 /// The firings of a round, which double while the rounds get no further, and of the whole pilot.
@@ -31,67 +30,15 @@ const LEAD_TIME: usize = 1;
 const OVERRUN: usize = 2;
 const HEADER: usize = 3;
 
-pub enum Advice {
-    Split(Scheme),
-    /// The event is not rare.
-    Plain,
-    /// Splitting does not cover this kind of measure.
-    Uncovered,
-    /// The pilot never saw the event.
-    Stuck,
-}
-
-impl Advice {
-    pub fn warning(&self, importance_given: bool) -> Option<&'static str> {
-        match self {
-            Advice::Plain if importance_given => Some(
-                "is simulated without splitting, because its value is often other than zero; if it has a rare part, \
-                 give that a measure of its own",
-            ),
-            Advice::Split(_) | Advice::Plain => None,
-            Advice::Uncovered => Some(
-                "is simulated without splitting, which covers long-run means, probabilities and throughputs, \
-                 `reach` and `at:`",
-            ),
-            Advice::Stuck if importance_given => Some(
-                "is simulated without splitting, which made no progress; its `importance:` should rise in small \
-                 steps all the way to the event",
-            ),
-            Advice::Stuck => Some(
-                "is simulated without splitting, which made no progress; give its measure an `importance:` that \
-                 rises in small steps on the way to the event, such as `importance: #Queue`",
-            ),
-        }
-    }
-}
-
-pub fn advise(measure: MeasureId, runner: &mut Runner) -> Result<Advice, Halt> {
-    let (net, declared) = (runner.net, &runner.net.rewards.measures[measure]);
-    let Some((target, horizon)) = Target::of(&declared.kind) else { return Ok(Advice::Uncovered) };
-    let derived = || derive(net, runner.code, measure, target).map(Importance::Derived);
-    let Some(mut importance) = declared.importance.map(Importance::Given).or_else(derived) else {
-        return Ok(Advice::Stuck);
-    };
-    let pilot_run = pilot_run(&mut importance, horizon, runner)?;
-    if pilot_run.length == 0.0 {
-        return Ok(Advice::Plain);
-    }
-    let mut scheme = unsplit(importance, &pilot_run, matches!(target, Target::FirstVisit(_)));
-    if let (Target::State(condition), Some(_)) = (target, declared.importance) {
-        scheme.lasting = declared.probability.then_some(condition);
-    }
+/// For a scheme that does not split yet.
+pub fn climb(mut scheme: Scheme, target: Target, long_run: bool, runner: &mut Runner) -> Result<Advice, Halt> {
+    let net = runner.net;
     let mut levels = Levels::new(scheme.copies.len());
     let (began, mut budget, mut first, mut paths, mut refined) = (runner.firings, ROUND_WORK, 0, BLOCKS, false);
     loop {
         let frontier = levels.frontier();
         let counters = net.rewards.counters.len();
-        let replication = Pilot {
-            scheme: &scheme,
-            target,
-            long_run: horizon.is_none(),
-            counters,
-            most_firings: 8.0 * MAX_ROUND_WORK,
-        };
+        let replication = Pilot { scheme: &scheme, target, long_run, counters, most_firings: 8.0 * MAX_ROUND_WORK };
         let sums = replication.round(first..first + paths, runner)?;
         first += paths;
         levels.add(&sums[HEADER..], paths as f64, sums[HIT_COUNT], &scheme.copies);
@@ -112,7 +59,7 @@ pub fn advise(measure: MeasureId, runner: &mut Runner) -> Result<Advice, Halt> {
         let exhausted = budget > MAX_ROUND_WORK || runner.firings - began > MAX_WORK;
         if common || enough && (refined || !was_split) || exhausted {
             return Ok(match levels.hits_per_path() > 0.0 {
-                true if !common && scheme.copies.last() >= Some(&2.0) => Advice::Split(scheme),
+                true if !common && scheme.copies.last() >= Some(&2.0) => Advice::Split(Box::new(scheme)),
                 true => Advice::Plain,
                 false => Advice::Stuck,
             });
@@ -126,7 +73,7 @@ pub fn advise(measure: MeasureId, runner: &mut Runner) -> Result<Advice, Halt> {
 }
 
 /// Levels so fine that the states of a whole-numbered importance each get their own.
-fn unsplit(importance: Importance, pilot_run: &PilotRun, from_start: bool) -> Scheme {
+pub fn unsplit(importance: Importance, pilot_run: &PilotRun, from_start: bool) -> Scheme {
     let power_of_two = |x: f64| if x > 0.0 && x.is_finite() { x.log2().floor().exp2() } else { 0.25 };
     let typical = if pilot_run.typical.is_finite() { pilot_run.typical } else { 0.0 };
     let (lowest, step, levels) = match &importance {
@@ -149,6 +96,9 @@ fn unsplit(importance: Importance, pilot_run: &PilotRun, from_start: bool) -> Sc
     Scheme {
         importance,
         lasting: None,
+        usual_level: ((typical - origin) / step + 1e-9) as usize,
+        table: None,
+        plan: None,
         origin,
         step,
         copies,

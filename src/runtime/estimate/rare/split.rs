@@ -14,7 +14,7 @@ use crate::runtime::estimate::runner::Halt;
 use crate::runtime::estimate::worker::{ProgressReporter, STRIDE, Spare, Worker, stream};
 
 /// Added to the purpose of a path's stream to give that of its retrials.
-const RETRIALS: u64 = 1 << 32;
+pub const RETRIALS: u64 = 1 << 32;
 /// Beyond this many retrials at one point, each stands for several.
 const MAX_RETRIALS: f64 = 1e5;
 /// A path that starts among rare states is not split until it has come down to this many copies.
@@ -31,6 +31,10 @@ pub trait Course {
     fn collect(&mut self, simulator: &mut Simulator, trial: &Trial);
     /// Follows `collect` at the end of a phase.
     fn close(&mut self, simulator: &mut Simulator, trial: &Trial, dead: bool);
+    /// For a pilot: the size of what has been added to the measure since the last call.
+    fn take_score(&mut self) -> f64 {
+        0.0
+    }
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -46,13 +50,16 @@ pub struct Trial {
     /// For the course to keep: when the trial's ancestors were last unsplit, and whether it is in the rare states.
     pub departure: f64,
     pub inside: bool,
-    copies: f64,
+    pub(super) copies: f64,
     /// Zero for the original path.
-    floor: f64,
-    mass: f64,
+    pub(super) floor: f64,
+    pub(super) mass: f64,
 }
 
 impl Trial {
+    pub(super) const ORIGINAL: Trial =
+        Trial { phase: 0, level: 0, departure: 0.0, inside: false, copies: 1.0, floor: 0.0, mass: 1.0 };
+
     #[inline]
     pub fn weight(&self) -> f64 {
         self.mass / self.copies
@@ -71,10 +78,13 @@ impl Scheme {
         [purpose, index]: [u64; 2],
         course: impl FnOnce(&'w mut [f64]) -> C,
     ) -> Result<C, Halt> {
+        if let Some(table) = &self.table {
+            return table.run(self, worker, [purpose, index], course, None);
+        }
         let rng = stream(worker.seed, purpose + RETRIALS, index);
         let Worker { simulator, sums, reporter, spares, .. } = worker;
         let mut splitter = Splitter { scheme: self, course: course(sums), reporter, spares, rng, armed: false };
-        let mut trial = Trial { phase: 0, level: 0, departure: 0.0, inside: false, copies: 1.0, floor: 0.0, mass: 1.0 };
+        let mut trial = Trial::ORIGINAL;
         splitter.reporter.step(simulator, 0.0, STRIDE)?;
         let level = self.level(simulator);
         if splitter.course.fired(simulator, &mut trial, level, 0) && splitter.arrive(simulator, &mut trial, level)? {

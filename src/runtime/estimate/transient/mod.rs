@@ -8,16 +8,16 @@ use std::ops::ControlFlow;
 
 use super::assess::Need;
 use super::audit::{Unlikely, is_due};
-use super::rare::Scheme;
+use super::rare::{Plan, Scheme};
 use super::replications::one_by_one;
 use super::runner::{Halt, Replication, Round, Runner};
 use super::sample::{Calculator, Sample, effort, measures_in, unseen_probability};
 use super::tally::Tally;
 use super::{FirstReplication, Flaw, Options, Study, next_count, runs};
-use crate::runtime::net::{MeasureId, MeasureKind, Net};
+use crate::runtime::net::{Measure, MeasureId, MeasureKind, Net};
 use crate::runtime::output::{Effort, Results, Splitting};
 use path::{FIRINGS_AT_START, Passage, Path, REPLICATIONS};
-use split::{Plan, SplitPath};
+use split::SplitPath;
 
 const FIRST_ROUND: u64 = 8;
 /// Fewer can miss the tail of a skewed reward, so this many are run if they take no more firings than the next.
@@ -28,7 +28,7 @@ pub struct Transient<'a> {
     net: &'a Net,
     options: &'a Options,
     path: Path,
-    plan: Option<Plan>,
+    scheme: Option<Scheme>,
     tally: Tally,
     sample: Sample,
     first_end: Option<f64>,
@@ -41,14 +41,13 @@ pub struct Transient<'a> {
 
 impl<'a> Transient<'a> {
     pub fn new(net: &'a Net, options: &'a Options, measures: &[MeasureId], scheme: Option<Scheme>) -> Self {
-        let plan = scheme.map(|scheme| Plan::new(scheme, &net.rewards.measures[measures[0]].kind));
         let path = Path::new(net, options, measures);
         let mut study = Transient {
             net,
             options,
             tally: Tally::new(path.shape),
             path,
-            plan,
+            scheme,
             sample: Sample::default(),
             first_end: None,
             finished: false,
@@ -80,7 +79,7 @@ impl<'a> Transient<'a> {
     fn run(&mut self, round: Round, runner: &mut Runner) -> Result<(), Halt> {
         let (tally, first_end) = (&mut self.tally, &mut self.first_end);
         let mut given_up = false;
-        let split = self.plan.as_ref().map(|plan| SplitPath { path: &self.path, plan });
+        let split = self.scheme.as_ref().map(|scheme| SplitPath { path: &self.path, scheme });
         runner.run(&round, split.as_ref().map_or(&self.path as &dyn Replication, |split| split), &mut |block| {
             *first_end = first_end.or(block.first_end);
             given_up = block.outgrown.is_some();
@@ -101,8 +100,13 @@ impl<'a> Transient<'a> {
         self.sample = Sample { unlikely: unlikely.collect(), ..self.sample_of(&self.tally) };
     }
 
+    /// Whether a replication is one cycle on the way to a first passage, and not all of that way.
+    fn is_by_cycles(&self) -> bool {
+        self.scheme.as_ref().and_then(|scheme| scheme.plan.as_ref()).is_some_and(Plan::is_cycle)
+    }
+
     fn has_audits(&self) -> bool {
-        self.plan.is_none() && self.tally.drew
+        self.scheme.is_none() && self.tally.drew
     }
 
     fn sample_of(&self, tally: &Tally) -> Sample {
@@ -113,7 +117,8 @@ impl<'a> Transient<'a> {
         for (id, columns) in &self.path.columns {
             let measure = &self.net.rewards.measures[*id];
             let slot = |(point, column)| {
-                let mut slot = tally.ratio(column, REPLICATIONS, 0..1);
+                let trials = if self.is_by_cycles() { self.path.passages[0].reached } else { REPLICATIONS };
+                let mut slot = tally.ratio(column, trials, 0..1);
                 let initial = still_at_start
                     && matches!(&measure.kind, MeasureKind::At { times, .. } | MeasureKind::Reach { times, .. } if times.get(point) == Some(&0.0));
                 if !exact && !initial {
@@ -123,7 +128,7 @@ impl<'a> Transient<'a> {
             };
             sample.slots[*id] = columns.clone().enumerate().map(slot).collect();
         }
-        let split = self.plan.is_some();
+        let split = self.scheme.is_some();
         let effort = effort(tally.firings, tally.replications, split);
         Sample { groups: tally.groups(), drew: tally.drew, exact, split, effort, ..sample }
     }
@@ -154,9 +159,15 @@ impl Study for Transient<'_> {
     }
 
     fn flaw(&self, reward: usize, stopped: bool) -> Option<Flaw> {
-        if let Some(Plan { scheme, .. }) = self.plan.as_ref().filter(|_| stopped) {
-            let time = scheme.length * self.tally.replications as f64;
-            return scheme.overlooked(time, self.options.precision).map(|transition| Flaw::Overlooked { transition });
+        let time =
+            |scheme: &Scheme| if self.is_by_cycles() { 0.0 } else { scheme.length * self.tally.replications as f64 };
+        if let Some(flaw) = self
+            .scheme
+            .as_ref()
+            .filter(|_| stopped)
+            .and_then(|own| own.flaw(self.net, time(own), self.options.precision))
+        {
+            return Some(flaw);
         }
         let measures = measures_in(&self.net.rewards.reported[reward].formula);
         let passages = self.path.passages.iter().filter(|passage| measures.binary_search(&passage.measure).is_ok());
@@ -169,9 +180,13 @@ impl Study for Transient<'_> {
     }
 
     fn splitting(&self) -> Option<Splitting> {
-        let (scheme, measure) = (&self.plan.as_ref()?.scheme, self.path.columns[0].0);
+        let (scheme, measure) = (self.scheme.as_ref()?, self.path.columns[0].0);
         let slot = self.sample.slots[measure].last()?;
-        let per_hit = self.net.rewards.measures[measure].probability.then(|| scheme.firings_per_path / slot.value);
+        let is_indicator = matches!(
+            self.net.rewards.measures[measure],
+            Measure { probability: true, kind: MeasureKind::At { .. } | MeasureKind::Reach { .. }, .. }
+        );
+        let per_hit = is_indicator.then(|| scheme.firings_per_path / slot.value);
         Some(scheme.describe(self.net, measure, slot, per_hit, self.tally.firings))
     }
 
@@ -184,7 +199,7 @@ impl Study for Transient<'_> {
     }
 
     fn replay(&self, runner: &mut Runner, take: &mut dyn FnMut(&Sample)) -> Result<(), Halt> {
-        let split = self.plan.as_ref().map(|plan| SplitPath { path: &self.path, plan });
+        let split = self.scheme.as_ref().map(|scheme| SplitPath { path: &self.path, scheme });
         let path = split.as_ref().map_or(&self.path as &dyn Replication, |split| split);
         one_by_one(runner, path, (self.path.shape, self.tally.replications), &mut |tally| take(&self.sample_of(tally)))
     }

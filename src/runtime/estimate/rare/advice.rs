@@ -1,0 +1,122 @@
+//! Chooses the method for a measure.
+
+use super::derive::derive;
+use super::forcing::{Survey, build, survey};
+use super::importance::{Distance, Guide, Importance};
+use super::pilot::{climb, unsplit};
+use super::pilot_run::pilot_run;
+use super::{Plan, Scheme, Target};
+use crate::runtime::estimate::runner::{Halt, Runner};
+use crate::runtime::net::{MeasureId, MeasureKind};
+
+pub enum Advice {
+    Split(Box<Scheme>),
+    /// The event is not rare.
+    Plain,
+    /// No method covers this kind of measure.
+    Uncovered,
+    /// It is a first passage of a model that does not start afresh.
+    Acyclic,
+    /// The pilot never saw the event.
+    Stuck,
+}
+
+impl Advice {
+    pub fn warning(&self, importance_given: bool) -> Option<&'static str> {
+        match self {
+            Advice::Plain if importance_given => Some(
+                "is simulated without splitting, because its value is often other than zero; if it has a rare part, \
+                 give that a measure of its own",
+            ),
+            Advice::Split(_) | Advice::Plain => None,
+            Advice::Uncovered => Some(
+                "is simulated without splitting, which covers means, probabilities, totals and throughputs, `reach` \
+                 and `time_until`",
+            ),
+            Advice::Acyclic => Some(
+                "is simulated without splitting, which for a first passage needs a model that keeps coming back to \
+                 its initial state, and no `--horizon`; ask for `reach(..., by:)` instead",
+            ),
+            Advice::Stuck if importance_given => Some(
+                "is simulated without splitting, which made no progress; its `importance:` should rise in small \
+                 steps all the way to the event",
+            ),
+            Advice::Stuck => Some(
+                "is simulated without splitting, which made no progress; give its measure an `importance:` that \
+                 rises in small steps on the way to the event, such as `importance: #Queue`",
+            ),
+        }
+    }
+}
+
+pub fn advise(measure: MeasureId, runner: &mut Runner) -> Result<Advice, Halt> {
+    let (net, declared) = (runner.net, &runner.net.rewards.measures[measure]);
+    let Some((target, horizon)) = Target::of(&declared.kind) else { return Ok(Advice::Uncovered) };
+    let blind = || Guide { distance: Distance::All(Vec::new()), initial: 0.0, feeds: Vec::new() };
+    let derived = || Importance::Derived(derive(net, runner.code, measure, target).unwrap_or_else(blind));
+    let mut importance = declared.importance.map_or_else(derived, Importance::Given);
+    let pilot_run = pilot_run(&mut importance, horizon, runner)?;
+    if pilot_run.length == 0.0 {
+        return Ok(Advice::Plain);
+    }
+    let mut scheme = unsplit(importance, &pilot_run, matches!(target, Target::FirstVisit(_)));
+    if let (Target::State(condition), Some(_)) = (target, declared.importance) {
+        scheme.lasting = declared.probability.then_some(condition);
+    }
+    let survey = survey(pilot_run.length, runner)?;
+    scheme.plan = Plan::of(net, &declared.kind);
+    match declared.kind {
+        MeasureKind::IntegralUntil { gauge, condition } => {
+            let start = survey.as_ref().and_then(|survey| survey.start.clone());
+            let Some(start) = start.filter(|_| runner.options.horizon.is_none()) else { return Ok(Advice::Acyclic) };
+            scheme.plan = Some(Plan::cycle(net, gauge, condition, start));
+            let advice = by_table(&scheme, target, survey.as_ref(), runner)?;
+            Ok(if let Advice::Stuck = advice { Advice::Acyclic } else { advice })
+        }
+        MeasureKind::At { .. } | MeasureKind::Reach { .. } => by_either(scheme, target, survey.as_ref(), runner),
+        _ if horizon.is_some() => by_table(&scheme, target, survey.as_ref(), runner),
+        _ => by_either(scheme, target, survey.as_ref(), runner),
+    }
+}
+
+/// Levels alone are quicker, but cannot make an unlikely outcome likelier, and know neither ages nor the time left.
+fn by_either(scheme: Scheme, target: Target, survey: Option<&Survey>, runner: &mut Runner) -> Result<Advice, Halt> {
+    let misleads = survey.is_some_and(|survey| survey.has_unlikely_choices || survey.has_long_delays);
+    if misleads || survey.is_some_and(|survey| survey.has_slow_transitions) {
+        return match by_table(&scheme, target, survey, runner)? {
+            Advice::Split(found) if found.is_unexplored() && !misleads => match by_levels(scheme, target, runner)? {
+                split @ Advice::Split(_) => Ok(split),
+                _ => Ok(Advice::Split(found)),
+            },
+            Advice::Stuck if !misleads => by_levels(scheme, target, runner),
+            advice => Ok(advice),
+        };
+    }
+    match by_levels(scheme.clone(), target, runner)? {
+        Advice::Stuck => by_table(&scheme, target, survey, runner),
+        // The climb takes much of the time that there is.
+        Advice::Split(levels) if matches!(target, Target::FirstVisit(_)) && levels.lead_time > levels.length => {
+            match by_table(&scheme, target, survey, runner)? {
+                Advice::Split(table) if !table.is_unexplored() => Ok(Advice::Split(table)),
+                _ => Ok(Advice::Split(levels)),
+            }
+        }
+        advice => Ok(advice),
+    }
+}
+
+fn by_levels(scheme: Scheme, target: Target, runner: &mut Runner) -> Result<Advice, Halt> {
+    let long_run = scheme.plan.is_none();
+    let mut advice = climb(scheme, target, long_run, runner)?;
+    if let Advice::Split(scheme) = &mut advice
+        && let Some(plan) = &mut scheme.plan
+    {
+        let share = plan.split_late(scheme.lead_time);
+        scheme.concentrate(share);
+    }
+    Ok(advice)
+}
+
+fn by_table(scheme: &Scheme, target: Target, survey: Option<&Survey>, runner: &mut Runner) -> Result<Advice, Halt> {
+    survey.map_or(Ok(Advice::Stuck), |survey| build(scheme.clone(), target, survey, runner))
+}
