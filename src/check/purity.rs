@@ -93,7 +93,7 @@ impl<'a> Checker<'a> {
     pub(super) fn own_uses(&self, expr: &Expr) -> Uses {
         match &expr.kind {
             ExprKind::Now => Uses::NOW,
-
+            ExprKind::Dead => Uses::STATE | Uses::DEAD,
             ExprKind::Local(local) => self.locals[*local].uses,
             ExprKind::Count(_) | ExprKind::Read(_) => Uses::STATE,
             ExprKind::Builtin(Builtin::Sample | Builtin::RandomInt | Builtin::RandomIndex, _) => Uses::DRAW,

@@ -8,7 +8,7 @@ impl Expr {
     pub(super) fn each_operand<'e>(&'e self, visit: &mut dyn FnMut(&'e Expr)) {
         use ExprKind::*;
         match &self.kind {
-            Unit | Bool(_) | Int(_) | Real(_) | Str(_) | Variant(_) | Now | Local(_) | This | Prime => {}
+            Unit | Bool(_) | Int(_) | Real(_) | Str(_) | Variant(_) | Now | Dead | Local(_) | This | Prime => {}
             Measure(_) | Error => {}
             Item(a, _) | Count(a) | Read(a) | Address(a) | Field(a, _) | Negate(a) | Not(a) | Convert(_, a) => visit(a),
             Repeat(a, b) | Index(a, b) | Binary(_, a, b) => {

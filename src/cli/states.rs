@@ -9,7 +9,7 @@ use crate::runtime::command::{CommonArgs, Exit};
 use crate::runtime::net::{Measure, MeasureKind, Net, Settings};
 use crate::runtime::output::{Format, grouped, inert, significant};
 use crate::runtime::report::Report;
-use crate::solve::{Options, Paths, Storage, Subject, Survey, paths_to, state_graph, survey};
+use crate::solve::{Options, Paths, Storage, Subject, Survey, paths_to, sequence, state_graph, survey};
 use clap::Parser;
 use serde::Serialize;
 use std::path::PathBuf;
@@ -150,15 +150,6 @@ fn paths_csv(paths: &Paths) -> String {
         ["kind", "firings", "share"],
         sequences.chain(paths.cut_sets.iter().map(|set| row("cut_set", set, String::new()))),
     )
-}
-
-/// Such as "Arrive (3 times), Fail".
-fn sequence(firings: &[String]) -> String {
-    let runs = firings.chunk_by(|a, b| a == b);
-    let runs: Vec<_> = runs
-        .map(|run| if run.len() > 1 { format!("{} ({} times)", run[0], run.len()) } else { run[0].clone() })
-        .collect();
-    if runs.is_empty() { "none".to_string() } else { runs.join(", ") }
 }
 
 fn more(all: u128, shown: usize) -> Option<String> {

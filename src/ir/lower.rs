@@ -1,5 +1,6 @@
 //! Lowers pages and their items, and keeps the tables of routines and sites.
 
+use super::range::Ranges;
 use super::uses::{Uses, free_locals};
 use super::walk::{blocks, each_child, each_expr_in, list_of_one, node};
 use super::{
@@ -9,7 +10,7 @@ use super::{Page, PageId, Program, Record, Routine, Type, inner, width};
 use crate::diagnostic::{Sources, Span};
 use crate::runtime::blueprint::{self, Blueprint, Indices, Layout, Line, Site, SiteId};
 use crate::runtime::code;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use std::cell::RefCell;
 use std::collections::BTreeSet;
 use std::rc::Rc;
@@ -19,7 +20,7 @@ use std::sync::Arc;
 const LINE_SHOWN: usize = 200;
 
 pub struct Lowering<'a> {
-    sources: &'a Sources,
+    pub sources: &'a Sources,
     pub options: Options,
     /// Its pages are in `pages` meanwhile, so that they can be read while it grows.
     pub program: Program,
@@ -31,6 +32,9 @@ pub struct Lowering<'a> {
     pub tracked: FxHashMap<LocalId, (u32, code::Routine)>,
     pub function_uses: RefCell<FxHashMap<FunctionId, Uses>>,
     pub prepared_functions: Vec<bool>,
+    /// The loop variables that range over arrays of rewards.
+    pub reward_locals: FxHashSet<LocalId>,
+    ranges: Ranges,
     spans: Vec<Span>,
     sites: FxHashMap<Span, SiteId>,
     lines: FxHashMap<(u32, usize), u32>,
@@ -81,6 +85,7 @@ impl<'a> Lowering<'a> {
                 items: Vec::new(),
                 order,
                 aggregates: Vec::new(),
+                invariants: Vec::new(),
             });
         }
         let (routines, tracked, function_uses, spans, sites, lines) = Default::default();
@@ -96,6 +101,8 @@ impl<'a> Lowering<'a> {
             tracked,
             function_uses,
             prepared_functions,
+            reward_locals: FxHashSet::default(),
+            ranges: Ranges::default(),
             spans,
             sites,
             lines,
@@ -107,6 +114,8 @@ impl<'a> Lowering<'a> {
         for (id, page) in self.pages.clone().iter().enumerate() {
             self.blueprint.pages[id].items =
                 page.items.iter().enumerate().map(|(item, declared)| self.item(id, item, declared)).collect();
+            self.blueprint.pages[id].invariants =
+                page.invariants.iter().map(|condition| self.invariant(id, condition)).collect();
         }
         let program = &self.program;
         self.blueprint.strings = program.strings.clone();
@@ -126,7 +135,16 @@ impl<'a> Lowering<'a> {
         let outer = Setting::new(page, &item.name);
         let (indices, setting) = match &item.indices {
             Some(domain) => {
-                let (indices, setting) = self.indices(&outer, domain, item.span);
+                let (mut indices, setting) = self.indices(&outer, domain, item.span);
+                if matches!(item.kind, ItemKind::Reward(_)) {
+                    indices.referents.extend(domain.generators.iter().map(|(local, _)| {
+                        match self.program.locals[*local].ty {
+                            Type::Place(_) => blueprint::Referent::Place,
+                            Type::Instance(_) => blueprint::Referent::Instance,
+                            _ => blueprint::Referent::Value,
+                        }
+                    }));
+                }
                 (Some(indices), setting)
             }
             None => (None, outer),
@@ -173,7 +191,12 @@ impl<'a> Lowering<'a> {
             ItemKind::Reward(reward) => blueprint::ItemKind::Reward(self.formula(&setting, reward)),
         };
         let (name, doc, site, slot) = (item.name.clone(), item.doc.clone(), self.site(item.span), self.slots[page][id]);
-        blueprint::Item { name, doc, site, slot, indices, layout: layout(stored), kind }
+        let range = if let ItemKind::Reward(reward) = &item.kind { self.range(reward) } else { Default::default() };
+        blueprint::Item { name, doc, site, slot, indices, layout: layout(stored), range, kind }
+    }
+
+    pub fn range(&mut self, expr: &Expr) -> blueprint::Range {
+        self.ranges.of(&self.program, &self.pages, expr)
     }
 
     fn order(&mut self, setting: &Setting, order: &Order) -> blueprint::Order {
@@ -202,7 +225,10 @@ impl<'a> Lowering<'a> {
             &node(ExprKind::Collect(Box::new(domain.clone()), Box::new(tuple)), ty, span),
         );
         let layouts = locals.iter().map(|&local| layout(&self.program.locals[local].ty)).collect();
-        (Indices { tuples, layouts }, Setting { inputs: self.consecutive(&locals, Input::Index), ..outer.clone() })
+        (
+            Indices { tuples, layouts, referents: Vec::new() },
+            Setting { inputs: self.consecutive(&locals, Input::Index), ..outer.clone() },
+        )
     }
 
     pub fn consecutive(&self, locals: &[LocalId], input: fn(u32) -> Input) -> Vec<(LocalId, Input)> {
@@ -247,6 +273,7 @@ impl<'a> Lowering<'a> {
             let uses = self.uses(expr);
             tidies |= uses.heap;
             self.blueprint.reads_time |= uses.now;
+            self.blueprint.reads_dead |= uses.dead;
             self.add_sites(expr);
         };
         match &body {

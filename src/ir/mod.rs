@@ -9,6 +9,7 @@ mod guards;
 mod lower;
 mod operand;
 mod prepare;
+mod range;
 mod reward;
 mod transition;
 mod uses;

@@ -2,10 +2,15 @@
 
 use super::lower::{Lowering, Setting};
 use super::transition::arc_variables;
-use super::walk::{each_child_mut, list_of_one, node};
-use super::{Conversion, Expr, ExprKind, Firings, Fold, Input, ItemKind, LocalId, Measure, MeasureKind, Type, Window};
-use crate::diagnostic::Span;
+use super::walk::{each_child_mut, list_of_one, node, test};
+use super::{
+    BinaryOp, Conversion, Expr, ExprKind, Firings, Fold, Input, ItemKind, LocalId, Measure, MeasureKind, PageId,
+    Period, Series, Source, Statistic, Type, Window,
+};
 use crate::runtime::blueprint::{self, Combination, Formula, Observed, Operand};
+
+/// The characters of an invariant that an error quotes.
+const MAX_QUOTED: usize = 80;
 
 impl Lowering<'_> {
     /// For a real expression.
@@ -23,15 +28,24 @@ impl Lowering<'_> {
     fn structured(&mut self, setting: &Setting, expr: &Expr) -> Option<Formula> {
         let is_structure = matches!(
             expr.kind,
-            ExprKind::Measure(_) | ExprKind::Item(..) | ExprKind::Fold(..) | ExprKind::If(..) | ExprKind::Block(..)
+            ExprKind::Measure(_)
+                | ExprKind::Item(..)
+                | ExprKind::Member(..)
+                | ExprKind::Local(_)
+                | ExprKind::Fold(..)
+                | ExprKind::If(..)
+                | ExprKind::Block(..)
         );
         if !is_structure || expr.ty != Type::Real || !self.uses(expr).measures {
             return None;
         }
         match &expr.kind {
-            ExprKind::Measure(measure) => Some(Formula::Measure(Box::new(self.measure(setting, measure, expr.span)))),
+            ExprKind::Measure(measure) => Some(Formula::Measure(Box::new(self.measure(setting, measure, expr)))),
             ExprKind::Item(instance, item) => {
                 Some(Formula::Reward(self.constant(setting, "instance", instance), *item))
+            }
+            ExprKind::Member(..) | ExprKind::Local(_) => {
+                Some(Formula::Member(self.constant(setting, "reward", &Expr { ty: Type::Int, ..expr.clone() })))
             }
             ExprKind::If(condition, then, otherwise) if self.is_constant(setting, condition) => {
                 let condition = self.constant(setting, "condition", condition);
@@ -48,6 +62,11 @@ impl Lowering<'_> {
                     Fold::Max => Combination::Max,
                     _ => return None,
                 };
+                for (local, source) in &domain.generators {
+                    if matches!(source, Source::Elements(rewards) if self.uses(rewards).measures) {
+                        self.reward_locals.insert(*local);
+                    }
+                }
                 let (indices, inside) = self.indices(setting, domain, expr.span);
                 Some(Formula::Combine(
                     combination,
@@ -91,7 +110,7 @@ impl Lowering<'_> {
         }
     }
 
-    fn measure(&mut self, setting: &Setting, measure: &Measure, span: Span) -> blueprint::Measure {
+    fn measure(&mut self, setting: &Setting, measure: &Measure, whole: &Expr) -> blueprint::Measure {
         use blueprint::MeasureKind as Kind;
         let kind = match &measure.kind {
             MeasureKind::TimeAverage(value, window) => Kind::TimeAverage(
@@ -128,7 +147,31 @@ impl Lowering<'_> {
             MeasureKind::Histogram(firings, edges) => {
                 Kind::Histogram(self.firings(setting, firings), self.list(setting, edges))
             }
-            _ => unreachable!("the checker refuses the others"),
+            MeasureKind::FiringTotalUntil(firings, condition) => {
+                Kind::FiringTotalUntil(self.firings(setting, firings), self.observed(setting, condition))
+            }
+            MeasureKind::ReachWhile { goal, stay, from, by } => {
+                let broken = stay.as_ref().map(negation);
+                let decided = broken.iter().fold(goal.clone(), |goal, broken| test(BinaryOp::Or, goal, broken.clone()));
+                Kind::ReachWhile {
+                    goal: self.observed(setting, goal),
+                    decided: self.observed(setting, &decided),
+                    broken: broken.filter(|_| from.is_some()).map(|broken| self.observed(setting, &broken)),
+                    from: from.as_ref().map_or(Operand::Word(0), |from| self.constant(setting, "from", from)),
+                    times: by.as_ref().map(|times| self.list(setting, times)),
+                    curve: by.as_ref().is_some_and(|times| times.ty != Type::Real),
+                }
+            }
+            MeasureKind::Summary(statistic, series, period) => {
+                let series = match series {
+                    Series::State(value) => blueprint::Series::State(self.observed(setting, value)),
+                    Series::Firings(firings) => blueprint::Series::Firings(self.firings(setting, firings)),
+                };
+                Kind::Summary(self.statistic(setting, statistic), series, self.period(setting, period))
+            }
+            MeasureKind::OverPaths(statistic, value) => {
+                Kind::OverPaths(self.statistic(setting, statistic), self.formula(setting, value))
+            }
         };
         let importance = measure.importance.as_ref().map(|importance| self.observed(setting, importance));
         let goal = match &measure.kind {
@@ -141,11 +184,40 @@ impl Lowering<'_> {
             MeasureKind::Throughput(firings, _)
             | MeasureKind::FiringTotal(firings, _)
             | MeasureKind::FiringAverage(firings) => {
-                self.goal(setting, firings[0].when.iter().chain([&firings[0].value]))
+                firings.first().and_then(|first| self.goal(setting, first.when.iter().chain([&first.value])))
             }
             _ => None,
         };
-        blueprint::Measure { site: self.site(span), kind, probability: measure.probability, importance, goal }
+        let (site, range) = (self.site(whole.span), self.range(whole));
+        blueprint::Measure { site, kind, probability: measure.probability, range, importance, goal }
+    }
+
+    fn statistic(&mut self, setting: &Setting, statistic: &Statistic) -> blueprint::Statistic {
+        match statistic {
+            Statistic::Mean => blueprint::Statistic::Mean,
+            Statistic::Peak => blueprint::Statistic::Peak,
+            Statistic::Quantile(level) => blueprint::Statistic::Quantile(self.constant(setting, "level", level)),
+            Statistic::Histogram(edges) => blueprint::Statistic::Histogram(self.list(setting, edges)),
+        }
+    }
+
+    fn period(&mut self, setting: &Setting, period: &Period) -> blueprint::Period {
+        match period {
+            Period::LongRun => blueprint::Period::LongRun,
+            Period::At(time) => blueprint::Period::At(self.constant(setting, "at", time)),
+            Period::Window(window) => blueprint::Period::Window(self.window(setting, window)),
+            Period::Until(condition) => blueprint::Period::Until(self.observed(setting, condition)),
+        }
+    }
+
+    pub fn invariant(&mut self, page: PageId, condition: &Expr) -> blueprint::Invariant {
+        let words = self.sources.snippet(condition.span).split(|c: char| c.is_whitespace() || c.is_control());
+        let mut text = Vec::from_iter(words.filter(|word| !word.is_empty())).join(" ");
+        if let Some((end, _)) = text.char_indices().nth(MAX_QUOTED) {
+            text.replace_range(end.., " ...");
+        }
+        let violation = self.observed(&Setting::new(page, "invariant"), &negation(condition));
+        blueprint::Invariant { site: self.site(condition.span), text, violation }
     }
 
     pub fn observed(&mut self, setting: &Setting, value: &Expr) -> Observed {
@@ -178,8 +250,11 @@ impl Lowering<'_> {
         self.constant(setting, "list", &list)
     }
 
-    fn firings(&mut self, setting: &Setting, firings: &[Firings]) -> blueprint::Firings {
-        let firings = &firings[0];
+    fn firings(&mut self, setting: &Setting, all: &[Firings]) -> Vec<blueprint::Firings> {
+        all.iter().map(|firings| self.firings_of_one_declaration(setting, firings)).collect()
+    }
+
+    fn firings_of_one_declaration(&mut self, setting: &Setting, firings: &Firings) -> blueprint::Firings {
         let Type::Transition(page, item) = *firings.declaration() else {
             unreachable!("a per-firing measure is on a transition")
         };
@@ -199,6 +274,10 @@ impl Lowering<'_> {
             (value.map(|value| routine("each", value)), firings.when.as_ref().map(|when| routine("when", when)));
         blueprint::Firings { transitions: self.list(setting, &firings.transition), value, when }
     }
+}
+
+fn negation(condition: &Expr) -> Expr {
+    node(ExprKind::Not(Box::new(condition.clone())), Type::Bool, condition.span)
 }
 
 /// Reaches into measures too.

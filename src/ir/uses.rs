@@ -9,6 +9,7 @@ use std::collections::BTreeSet;
 pub struct Uses {
     pub state: bool,
     pub now: bool,
+    pub dead: bool,
     pub chooses: bool,
     /// Any draw but `choose`.
     pub samples: bool,
@@ -30,6 +31,7 @@ impl Uses {
     fn add(&mut self, other: Uses) {
         self.state |= other.state;
         self.now |= other.now;
+        self.dead |= other.dead;
         self.chooses |= other.chooses;
         self.samples |= other.samples;
         self.measures |= other.measures;
@@ -56,6 +58,8 @@ impl Lowering<'_> {
     fn add_uses(&self, expr: &Expr, uses: &mut Uses) {
         match &expr.kind {
             ExprKind::Now => uses.now = true,
+            ExprKind::Dead => (uses.state, uses.dead) = (true, true),
+            ExprKind::Local(local) => uses.measures |= self.reward_locals.contains(local),
             ExprKind::Count(_) | ExprKind::Read(_) => uses.state = true,
             ExprKind::Address(part) => return self.add_address_uses(part, uses),
             ExprKind::Choose(_) if expr.ty != Type::Dist => uses.chooses = true,

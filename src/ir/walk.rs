@@ -9,7 +9,7 @@ macro_rules! visitors {
         pub fn $each_child<'e>(expr: &'e $($mutable)? Expr, visit: &mut dyn FnMut(&'e $($mutable)? Expr)) {
             use ExprKind::*;
             match &$($mutable)? expr.kind {
-                Unit | Bool(_) | Int(_) | Real(_) | Str(_) | Variant(_) | Now | Local(_) | This | Prime => {}
+                Unit | Bool(_) | Int(_) | Real(_) | Str(_) | Variant(_) | Now | Dead | Local(_) | This | Prime => {}
                 Measure(_) | Error => {}
                 Item(a, _) | Count(a) | Read(a) | Address(a) | Field(a, _) | Negate(a) | Not(a) | Convert(_, a) => visit(a),
                 Repeat(a, b) | Index(a, b) | Binary(_, a, b) => [a, b].into_iter().for_each(|part| visit(part)),

@@ -20,6 +20,13 @@ pub struct Cause {
     pub time: Option<f64>,
     /// A limit of the tool was reached; the model itself may be right.
     pub limit: bool,
+    /// The firings that led to it, as a line of the message.
+    pub history: Option<String>,
+    /// The meters and the counters whose expressions raise it. If there are any, the net itself could go on.
+    pub meters: Vec<u32>,
+    pub counters: Vec<u32>,
+    /// Or the measure that a solver refuses.
+    pub measure: Option<usize>,
 }
 
 impl Fault {

@@ -8,7 +8,7 @@ use super::space::{Delays, Extent, Shape, Space};
 use super::value::Value;
 use super::{Method, Options, Subject, kronecker, proxel, refusal};
 use crate::runtime::fault::Fault;
-use crate::runtime::net::{GaugeId, MeasureId};
+use crate::runtime::net::{GaugeId, MeasureId, MeasureKind, Statistic};
 use std::collections::BTreeMap;
 
 /// The tolerance below which an iteration gains nothing.
@@ -88,7 +88,8 @@ impl<'a> Solver<'a> {
         let tolerance = self.tolerance(Accuracy::Coarse).max(if self.is_integrand { 1e-2 } else { 0.0 });
         let is_rough = |measure: &Wanted| {
             let answer = &answers[measure.id];
-            answer.accuracy == Accuracy::Coarse && self.relative_error(answer) > tolerance / 2.0
+            let is_quantile = matches!(measure.kind, MeasureKind::Summary { statistic: Statistic::Quantile(_), .. });
+            answer.accuracy == Accuracy::Coarse && !is_quantile && self.relative_error(answer) > tolerance / 2.0
         };
         let rough: Vec<Wanted> = jobs.into_iter().flat_map(|job| job.measures).filter(is_rough).collect();
         let first_try: Vec<Answer> = rough.iter().map(|measure| answers[measure.id].clone()).collect();

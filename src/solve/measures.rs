@@ -1,13 +1,16 @@
 //! The measures of a net, read off the solution of its whole state space.
 
-use super::chain::{self, Aim, Classes, Kind, LongRun, Query, Span, Task, Yield};
+use super::chain::{self, Aim, Kind, LongRun, Query, Span, Task, Yield};
+use super::passage;
 use super::report::Answer;
 use super::space::Space;
+use super::summary::{self, Pieces};
 use super::value::{ROUNDING, Sum, Value};
 use crate::runtime::fault::Fault;
-use crate::runtime::net::{CounterId, Formula, GaugeId, MeasureId, MeasureKind, Window};
+use crate::runtime::net::{CounterId, Formula, GaugeId, MeasureId, MeasureKind, Period, Series, Statistic, Window};
 use crate::runtime::output::Status;
 use crate::runtime::word::NONE;
+use rustc_hash::FxHashMap;
 use std::collections::BTreeMap;
 
 /// A measure to compute, and the position of its answer.
@@ -29,7 +32,11 @@ pub enum Horizon {
 impl Horizon {
     pub fn of(kind: &MeasureKind) -> Self {
         match kind {
-            MeasureKind::IntegralUntil { .. } => Horizon::Passage,
+            MeasureKind::IntegralUntil { .. } | MeasureKind::FiringTotalUntil { .. } => Horizon::Passage,
+            MeasureKind::ReachWhile { times, .. } if times[0].is_infinite() => Horizon::Passage,
+            MeasureKind::ReachWhile { .. } | MeasureKind::Summary { period: Period::At(_) | Period::Window(_), .. } => {
+                Horizon::Finite
+            }
             _ if Timed::of(kind).is_some() => Horizon::Finite,
             _ => Horizon::LongRun,
         }
@@ -49,6 +56,16 @@ pub struct Timed {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Column {
     Gauge(GaugeId),
+    /// Whether its value is from `low` to before `high`.
+    Within {
+        gauge: GaugeId,
+        low: f64,
+        high: f64,
+    },
+    /// A condition that holds only in some of the states in which the model stops.
+    Goal(GaugeId),
+    /// The rate at which those states are entered.
+    Entering(GaugeId),
     /// The rate at which it grows.
     Counter(CounterId),
     /// The rate of its firings with a value from `low` to before `high`.
@@ -60,6 +77,19 @@ pub enum Column {
 }
 
 impl Column {
+    /// The gauge that it is a function of.
+    pub fn gauge(self) -> Option<GaugeId> {
+        match self {
+            Column::Gauge(gauge) | Column::Within { gauge, .. } | Column::Goal(gauge) => Some(gauge),
+            _ => None,
+        }
+    }
+
+    /// What it is where that gauge has this value.
+    pub fn of(self, value: f64) -> f64 {
+        if let Column::Within { low, high, .. } = self { f64::from((low..high).contains(&value)) } else { value }
+    }
+
     /// What a firing adds that a counter sees with this value.
     pub fn gain(self, seen_by: CounterId, value: f64) -> f64 {
         match self {
@@ -71,6 +101,11 @@ impl Column {
 }
 
 impl Timed {
+    /// The total until a condition holds.
+    pub fn until(column: Column, condition: GaugeId) -> Timed {
+        Timed { column, spans: vec![Span::Over(0.0, f64::INFINITY)], scale: 1.0, goal: Some(condition) }
+    }
+
     pub fn of(kind: &MeasureKind) -> Option<Timed> {
         let over = |column, Window { from, to }, is_average: bool| {
             let scale = if is_average { 1.0 / (to - from) } else { 1.0 };
@@ -89,6 +124,9 @@ impl Timed {
             MeasureKind::FiringTotal { counter, window } => over(Column::Counter(counter), window, false),
             MeasureKind::At { gauge, ref times } => at(gauge, times, None),
             MeasureKind::Reach { condition, ref times } => at(condition, times, Some(condition)),
+            MeasureKind::ReachWhile { goal, decided, from: 0.0, ref times, .. } if times[0].is_finite() => {
+                Timed { column: Column::Goal(goal), ..at(goal, times, Some(decided)) }
+            }
             _ => return None,
         })
     }
@@ -102,8 +140,8 @@ impl Wanted {
     /// The condition beyond which the model is of no interest to it.
     pub fn goal(&self) -> Option<GaugeId> {
         match self.kind {
-            MeasureKind::IntegralUntil { condition, .. } | MeasureKind::Reach { condition, .. } => Some(condition),
-            _ => None,
+            MeasureKind::ReachWhile { broken, from, .. } if from > 0.0 => broken,
+            ref kind => kind.conditions().next(),
         }
     }
 }
@@ -130,20 +168,34 @@ pub fn answer(
     if measures.iter().any(|measure| measure.horizon() != Horizon::Finite) {
         space.demand_finite_means()?;
     }
+    let mut pieces = Pieces::new(answers);
     let (mut long_run, mut timed) = (Vec::new(), BTreeMap::<_, Vec<_>>::new());
-    for &Wanted { id: measure, ref kind } in measures {
+    for wanted @ &Wanted { id: measure, ref kind } in measures {
+        let answer = &mut pieces.answers[measure];
         match (kind, Timed::of(kind)) {
-            (&MeasureKind::IntegralUntil { gauge, condition }, _) => {
-                passage(space, gauge, condition, task, &mut answers[measure])?
-            }
             (_, Some(own)) => timed.entry(own.goal).or_default().push((measure, own)),
-            (_, None) => long_run.push((measure, kind)),
+            (&MeasureKind::IntegralUntil { gauge, condition }, _) => {
+                passage::total_until(space, Column::Gauge(gauge), condition, task, answer)?
+            }
+            (&MeasureKind::FiringTotalUntil { counter, condition }, _) => {
+                passage::total_until(space, Column::Counter(counter), condition, task, answer)?
+            }
+            (MeasureKind::ReachWhile { .. }, _) => passage::reach(space, wanted, task, aim, answer)?,
+            _ if wanted.horizon() == Horizon::LongRun => long_run.push((measure, kind)),
+            (&MeasureKind::Summary { statistic: Statistic::Quantile(level), series, period }, _) => {
+                summary::quantile(space, level, (series, period), (task, aim), answer)?
+            }
+            _ => timed.entry(None).or_default().extend(pieces.add(wanted).into_iter().flatten()),
         }
     }
     if !long_run.is_empty() {
-        in_the_long_run(space, &long_run, task, answers)?;
+        in_the_long_run(space, &long_run, task, &mut pieces.answers)?;
     }
-    timed.into_iter().try_for_each(|(goal, timed)| up_to_a_time(space, goal, &timed, task, aim, answers))
+    for (goal, timed) in timed {
+        up_to_a_time(space, goal, &timed, task, aim, &mut pieces.answers)?;
+    }
+    pieces.assemble(answers);
+    Ok(())
 }
 
 impl Space<'_> {
@@ -151,11 +203,9 @@ impl Space<'_> {
         (0..self.chain.len()).map(|state| self.load(state).and_then(|()| self.explorer.gauge(gauge))).collect()
     }
 
-    fn column(&mut self, column: Column) -> Result<Yield, Fault> {
-        let gains = match column {
-            Column::Gauge(gauge) => return Ok(Yield::new(self.gauge(gauge)?, Vec::new())),
-            _ => self.gains(column),
-        };
+    /// For a column of firings.
+    pub(super) fn firing_column(&mut self, column: Column) -> Yield {
+        let gains = self.gains(column);
         let sums = |states: usize, at_expiry: bool| {
             let sum = |state: usize| {
                 let edges = self.chain.edges(state).iter();
@@ -164,12 +214,15 @@ impl Space<'_> {
             };
             (0..states).map(sum).collect()
         };
-        Ok(Yield::new(sums(self.chain.len(), false), sums(self.chain.clocks.len(), true)))
+        Yield::new(sums(self.chain.len(), false), sums(self.chain.clocks.len(), true))
     }
 
     /// What the firings before time first passes add to a measure.
     pub fn gain_at_time_zero(&mut self, timed: &Timed) -> f64 {
-        let (Column::Counter(_), [Span::Over(0.0, _)]) = (timed.column, &timed.spans[..]) else { return 0.0 };
+        let (Column::Counter(_) | Column::Firings { .. }, [Span::Over(0.0, _)]) = (timed.column, &timed.spans[..])
+        else {
+            return 0.0;
+        };
         let gains = self.gains(timed.column);
         self.initial.iter().map(|edge| gains[edge.label as usize]).sum()
     }
@@ -274,14 +327,13 @@ fn in_the_long_run(
             }
             MeasureKind::FiringAverage { counter } => one(average(shares[counter].iter().copied(), 2.0 * relative)),
             MeasureKind::Quantile { counter, level } => one((quantile(&shares[counter], level, 2.0 * relative), 0.0)),
-            MeasureKind::Histogram { counter, ref edges } => {
-                let within = |bin: &[f64]| {
-                    let terms = shares[counter]
-                        .iter()
-                        .map(|&(value, share)| (f64::from(bin[0] <= value && value < bin[1]), share));
-                    average(terms, 2.0 * relative).0
-                };
-                (edges.windows(2).map(within).collect(), 0.0)
+            MeasureKind::Histogram { counter, ref edges } => (histogram(&shares[counter], edges, 2.0 * relative), 0.0),
+            MeasureKind::Summary { ref statistic, series: Series::State(gauge), .. } => {
+                let shares = time_shares(space, gauge, &solved)?;
+                match statistic {
+                    Statistic::Quantile(level) => one((quantile(&shares, *level, relative), 0.0)),
+                    _ => (histogram(&shares, kind.edges().unwrap_or_default(), relative), 0.0),
+                }
             }
             _ => one(averages.next().unwrap_or((Value::UNKNOWN, 0.0))),
         };
@@ -313,7 +365,26 @@ fn time_averages(space: &mut Space, gauges: &[GaugeId], solved: &LongRun) -> Res
     Ok(sums.into_iter().map(|(mean, spread, size)| (Value::new(mean.total(), error(spread, size)), size)).collect())
 }
 
-/// The least value at or below which this share of the firings lies. The shares ascend by value.
+/// The values of a gauge in the recurrent states, ascending, with their probabilities.
+fn time_shares(space: &mut Space, gauge: GaugeId, solved: &LongRun) -> Result<Vec<(f64, f64)>, Fault> {
+    let mut shares = FxHashMap::<u64, Sum>::default();
+    for state in (0..space.chain.len()).filter(|&state| solved.classes.of[state] != NONE) {
+        space.load(state)?;
+        shares.entry(space.explorer.gauge(gauge)?.to_bits()).or_default().add(solved.probability(state));
+    }
+    let mut shares = Vec::from_iter(shares.into_iter().map(|(bits, share)| (f64::from_bits(bits), share.total())));
+    shares.sort_by(|a, b| a.0.total_cmp(&b.0));
+    Ok(shares)
+}
+
+fn histogram(shares: &[(f64, f64)], edges: &[f64], relative: f64) -> Vec<Value> {
+    let within = |bin: &[f64]| {
+        average(shares.iter().map(|&(value, share)| (f64::from(bin[0] <= value && value < bin[1]), share)), relative).0
+    };
+    edges.windows(2).map(within).collect()
+}
+
+/// The least value at or below which this share lies. The shares ascend by value.
 fn quantile(shares: &[(f64, f64)], level: f64, relative: f64) -> Value {
     let at = |level: f64| {
         let mut below = 0.0;
@@ -332,35 +403,6 @@ fn quantile(shares: &[(f64, f64)], level: f64, relative: f64) -> Value {
     }
 }
 
-fn passage(
-    space: &mut Space,
-    gauge: GaugeId,
-    condition: GaugeId,
-    task: Task,
-    answer: &mut Answer,
-) -> Result<(), Fault> {
-    let holds = space.gauge(condition)?;
-    let is_goal = |state: usize| holds[state] != 0.0;
-    let classes = Classes::new(&space.chain.stopped(&is_goal));
-    let (before, _) = space.chain.before(&space.initial, &is_goal);
-    // Once the condition holds, the measured value need not exist.
-    let mut values = vec![0.0; space.chain.len()];
-    for &state in &before {
-        space.load(state as usize)?;
-        values[state as usize] = space.explorer.gauge(gauge)?;
-    }
-    let is_trap = |state: usize| classes.of[state] != NONE;
-    if let Some(&state) = before.iter().find(|&&state| is_trap(state as usize) && values[state as usize] != 0.0) {
-        space.load(state as usize)?;
-        answer.flaw = Some(never_reached(&space.explorer.stepper.summary()));
-        return Ok(());
-    }
-    let sojourn = chain::sojourn(&space.chain, &space.initial, &is_trap, task)?;
-    let (value, size) = total(values.iter().zip(&sojourn.time).map(|(value, time)| value * time), sojourn.error);
-    (answer.values, answer.size, answer.is_stuck) = (vec![value], size, sojourn.error > task.tolerance);
-    Ok(())
-}
-
 pub fn never_fired() -> (Status, String) {
     let reason = "has no value: in the long run there are no such firings. Count them over a window instead";
     (Status::Unobserved, reason.to_string())
@@ -374,7 +416,7 @@ pub fn never_reached(state: &str) -> (Status, String) {
     (Status::Unstable, reason)
 }
 
-fn up_to_a_time(
+pub fn up_to_a_time(
     space: &mut Space,
     goal: Option<GaugeId>,
     measures: &[(MeasureId, Timed)],
@@ -382,13 +424,23 @@ fn up_to_a_time(
     aim: Aim,
     answers: &mut [Answer],
 ) -> Result<(), Fault> {
-    let columns = measures.iter().map(|(_, timed)| space.column(timed.column)).collect::<Result<Vec<_>, _>>()?;
+    let (mut columns, mut last) = (Vec::new(), (None, Vec::new()));
+    for (_, Timed { column, .. }) in measures {
+        // The bins of a histogram follow one another.
+        if let Some(gauge) = column.gauge().filter(|&gauge| last.0 != Some(gauge)) {
+            last = (Some(gauge), space.gauge(gauge)?);
+        }
+        columns.push(match column.gauge() {
+            Some(_) => Yield::new(last.1.iter().map(|&value| column.of(value)).collect(), Vec::new()),
+            None => space.firing_column(*column),
+        });
+    }
     let queries = measures
         .iter()
         .enumerate()
         .flat_map(|(column, (_, timed))| timed.spans.iter().map(move |&span| Query { column, span }));
-    // The column of a measure with a goal is its condition.
-    let stopped = goal.map(|_| space.chain.stopped(&|state| columns[0].per_time[state] != 0.0));
+    let stops = goal.map(|goal| if last.0 == Some(goal) { Ok(last.1) } else { space.gauge(goal) }).transpose()?;
+    let stopped = stops.map(|stops| space.chain.stopped(&|state| stops[state] != 0.0));
     let chain = stopped.as_ref().unwrap_or(&space.chain);
     let sizes = measures.iter().zip(&columns).map(|((_, timed), column)| timed.size(column.per_time.iter().copied()));
     let (sizes, queries): (Vec<_>, Vec<_>) = (sizes.collect(), queries.collect());

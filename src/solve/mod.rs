@@ -11,6 +11,7 @@ mod kronecker;
 mod law;
 mod measures;
 mod parts;
+mod passage;
 mod paths;
 mod proxel;
 mod quick;
@@ -19,6 +20,7 @@ mod refusal;
 mod report;
 pub mod semiflows;
 mod space;
+mod summary;
 mod symmetry;
 mod threads;
 mod value;
@@ -29,13 +31,14 @@ pub use distribution::distribution;
 pub use paths::{Paths, paths_to};
 pub use quick::{is_worth_trying, solve_quickly};
 pub use space::{Delays, Space, StateGraph, Survey, state_graph, survey};
+pub use wording::sequence;
 
 use crate::ir::Program;
 use crate::model::Elaborated;
 use crate::runtime::code::Code;
 use crate::runtime::fault::Fault;
 use crate::runtime::net::Net;
-use crate::runtime::output::Results;
+use crate::runtime::output::{Failures, Results};
 use choice::Solver;
 use measures::Wanted;
 use report::{Accuracy, Answer, Reporter};
@@ -164,17 +167,27 @@ impl<'a> Subject<'a> {
 
 /// Computes the rewards that the net was built with. [`Net::describe`] words the error.
 pub fn solve(subject: Subject, options: &Options, observer: Observer) -> Result<Results, Fault> {
-    let budget = Budget::new(options, observer);
+    let (budget, mut failures) = (Budget::new(options, observer), Failures::new(subject.net));
+    loop {
+        match solve_all(Subject { net: failures.net(), ..subject }, options, &budget) {
+            Ok(results) => return Ok(failures.restored(results)),
+            Err(fault) => failures.leave_out(fault, subject.code)?,
+        }
+    }
+}
+
+fn solve_all(subject: Subject, options: &Options, budget: &Budget) -> Result<Results, Fault> {
+    refusal::simulation_only(subject.net).map_or(Ok(()), Err)?;
     if options.method == Method::Approximate {
-        return approximate::solve(subject, options, &budget);
+        return approximate::solve(subject, options, budget);
     }
     let mut shape = space::Shape::new(subject.net, &replicas(subject, options));
     shape.dated = reading::dated_transitions(subject)?;
-    let solver = Solver::new(subject, shape, options, &budget);
+    let solver = Solver::new(subject, shape, options, budget);
     let measures = subject.net.rewards.measures.iter().enumerate();
     let wanted: Vec<Wanted> = measures.map(|(id, measure)| Wanted { id, kind: measure.kind.clone() }).collect();
     let mut answers = vec![Answer::unknown(Method::Markov); wanted.len()];
-    let mut reporter = Reporter::new(subject, options, &budget);
+    let mut reporter = Reporter::new(subject, options, budget);
     let mut shortfall = |answers: &[Answer], accuracy| reporter.shortfall(answers, accuracy);
     let states = match options.storage {
         Storage::Kronecker => solver.answer(&wanted, &mut answers, &mut shortfall)?,

@@ -6,7 +6,7 @@ use crate::ir::{
     each_expr_in, each_in_domain,
 };
 use crate::runtime::fault::Fault;
-use crate::runtime::net::Mode;
+use crate::runtime::net::{Mode, Origin};
 use std::collections::BTreeSet;
 
 /// Refuses a model whose states or rewards would hold times. Returns the transitions whose delays read `now`.
@@ -49,15 +49,10 @@ fn uses_of_now(program: &Program, item: &Item) -> (bool, bool) {
     (in_delay, elsewhere)
 }
 
-/// The rewards that may have been asked for, and those that they refer to.
+/// The rewards that were asked for, and those that they refer to.
 pub fn needed_rewards(Subject { net, program, .. }: Subject) -> BTreeSet<(PageId, ItemId)> {
-    let mut open = Vec::new();
-    for reward in &net.rewards.reported {
-        let (is_inner, name) = reward.name.rsplit_once('.').map_or((false, &*reward.name), |(_, name)| (true, name));
-        for (page, declared) in program.pages.iter().enumerate().filter(|(page, _)| is_inner == (*page != 0)) {
-            open.extend(declared.items.iter().position(|item| item.name == name).map(|item| (page, item)));
-        }
-    }
+    let declaration = |origin: Origin| (net.instances[origin.instance as usize].page as usize, origin.item as usize);
+    let mut open = Vec::from_iter(net.rewards.reported.iter().map(|reward| declaration(reward.origin)));
     let (mut needed, mut functions) = (BTreeSet::new(), vec![false; program.functions.len()]);
     while let Some((page, item)) = open.pop() {
         if let ItemKind::Reward(expr) = &program.pages[page].items[item].kind

@@ -3,7 +3,7 @@
 use super::measures::measures_of;
 use super::space::{Clock, Delays, Space};
 use crate::runtime::fault::Fault;
-use crate::runtime::net::{MeasureId, Net};
+use crate::runtime::net::{MeasureId, MeasureKind, Net, Statistic};
 
 /// What keeps the Markov or the regenerative method from a state space.
 pub fn obstacle(net: &Net, space: &Space, delays: Delays) -> Option<Fault> {
@@ -52,10 +52,29 @@ pub fn dated(net: &Net, transition: u32, consequence: &str) -> Fault {
 
 /// The error for a measure that cannot be computed. The reason follows the name of its reward.
 pub fn misfit(net: &Net, measure: MeasureId, reason: &str) -> Fault {
-    let mut rewards = net.rewards.reported.iter();
-    let name = rewards.find(|reward| measures_of(&reward.formula).contains(&measure)).map_or("", |reward| &reward.name);
+    let reward = net.rewards.reported.iter().find(|reward| measures_of(&reward.formula).contains(&measure));
+    let name = reward.map_or("", |reward| &reward.name);
     let message =
         format!("reward `{name}` {reason}. Choose other rewards with `--reward`, or simulate with `sdes run`");
-    let declared = net.blueprint.pages[0].items.iter().filter(|item| item.name == name);
-    Fault::new(declared.map(|item| item.site).next(), message)
+    let mut fault = Fault::new(reward.map(|reward| net.item(reward.origin).site), message);
+    fault.0.measure = Some(measure);
+    fault
+}
+
+pub fn late_reach(net: &Net, measure: MeasureId) -> Fault {
+    misfit(net, measure, "is a `reach` with `from:`, which takes exponential delays and a finite state space")
+}
+
+/// The error for the first measure that depends on whole paths, if there is one.
+pub fn simulation_only(net: &Net) -> Option<Fault> {
+    let mut outermost = net.rewards.measures.iter().enumerate().filter(|(_, measure)| measure.outer.is_none());
+    outermost.find_map(|(id, measure)| match measure.kind {
+        MeasureKind::Summary { statistic: Statistic::Peak, .. } => {
+            Some(misfit(net, id, "is a `peak`, which no solver computes"))
+        }
+        MeasureKind::OverPaths { .. } => {
+            Some(misfit(net, id, "has a measure inside another, which no solver computes"))
+        }
+        _ => None,
+    })
 }

@@ -98,18 +98,21 @@ impl<'a> Reporter<'a> {
             let methods = or_default(own.iter().map(|answer| answer.method).collect());
             let tolerance =
                 self.options.tolerance_of(own.iter().map(|answer| answer.accuracy).max().unwrap_or(Accuracy::Fine));
-            let points = self.points(reward, answers).map_err(|mut fault| {
-                fault.0.subject = Some(format!("reward `{}`", reward.name));
-                fault
-            })?;
+            let points = match self.points(reward, answers) {
+                Ok(points) => points,
+                Err(fault) => {
+                    results.push_failed(net, reward, fault)?;
+                    continue;
+                }
+            };
             let (status, warning) = self.judge(&points, &own, tolerance);
             results.warnings.extend(warning.map(|warning| format!("`{}` {warning}", reward.name)));
             results.fell_short |= status != Status::Ok;
             results.notes.extend(
                 own.iter().find_map(|answer| answer.remark.as_ref()).map(|remark| format!("{}: {remark}", reward.name)),
             );
-            let is_probability = matches!(reward.formula, Formula::Measure(id) if net.rewards.measures[id].probability);
-            let mut estimates = points.iter().map(|point| point.estimate(is_probability));
+            let range = net.item(reward.origin).range.ends();
+            let mut estimates = points.iter().map(|point| point.estimate(range));
             let outcome = match &reward.axis {
                 Axis::Scalar => Outcome::Scalar(estimates.next().unwrap_or_default()),
                 Axis::Times(times) => Outcome::Curve(times.iter().copied().zip(estimates).collect()),
@@ -226,10 +229,11 @@ impl Point {
         error / allowed
     }
 
-    fn estimate(&self, is_probability: bool) -> Estimate {
+    fn estimate(&self, [least, most]: [f64; 2]) -> Estimate {
         let Value { value, error } = self.value;
         let ends = [value, value - error, value + error];
-        let [value, low, high] = if is_probability { ends.map(|end| end.clamp(0.0, 1.0)) } else { ends };
+        let [value, low, high] =
+            ends.map(|end| if error.is_finite() || most - least <= 1.0 { end.clamp(least, most) } else { end });
         Estimate::new(value, low, high)
     }
 }

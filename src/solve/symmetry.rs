@@ -24,7 +24,7 @@ pub fn interchangeable(subject: Subject) -> Vec<Vec<u32>> {
     let net = subject.net;
     let uses = Uses::find(subject);
     let mut groups: BTreeMap<(u32, u32, Vec<Word>), Vec<u32>> = BTreeMap::new();
-    let inner_rewards: Vec<_> = net.rewards.reported.iter().filter(|reward| reward.name.contains('.')).collect();
+    let inner_rewards: Vec<_> = net.rewards.reported.iter().filter(|reward| reward.origin.instance != 0).collect();
     for (instance, id) in net.instances.iter().zip(0..) {
         let Some(origin) = instance.origin.filter(|&origin| net.item(origin).indices.is_some()) else { continue };
         let array = (net.instances[origin.instance as usize].page as usize, origin.item as usize);

@@ -120,7 +120,7 @@ impl<'a> Draft<'a> {
         let reads_tokens =
             |domain: &Domain| domain.generators.iter().any(|(_, from)| matches!(from, Source::Tokens(_)));
         let mut varies = match &expr.kind {
-            ExprKind::Now | ExprKind::Count(_) | ExprKind::Read(_) | ExprKind::Choose(_) => true,
+            ExprKind::Now | ExprKind::Dead | ExprKind::Count(_) | ExprKind::Read(_) | ExprKind::Choose(_) => true,
             ExprKind::Builtin(builtin, _) => {
                 matches!(builtin, Builtin::Sample | Builtin::RandomInt | Builtin::RandomIndex)
             }

@@ -26,6 +26,7 @@ impl Translator<'_> {
             ExprKind::Real(value) => real(*value),
             ExprKind::Str(position) | ExprKind::Variant(position) => int(*position),
             ExprKind::Now => Node::Now,
+            ExprKind::Dead => call(Operation::IsDead, []),
             ExprKind::This => FRAME,
             ExprKind::Prime => int(0),
             ExprKind::Local(_) | ExprKind::Item(..) | ExprKind::Read(_) | ExprKind::Field(..) | ExprKind::Index(..) => {

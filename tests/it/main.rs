@@ -9,6 +9,7 @@ mod layers;
 mod library;
 mod lsp;
 mod manual;
+mod measures;
 mod models;
 mod pictures;
 mod saved;

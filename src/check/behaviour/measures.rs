@@ -49,12 +49,6 @@ impl<'a> Checker<'a> {
             let message = format!("`{name}` does not go with the other arguments of this `{}`", builtin.name);
             self.report(Diagnostic::new(&codes::MEASURE_FORM, value.span, message).hint(hint));
         }
-        use MeasureKind::{FiringTotalUntil, OverPaths, ReachWhile, Summary};
-        if matches!(kind, FiringTotalUntil(..) | OverPaths(..) | ReachWhile { .. } | Summary(..))
-            || kind.firings().len() > 1
-        {
-            return self.unavailable(span);
-        }
         let probability = matches!(builtin.name, "prob" | "reach");
         Expr::new(ExprKind::Measure(Box::new(Measure { kind, probability, importance })), Type::Real, span)
     }

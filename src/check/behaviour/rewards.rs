@@ -13,7 +13,6 @@ use crate::syntax::ast;
 impl<'a> Checker<'a> {
     pub fn reward(&mut self, reward: &'a ast::Reward, span: Span) -> CheckedItem {
         let indices = reward.indices.as_ref().map(|indices| self.indices(indices, span, Uses::NOT_CONSTANT));
-        reward.indices.iter().for_each(|indices| _ = self.unavailable(indices.span));
         self.context.in_reward = true;
         let value = self.observed(&reward.value);
         let uses = self.uses(&value);
@@ -126,13 +125,8 @@ impl<'a> Checker<'a> {
         Some(((page, *item), reward))
     }
 
-    pub fn unavailable(&mut self, span: Span) -> Expr {
-        self.fail(Diagnostic::new(&codes::MEASURE_FORM, span, "no engine evaluates this form"))
-    }
-
     pub fn invariant(&mut self, condition: &'a ast::Expr) {
         let condition = self.restricted(condition, &Type::Bool, Uses::ONLY_AT_FIRING, "an invariant");
-        self.unavailable(condition.span);
         let page = self.page();
         self.program.pages[page].invariants.push(condition);
     }

@@ -77,7 +77,7 @@ impl<'a> Checker<'a> {
                 let ty = value.ty.clone();
                 return Expr::builtin(Builtin::Abs, vec![value], ty, span);
             }
-            "dead" => return self.unavailable(span),
+            "dead" => return Expr::new(ExprKind::Dead, Type::Bool, span),
             "len" => return self.length_of(values[0], span),
             "int" => return self.int_of(values[0], span),
             _ => {

@@ -23,7 +23,8 @@ pub enum ExprKind {
     /// A variant, by position, of the expression's enum type.
     Variant(usize),
     Now,
-
+    /// `dead()`.
+    Dead,
     Local(LocalId),
 
     /// The instance of the page in which the expression stands.

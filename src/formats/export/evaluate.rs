@@ -186,7 +186,7 @@ impl<'a> Unfolding<'a> {
             }
             ExprKind::Fold(fold, domain, body) => self.fold(*fold, domain, body)?,
             ExprKind::Now => return Err("it reads `now`, and tokens cannot carry times".to_string()),
-            ExprKind::Read(_) | ExprKind::Measure(_) | ExprKind::Error => {
+            ExprKind::Read(_) | ExprKind::Dead | ExprKind::Measure(_) | ExprKind::Error => {
                 return Err(VARIES.to_string());
             }
         };

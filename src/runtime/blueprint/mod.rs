@@ -9,7 +9,9 @@ mod transition;
 
 pub use goal::{Causes, Goal, GoalId};
 pub use layout::{Layout, Record};
-pub use reward::{Combination, Firings, Formula, Measure, MeasureKind, Observed};
+pub use reward::{
+    Combination, Firings, Formula, Invariant, Measure, MeasureKind, Observed, Period, Range, Series, Statistic,
+};
 pub use transition::{Amount, Delay, InputArc, Key, Output, Slot, Transition, Variable};
 
 use super::dist::Family;
@@ -35,6 +37,8 @@ pub struct Blueprint {
     pub goals: Vec<Goal>,
     /// Some routine reads `now`.
     pub reads_time: bool,
+    /// Some routine reads `dead()`.
+    pub reads_dead: bool,
     /// The version of `sdes` and the path and text of each file that it read, which a shard passes on to `sdes merge`.
     pub version: String,
     pub files: Vec<(String, String)>,
@@ -67,6 +71,7 @@ pub struct Page {
     /// The items that are created before ports are connected, each after those that it needs.
     pub order: Vec<usize>,
     pub aggregates: Vec<Aggregate>,
+    pub invariants: Vec<Invariant>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -79,6 +84,8 @@ pub struct Item {
     pub indices: Option<Indices>,
     /// Of its value, or of a place's tokens.
     pub layout: Layout,
+    /// Of a reward.
+    pub range: Range,
     pub kind: ItemKind,
 }
 
@@ -130,6 +137,15 @@ pub struct Indices {
     /// A list of tuples.
     pub tuples: Operand,
     pub layouts: Vec<Layout>,
+    /// For an array of rewards, whose names are shown in results: what each index is.
+    pub referents: Vec<Referent>,
+}
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub enum Referent {
+    Value,
+    Place,
+    Instance,
 }
 
 /// A constant. The common forms need no routine, which keeps the code generated for a large flat net small.

@@ -9,6 +9,8 @@ pub enum Formula {
     Measure(Box<Measure>),
     /// The reward that is this item of an instance.
     Reward(Operand, usize),
+    /// A member of an array of rewards, as the word that its family holds for it.
+    Member(Operand),
     /// Each tuple repeats the indices of the enclosing scope.
     Combine(Combination, Indices, Box<Formula>, SiteId),
     If(Operand, Box<Formula>, Box<Formula>),
@@ -28,6 +30,7 @@ pub struct Measure {
     pub site: SiteId,
     pub kind: MeasureKind,
     pub probability: bool,
+    pub range: Range,
     pub importance: Option<Observed>,
     /// That what it observes be other than zero.
     pub goal: Option<GoalId>,
@@ -38,14 +41,75 @@ pub struct Measure {
 pub enum MeasureKind {
     TimeAverage(Observed, Option<[Operand; 2]>),
     Integral(Observed, [Operand; 2]),
-    At { value: Observed, times: Operand, curve: bool },
-    Reach { condition: Observed, times: Operand, curve: bool },
+    At {
+        value: Observed,
+        times: Operand,
+        curve: bool,
+    },
+    Reach {
+        condition: Observed,
+        times: Operand,
+        curve: bool,
+    },
     IntegralUntil(Observed, Observed),
-    Throughput(Firings, Option<[Operand; 2]>),
-    FiringTotal(Firings, [Operand; 2]),
-    FiringAverage(Firings),
-    Quantile(Firings, Operand),
-    Histogram(Firings, Operand),
+    /// `decided` holds where `goal` or `broken` does, and `broken` where the condition of `while` does not.
+    ReachWhile {
+        goal: Observed,
+        decided: Observed,
+        broken: Option<Observed>,
+        from: Operand,
+        times: Option<Operand>,
+        curve: bool,
+    },
+    Throughput(Vec<Firings>, Option<[Operand; 2]>),
+    FiringTotal(Vec<Firings>, [Operand; 2]),
+    FiringTotalUntil(Vec<Firings>, Observed),
+    FiringAverage(Vec<Firings>),
+    Quantile(Vec<Firings>, Operand),
+    Histogram(Vec<Firings>, Operand),
+    Summary(Statistic, Series, Period),
+    OverPaths(Statistic, Formula),
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub enum Statistic {
+    Mean,
+    Peak,
+    Quantile(Operand),
+    Histogram(Operand),
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub enum Series {
+    State(Observed),
+    Firings(Vec<Firings>),
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub enum Period {
+    LongRun,
+    At(Operand),
+    Window([Operand; 2]),
+    Until(Observed),
+}
+
+/// The least and the greatest value that something can have by its form, where there is such a bound.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub struct Range(pub Option<f64>, pub Option<f64>);
+
+impl Range {
+    pub fn ends(self) -> [f64; 2] {
+        [self.0.unwrap_or(f64::NEG_INFINITY), self.1.unwrap_or(f64::INFINITY)]
+    }
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Invariant {
+    pub site: SiteId,
+    /// The condition as written, on one line.
+    pub text: String,
+    /// One where it does not hold, and otherwise zero.
+    pub violation: Observed,
 }
 
 /// A real function of the state.

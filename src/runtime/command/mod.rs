@@ -169,6 +169,7 @@ pub fn print(results: &Results, format: Format) -> Exit {
     let written = write_out(&render(results, format));
     results.warnings.iter().for_each(|warning| warn(warning));
     match written {
+        Exit::Done if results.has_failed_reward() => Exit::Failed,
         Exit::Done if results.fell_short => Exit::Imprecise,
         written => written,
     }

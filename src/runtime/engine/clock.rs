@@ -7,7 +7,7 @@ use super::Simulator;
 use super::layout::{control, phase, rate_reward};
 use super::ties::same_instant_until;
 use crate::runtime::arithmetic::SAME_INSTANT;
-use crate::runtime::net::{Delay, Net};
+use crate::runtime::net::{Alert, Delay, Net};
 use crate::runtime::word::{from_real, to_real};
 
 /// The clock stays below this many of the shortest delays. Events then count as simultaneous only if they are closer
@@ -75,6 +75,11 @@ impl Simulator<'_> {
         for meter in 0..net.tables.meters.len() as u32 {
             let since = &mut progress.status[net.rate_reward_address(meter) + rate_reward::SINCE];
             *since = from_real(to_real(*since) - shift);
+        }
+        for &(_, alert) in &net.rewards.alerts {
+            if let Alert::Log(counter) = alert {
+                progress.samples[counter].iter_mut().skip(1).step_by(2).for_each(|time| *time -= shift);
+            }
         }
         progress.set_real(control::POOL_DUE, progress.real(control::POOL_DUE) - shift);
         let now = passed - shift;

@@ -10,6 +10,7 @@ mod deferred_faults;
 mod event_list;
 mod firing;
 mod hazards;
+mod invariants;
 pub mod layout;
 mod machine;
 mod notify;
@@ -219,11 +220,12 @@ impl<'a> Simulator<'a> {
 
     /// A step program notes whom it is working for, and leaves it to this function to name them.
     #[cold]
-    fn blame_subject(&self, fault: Fault) -> Fault {
+    fn blame_subject(&mut self, fault: Fault) -> Fault {
         match self.progress.control[control::SUBJECT] {
-            _ if fault.0.subject.is_some() => fault,
+            _ if fault.0.subject.is_some() || fault.0.history.is_some() => fault,
             layout::A_MEASURE => self.blame_measure(fault),
             subject if subject % 10 == layout::ALL_BOUND => {
+                let fault = self.find_failing_counters(fault, (subject / 10) as u32);
                 self.machine.blame(fault, (subject / 10) as u32, usize::MAX)
             }
             subject => self.machine.blame(fault, (subject / 10) as u32, subject as usize % 10),

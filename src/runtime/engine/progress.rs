@@ -3,11 +3,12 @@
 use super::clock::Clock;
 use super::deferred_faults::DeferredFault;
 use super::event_list::{Event, EventList};
+use super::invariants::RecentFirings;
 use super::layout::{control, phase, rate_reward};
 use super::station::Station;
 use super::ties::Ties;
 use super::weighted_set::{Group, WeightedSet};
-use crate::runtime::net::{GaugeId, Leaf, Listener, Net, OVERFLOW, Worklist};
+use crate::runtime::net::{Alert, GaugeId, Leaf, Listener, Net, OVERFLOW, Worklist};
 use crate::runtime::state::reusable;
 use crate::runtime::trusted::Trusted;
 use crate::runtime::word::{NONE, Word, from_real, to_real};
@@ -72,6 +73,7 @@ pub events: EventList,
         /// The conditions of `until` that have held.
         pub reached: Vec<GaugeId>,
         pub samples: Vec<Vec<f64>>,
+        pub recent: RecentFirings,
     }
 }
 
@@ -123,12 +125,18 @@ impl Progress {
             deferred_faults: Vec::new(),
             reached: Vec::new(),
             samples: vec![Vec::new(); net.rewards.counters.len()],
+            recent: RecentFirings::default(),
         };
         progress.set_real(control::POOL_DUE, f64::INFINITY);
         progress.set_real(control::POOL_RATE, f64::NAN);
         for address in (0..tables.meters.len() as u32).map(|meter| net.rate_reward_address(meter)) {
             progress.status[address + rate_reward::LOW] = from_real(f64::MIN);
             progress.status[address + rate_reward::HIGH] = from_real(f64::INFINITY);
+        }
+        for &(meter, alert) in &net.rewards.alerts {
+            // Any first value is news to a log, and any but zero violates an invariant.
+            let high = if matches!(alert, Alert::Log(_)) { f64::MIN } else { 0.5 };
+            progress.status[net.rate_reward_address(meter) + rate_reward::HIGH] = from_real(high);
         }
         progress
     }

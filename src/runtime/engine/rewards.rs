@@ -6,7 +6,7 @@ use super::layout::{control, rate_reward};
 use super::{Machine, Simulator};
 use crate::runtime::arithmetic::{self, finite};
 use crate::runtime::fault::{Checked, Fault};
-use crate::runtime::net::{CounterId, Formula, GaugeId, ImpulseReward, MeasureId};
+use crate::runtime::net::{Alert, Call, CounterId, Formula, GaugeId, ImpulseReward, MeasureId};
 use crate::runtime::word::{NONE, Word, from_real, to_real};
 
 type Reals = [f64; rate_reward::NAMES.len()];
@@ -14,6 +14,10 @@ type Reals = [f64; rate_reward::NAMES.len()];
 fn integrate(reward: &mut Reals, now: f64) {
     reward[AREA] += reward[VALUE] * (now - reward[SINCE]);
     reward[SINCE] = now;
+}
+
+fn is_same<T>(outcome: Checked<T>, fault: &Fault) -> bool {
+    outcome.is_err_and(|own| (own.0.site, &own.0.message) == (fault.0.site, &fault.0.message))
 }
 
 fn is_in_band(reward: &Reals) -> bool {
@@ -50,7 +54,7 @@ impl Simulator<'_> {
         if is_usual { Ok(()) } else { self.leave_band(reward) }
     }
 
-    /// The value is infinite, or there is one again after a fault, or a watched condition holds.
+    /// The value is infinite, or there is one again after a fault, or a watched condition holds, or it has an alert.
     #[cold]
     pub fn leave_band(&mut self, reward: Word) -> Checked<()> {
         let meter = reward as u32;
@@ -58,18 +62,28 @@ impl Simulator<'_> {
             self.change_rate_reward(meter, |reward, _| reward[VALUE] = 0.0);
             return self.lose_value(meter, fault);
         }
-        if self.end_deferred_fault(meter)? {
-            self.change_rate_reward(meter, |reward, _| reward[LOW] = f64::MIN);
-        } else {
-            self.progress.control[control::LIMIT] = 0;
+        let has_recovered = self.end_deferred_fault(meter)?;
+        match self.machine.net.rewards.alert(meter) {
+            Some(Alert::Invariant(invariant)) => return Err(self.violation(invariant)),
+            Some(Alert::Log(counter)) => {
+                let entry = self.change_rate_reward(meter, |reward, now| {
+                    (reward[LOW], reward[HIGH]) = (reward[VALUE], reward[VALUE].next_up());
+                    [reward[VALUE], now]
+                });
+                self.progress.samples[counter].extend(entry);
+            }
+            None if has_recovered => self.change_rate_reward(meter, |reward, _| reward[LOW] = f64::MIN),
+            None => self.progress.control[control::LIMIT] = 0,
         }
         Ok(())
     }
 
     /// Empties the band, so that the next value that the reward gets ends the fault.
     #[cold]
-    fn lose_value(&mut self, meter: u32, fault: Fault) -> Checked<()> {
-        self.defer_fault(meter, self.blame_measure(fault))?;
+    fn lose_value(&mut self, meter: u32, mut fault: Fault) -> Checked<()> {
+        fault.0.meters = vec![meter];
+        let fault = self.blame_measure(fault);
+        self.defer_fault(meter, fault)?;
         self.change_rate_reward(meter, |reward, now| {
             integrate(reward, now);
             (reward[VALUE], reward[LOW]) = (0.0, f64::INFINITY);
@@ -77,23 +91,43 @@ impl Simulator<'_> {
         Ok(())
     }
 
+    /// Also notes which meters raise the fault in this state, since a step program does not keep track of them.
     #[cold]
-    pub(super) fn blame_measure(&self, mut fault: Fault) -> Fault {
-        fault.0.subject.get_or_insert_with(|| "a measure".to_string());
+    pub(super) fn blame_measure(&mut self, mut fault: Fault) -> Fault {
+        let (net, machine) = (self.machine.net, &mut self.machine);
+        if fault.0.meters.iter().all(|&meter| net.rewards.occasion(meter).is_none()) {
+            let needed = net.tables.meters.iter().zip(0..).filter(|(_, meter)| net.rewards.occasion(*meter).is_none());
+            let mut fails =
+                |call: &Call| is_same(machine.call(call.routine, call.scope).map(to_real).and_then(finite), &fault);
+            let failing: Vec<u32> = needed.filter(|(call, _)| fails(call)).map(|(_, meter)| meter).collect();
+            fault.0.meters.extend(failing);
+        }
         fault.0.time = Some(self.now());
+        if let Some(Alert::Invariant(id)) = fault.0.meters.last().and_then(|&meter| net.rewards.alert(meter)) {
+            return net.blame_invariant(fault, id);
+        }
+        fault.0.subject.get_or_insert_with(|| "a measure".to_string());
+        fault
+    }
+
+    /// The same for the counters of the transition whose binding is in the context.
+    #[cold]
+    pub(super) fn find_failing_counters(&mut self, mut fault: Fault, transition: u32) -> Fault {
+        for observer in self.rule(transition).observers.of(&self.machine.net.tables.observers) {
+            if is_same(self.machine.observed(transition, observer), &fault) {
+                fault.0.counters.push(observer.counter);
+            }
+        }
         fault
     }
 
     /// Reads the state before the firing.
     pub(super) fn observe(&mut self, transition: u32, observer: &ImpulseReward) -> Checked<()> {
-        self.machine.context.fired = self.rule(transition).scope.indices;
-        let machine = &mut self.machine;
-        let mut evaluate = || match (observer.when, observer.value) {
-            (when, _) if when != NONE && machine.call(when, observer.scope)? == 0 => Ok(None),
-            (_, NONE) => Ok(Some(1.0)),
-            (_, value) => finite(to_real(machine.call(value, observer.scope)?)).map(Some),
-        };
-        let Some(value) = evaluate().map_err(|fault| self.machine.blame(fault, transition, usize::MAX))? else {
+        let Some(value) = self
+            .machine
+            .observed(transition, observer)
+            .map_err(|fault| self.machine.blame(fault, transition, usize::MAX))?
+        else {
             return Ok(());
         };
         let counter = &mut self.progress.status[self.machine.net.counter_address(observer.counter as usize)..];
@@ -139,6 +173,17 @@ impl Simulator<'_> {
         &mut self.progress.samples[counter]
     }
 
+    /// Tells each value that a logged gauge has had since the last call, with how long it lasted. The last is the
+    /// present one, even if it has not lasted yet.
+    pub fn take_stays(&mut self, gauge: GaugeId, mut visit: impl FnMut(f64, f64)) {
+        let (now, Some(counter)) = (self.now, self.machine.net.rewards.log(gauge)) else { return };
+        let log = &mut self.progress.samples[counter];
+        let Some(&[value, _]) = log.last_chunk() else { return };
+        log.extend([value, now]);
+        log.as_chunks::<2>().0.windows(2).for_each(|pair| visit(pair[0][0], (pair[1][1] - pair[0][1]).max(0.0)));
+        log.drain(..log.len() - 2);
+    }
+
     /// Makes `advance` stop while the condition of a `reach` or a passage is outside `low <= x < high`.
     pub fn watch(&mut self, gauge: GaugeId, low: f64, high: f64) {
         let meter = self.machine.net.rewards.gauges[gauge].meters.start;
@@ -160,6 +205,21 @@ impl Simulator<'_> {
 }
 
 impl Machine<'_> {
+    /// What the firing with the binding in the context counts, if it counts at all.
+    #[inline(always)]
+    pub fn observed(&mut self, transition: u32, observer: &ImpulseReward) -> Checked<Option<f64>> {
+        self.context.fired = self.net.tables.rules[transition as usize].scope.indices;
+        let mut evaluate = || match (observer.when, observer.value) {
+            (when, _) if when != NONE && self.call(when, observer.scope)? == 0 => Ok(None),
+            (_, NONE) => Ok(Some(1.0)),
+            (_, value) => finite(to_real(self.call(value, observer.scope)?)).map(Some),
+        };
+        evaluate().map_err(|mut fault: Fault| {
+            fault.0.counters.push(observer.counter);
+            fault
+        })
+    }
+
     pub fn evaluate(&mut self, formula: &Formula, measure: &dyn Fn(MeasureId) -> f64) -> Result<f64, Fault> {
         let mut combine = |terms: &[Formula], start: f64, combine: fn(f64, f64) -> f64| {
             terms.iter().try_fold(start, |so_far, term| Ok(combine(so_far, self.evaluate(term, measure)?)))

@@ -41,6 +41,9 @@ impl Simulator<'_> {
         self.retry_postponed()?;
         self.work_off(Worklist::Rates, Self::update_rate)?;
         self.resample_pool();
+        if self.machine.net.blueprint.reads_dead {
+            self.note_dead_end();
+        }
         self.work_off(Worklist::Rewards, Self::read_rate_reward).map(|()| false)
     }
 
@@ -67,6 +70,7 @@ impl Simulator<'_> {
     /// Does what the step program would.
     pub(super) fn run_by_steps(&mut self) -> Result<(), Fault> {
         while let transition @ 0.. = self.next_transition()? {
+            self.remember_firing(transition);
             self.fire_noted(transition)?;
         }
         Ok(())
@@ -151,6 +155,7 @@ impl Simulator<'_> {
         let mut values = Vec::new();
         self.machine.copy_binding(transition, usize::MAX, &mut values);
         self.progress.control[control::FIRINGS] += 1;
+        self.remember_firing(transition as Word);
         self.apply(transition)?;
         self.update_notified()?;
         Ok(Fired { time: self.now(), transition, values })

@@ -371,16 +371,23 @@ impl RewardAssessor<'_, '_, '_> {
         total
     }
 
-    /// What the reward can be at all, if it is a linear function of one probability.
+    /// What the reward can be at all: by its form, and as a linear function of one measure if it is one.
     fn range(&mut self, point: usize, value: f64) -> [f64; 2] {
-        if let [id] = self.measures[..]
-            && self.net.rewards.measures[id].probability
-            && let [Ok(zero), Ok(half), Ok(one)] = [0.0, 0.5, 1.0].map(|p| self.value(point, Some((id, p))))
-            && (zero + one - 2.0 * half).abs() <= ROUNDING * (one - zero).abs()
-        {
-            return [zero.min(one).min(value), zero.max(one).max(value)];
-        }
-        [f64::NEG_INFINITY, f64::INFINITY]
+        let [least, most] = self.net.item(self.reward.origin).range.ends();
+        let [low, high] = self.linear_range(point).unwrap_or([least, most]);
+        [least.max(low).min(value), most.min(high).max(value)]
+    }
+
+    fn linear_range(&mut self, point: usize) -> Option<[f64; 2]> {
+        let [id] = self.measures[..] else { return None };
+        let ([low, high], estimate) = (self.net.rewards.measures[id].range, locate(self.studies, id, point).1.value);
+        let end = if high.is_finite() { high } else { low + 4.0 * (estimate - low) };
+        (low.is_finite() && end > low).then_some(())?;
+        let [first, middle, last] = [low, low.midpoint(end), end].map(|own| self.value(point, Some((id, own))).ok());
+        let (first, middle, last) = (first?, middle?, last?);
+        ((first + last - 2.0 * middle).abs() < ROUNDING * (last - first).abs()).then_some(())?;
+        let last = if high.is_finite() { last } else { (last - first) * f64::INFINITY };
+        Some([first.min(last), first.max(last)])
     }
 
     fn zero(&mut self, point: usize, largest: Option<f64>) -> Point {

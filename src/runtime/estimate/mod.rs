@@ -32,14 +32,15 @@ pub use solved::Solved;
 pub use worker::stream;
 
 use super::engine::Engine;
-use super::net::{Fault, MeasureId, MeasureKind, Net};
-use super::output::{Checkpoint, Effort, Paired, Results, Runs, Splitting};
+use super::net::{Fault, MeasureId, MeasureKind, Net, Period};
+use super::output::{Checkpoint, Effort, Failures, Paired, Results, Runs, Splitting};
 use super::state::Outcome;
 use assess::{Assessment, Need};
 use long_run::{LongRun, SlowChange};
 use rare::Advice;
 use runner::{Halt, Runner};
 use sample::{Calculator, Sample, first_reward};
+use std::time::Instant;
 use transient::Transient;
 
 /// Why a simulation has no results.
@@ -109,6 +110,14 @@ enum Flaw {
         ever: bool,
         dead: bool,
     },
+    /// This share of the paths was given up before a `reach` was decided.
+    Undecided {
+        share: f64,
+    },
+    /// The arithmetic inside a measure over the paths fails on this share of them.
+    FailedOnPaths {
+        share: f64,
+    },
     /// It kept one value, but a transition that is too slow to simulate might change that.
     Untested,
     /// A transition that splitting does not favour fired too seldom to show what it adds.
@@ -148,6 +157,33 @@ pub fn simulate(
 }
 
 pub fn simulate_portion(
+    net: &Net,
+    code: &dyn Engine,
+    options: &Options,
+    portion: Portion,
+    observer: &mut dyn FnMut(&Progress) -> Control,
+) -> Simulation {
+    if !matches!(portion, Portion::Whole) {
+        return simulate_all(net, code, options, portion, observer);
+    }
+    let (mut failures, started) = (Failures::new(net), Instant::now());
+    let mut simulation = simulate_all(net, code, options, portion, observer);
+    while let Err(Failure::Fault(fault)) = &simulation.results
+        && failures.leave_out(fault.clone(), code).is_ok()
+    {
+        let max_time = (options.max_time - started.elapsed().as_secs_f64()).max(options.max_time / 10.0);
+        simulation =
+            simulate_all(failures.net(), code, &Options { max_time, ..options.clone() }, Portion::Whole, observer);
+    }
+    for (position, reward, _) in failures.failed() {
+        let first: usize = net.rewards.reported[..position].iter().map(assess::point_count).sum();
+        let missing = vec![f64::NAN; assess::point_count(reward)];
+        simulation.replications.iter_mut().for_each(|row| drop(row.splice(first..first, missing.clone())));
+    }
+    Simulation { results: simulation.results.map(|results| failures.restored(results)), ..simulation }
+}
+
+fn simulate_all(
     net: &Net,
     code: &dyn Engine,
     options: &Options,
@@ -197,7 +233,7 @@ fn plan<'a>(runner: &mut Runner<'a>, warnings: &mut Vec<String>) -> Result<Vec<B
     let mut studies: Vec<Box<dyn Study>> = Vec::new();
     let (mut long_run, mut transient): (Vec<MeasureId>, Vec<MeasureId>) = Default::default();
     for (id, measure) in net.rewards.measures.iter().enumerate() {
-        let advice = match options.rare.then(|| rare::advise(id, runner)) {
+        let advice = match (options.rare && measure.outer.is_none()).then(|| rare::advise(id, runner)) {
             Some(Ok(advice)) => advice,
             Some(Err(Halt::Fault(fault))) => return Err(Failure::Fault(fault)),
             // The runner stays stopped, and so the studies report that they have nothing.
@@ -229,6 +265,7 @@ fn is_long_run(kind: &MeasureKind) -> bool {
     match kind {
         MeasureKind::TimeAverage { window, .. } | MeasureKind::Throughput { window, .. } => window.is_none(),
         MeasureKind::FiringAverage { .. } | MeasureKind::Quantile { .. } | MeasureKind::Histogram { .. } => true,
+        MeasureKind::Summary { period, .. } => *period == Period::LongRun,
         _ => false,
     }
 }

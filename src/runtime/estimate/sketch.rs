@@ -19,7 +19,7 @@ type Row = (i64, [f64; 2], f64, f64, f64);
 /// A cell's least and greatest values are kept, so that an atom is found exactly.
 #[derive(Clone, Copy, Debug)]
 struct Cell {
-    /// By firing, and with every replication given the same weight.
+    /// The number of values, and their weight: by time, or so that every replication weighs the same.
     weights: [f64; 2],
     sum: f64,
     least: f64,
@@ -47,18 +47,43 @@ impl Resolution {
 impl Sketch {
     #[inline]
     pub fn add(&mut self, resolution: Resolution, value: f64) {
-        let cell = Cell { weights: [1.0, 0.0], sum: value, least: value, greatest: value };
+        self.add_weighted(resolution, value, 0.0);
+    }
+
+    #[inline]
+    pub fn add_weighted(&mut self, resolution: Resolution, value: f64, weight: f64) {
+        let cell = Cell { weights: [1.0, weight], sum: value, least: value, greatest: value };
         self.add_cell(resolution.key(value), cell);
     }
 
     /// Adds one replication's values, which count `scale` each when replications are given the same weight.
     pub fn add_replication(&mut self, mut replication: Sketch, scale: f64) {
         replication.0.values_mut().for_each(|cell| cell.weights[1] = scale * cell.weights[0]);
+        self.merge(replication);
+    }
+
+    pub fn merge(&mut self, other: Sketch) {
         if self.0.is_empty() {
-            *self = replication;
+            *self = other;
         } else {
-            replication.0.into_iter().for_each(|(key, cell)| self.add_cell(key, cell));
+            other.0.into_iter().for_each(|(key, cell)| self.add_cell(key, cell));
         }
+    }
+
+    /// The quantile of just these values, by their weights. It is exact unless several values share its cell.
+    pub fn quantile(&self, level: f64) -> Slot {
+        let mut cells: Vec<_> = self.0.iter().collect();
+        cells.sort_unstable_by_key(|cell| cell.0);
+        // A level that is met but for rounding counts as met.
+        let mut rest = level * (1.0 - 1e-12) * cells.iter().map(|(_, cell)| cell.weights[1]).sum::<f64>();
+        for (_, cell) in cells {
+            if rest <= cell.weights[1] {
+                let value = cell.least + rest / cell.weights[1] * (cell.greatest - cell.least);
+                return Slot { value, slack: [value - cell.least, cell.greatest - value], ..Slot::default() };
+            }
+            rest -= cell.weights[1];
+        }
+        Slot { value: f64::NAN, ..Slot::default() }
     }
 
     #[inline]
@@ -134,6 +159,12 @@ impl SketchTally {
             self.grid = grid(&self.cells(0..self.pooled.len()));
             self.groups.iter_mut().for_each(|entries| coarsen(&self.grid, &std::mem::take(entries), entries));
         }
+    }
+
+    /// For replications that are all the same, in one segment.
+    pub fn exact_quantile(&self, level: f64) -> Slot {
+        let slot = self.pooled[0].quantile(level);
+        Slot { without: vec![slot.value; self.groups.len()], ..slot }
     }
 
     fn cells(&self, segments: Range<usize>) -> Vec<(i64, Cell)> {

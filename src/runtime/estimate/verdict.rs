@@ -3,9 +3,10 @@
 use super::assess::{Assessment, Standing};
 use super::outcomes::describe;
 use super::runner::Halt;
+use super::transient::REACH_PATIENCE;
 use super::{Flaw, Options};
 use crate::runtime::net::{Axis, Fault, Net, Reward};
-use crate::runtime::output::{Estimate, Outcome, Results, RewardResult, Status, significant};
+use crate::runtime::output::{Estimate, Outcome, Results, RewardResult, Status, grouped, significant};
 use crate::runtime::state;
 
 pub fn pronounce(
@@ -24,15 +25,19 @@ pub fn pronounce(
         assessment.flaw.take_if(|flaw| *flaw == Flaw::Unaudited && (!is_precise || options.replications.is_some()));
         let complaint = match assessment.flaw {
             Some(flaw) => Some(flawed(flaw, net, options, stop)),
-            None => complaint(&assessment, options, stop).map_err(|mut fault| {
-                fault.0.subject = Some(format!("reward `{}`", reward.name));
-                fault.0.time = None;
-                fault
-            })?,
+            None => match complaint(&assessment, options, stop) {
+                Ok(complaint) => complaint,
+                Err(fault) => {
+                    results.push_failed(net, reward, fault)?;
+                    continue;
+                }
+            },
         };
         for point in &mut assessment.points {
             match assessment.flaw {
-                Some(Flaw::Unstable | Flaw::Unreached { .. }) => point.estimate = Estimate::default(),
+                Some(Flaw::Unstable | Flaw::Unreached { .. } | Flaw::FailedOnPaths { .. }) => {
+                    point.estimate = Estimate::default()
+                }
                 // The interval allows for chance, but not for the drift.
                 Some(Flaw::Drifting { .. } | Flaw::Early(_) | Flaw::Wild) => {
                     (point.estimate.low, point.estimate.high) = (None, None)
@@ -147,7 +152,16 @@ Flaw::Early(change) => (Status::Imprecise, change.warning(net, options)),
         Flaw::Unaudited => {
             (Status::Imprecise, format!("has not been checked for slow changes and unlikely outcomes; {remedy}"))
         }
-        Flaw::Untested => (
+        Flaw::Undecided { share } => {
+    let (limit, remedy) = match options.horizon {
+        Some(_) => ("at `--horizon`".into(), "raise that"),
+        None => (format!("after {} firings", grouped(REACH_PATIENCE)), "follow them for longer with `--horizon`"),
+    };
+    let share = significant(100.0 * share, 2);
+    (Status::Imprecise, format!("was still undecided on {share}% of the paths {limit}, and its interval allows for either outcome; add `by:` or `while:`, {remedy}, or use `sdes solve`"))
+}
+Flaw::FailedOnPaths { share } => (Status::Failed, format!("cannot be computed: on {}% of the paths its arithmetic fails, as in a division by zero; give those a value with `if`", significant(100.0 * share, 2))),
+Flaw::Untested => (
             Status::Unobserved,
             "never changed, but a transition that hardly ever fires may change it; use `sdes solve`, or `--rare` on \
              the opposite condition"

@@ -14,10 +14,12 @@ impl Lowering<'_> {
         let tables = self.tables;
         let transition = self.procedure.add_local("transition", Type::Int);
         let is_chosen = || transition.clone().at_least(int(0));
+        let has_invariants = !self.net.rewards.invariants.is_empty();
+        let remember = if has_invariants { call(Operation::RememberFiring, [transition.clone()]) } else { nothing() };
         if !self.options.has(Pass::Selection) {
             return repeat(
                 sequence([set(&transition, call(Operation::NextTransition, [])), is_chosen()]),
-                self.dispatch(Role::Fire, &transition),
+                sequence([remember, self.dispatch(Role::Fire, &transition)]),
             );
         }
         let (has_immediates, has_ties) = (tables.has_immediates(), tables.ties);
@@ -37,6 +39,7 @@ impl Lowering<'_> {
             if tables.ties && follows { call(Operation::RetryPostponed, []) } else { nothing() },
             self.work_off(Worklist::Rates, Role::Rate),
             self.resample_pool(),
+            if self.net.blueprint.reads_dead { call(Operation::NoteDeadEnd, []) } else { nothing() },
             self.work_off(Worklist::Rewards, Role::Reward),
             when(
                 control(FIRINGS).below(control(LIMIT)),
@@ -56,7 +59,7 @@ impl Lowering<'_> {
             is_chosen(),
         ]);
         let count = change(Type::Int, Memory::Control, int(FIRINGS), |firings| firings.at(1));
-        repeat(select, sequence([count, self.dispatch(Role::Fire, &transition)]))
+        repeat(select, sequence([count, remember, self.dispatch(Role::Fire, &transition)]))
     }
 
     fn work_off(&mut self, worklist: Worklist, role: Role) -> Node {

@@ -5,7 +5,7 @@ use super::specialise::Inputs;
 use super::{Lowering, Subject, change};
 use crate::runtime::engine::layout::counter::{COUNT, SUM};
 use crate::runtime::engine::layout::rate_reward::{AREA, HIGH, LOW, SINCE, VALUE};
-use crate::runtime::net::MeasureKind;
+
 use crate::runtime::program::{Memory, Node, Operation, Type, Unary};
 use crate::runtime::program::{all, call, int, load, real, sequence, store, when};
 use crate::runtime::word::NONE;
@@ -32,15 +32,9 @@ impl Lowering<'_> {
         steps.push(store(Memory::Status, address.clone().at(SINCE), Node::Now));
         steps.push(store(Memory::Status, address.clone().at(VALUE), value.clone()));
 
-        let conditions: Vec<u32> = (net.rewards.measures.iter())
-            .filter_map(|measure| match measure.kind {
-                MeasureKind::Reach { condition, .. } | MeasureKind::IntegralUntil { condition, .. } => {
-                    Some(net.rewards.gauges[condition].meters.start)
-                }
-                _ => None,
-            })
-            .collect();
-        if !is_whole || self.decide(|id| conditions.contains(&id)) {
+        let conditions = net.rewards.measures.iter().flat_map(|measure| measure.kind.conditions());
+        let conditions: Vec<u32> = conditions.map(|condition| net.rewards.gauges[condition].meters.start).collect();
+        if !is_whole || self.decide(|id| net.rewards.alert(id).is_some() || conditions.contains(&id)) {
             let in_band = all([word(LOW).at_most(value.clone()), value.below(word(HIGH))]);
             steps.push(when(in_band.not(), call(Operation::LeaveBand, [self.number(|id| id)])));
         }
@@ -49,7 +43,11 @@ impl Lowering<'_> {
 
     /// Whether reading a meter in a state in which no time passes is harmless, and cheaper than noting that it is due.
     pub fn is_read_at_once(&self, meter: u32) -> bool {
-        let Some(procedure) = self.procedure_of(Role::Reward, meter) else { return false };
+        let Some(procedure) =
+            self.procedure_of(Role::Reward, meter).filter(|_| self.net.rewards.alert(meter).is_none())
+        else {
+            return false;
+        };
         let body = &self.program.procedures[procedure as usize].body;
         let mut is_whole = false;
         body.each(&mut |node| {

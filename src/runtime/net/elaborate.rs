@@ -32,6 +32,8 @@ pub(super) struct Builder<'a> {
     /// Who listens to which signal.
     pub edges: Vec<(u32, Listener)>,
     pub observers: Vec<(u32, ImpulseReward)>,
+    /// The rewards of all instances. The family of an array of them holds positions in this list.
+    pub declared_rewards: Vec<Origin>,
     /// The cells that an arc with a varying place may take from.
     pub exposed: Vec<u32>,
 }
@@ -45,6 +47,7 @@ impl<'a> Builder<'a> {
             params: Vec::new(),
             ranges: Vec::new(),
             rewards: Default::default(),
+            settings: settings.clone(),
             instances: Vec::new(),
             places: Vec::new(),
             transitions: Vec::new(),
@@ -65,6 +68,7 @@ impl<'a> Builder<'a> {
             topics,
             edges,
             observers,
+            declared_rewards: Vec::new(),
             exposed,
         }
     }
@@ -165,7 +169,7 @@ impl<'a> Builder<'a> {
     }
 
     /// Makes a declaration's one thing or each member of its array, and stores the reference to it.
-    fn each_member(
+    pub fn each_member(
         &mut self,
         origin: Origin,
         make: impl Fn(&mut Self, Origin) -> Result<Word, BuildError>,

@@ -1,12 +1,11 @@
-//! Elaborates the rewards that were asked for into formulas, measures, gauges and counters.
+//! Elaborates the rewards that were asked for into formulas over measures.
 
 use super::elaborate::Builder;
-use super::{Axis, BuildError, Counter, Formula, Gauge, GaugeId, Listener, Measure, MeasureId, MeasureKind};
-use super::{ImpulseReward, Occasion, Origin, Reward, Window, closest};
-use crate::runtime::blueprint::{self, Combination, Firings, ItemKind, Observed, Operand};
+use super::{Axis, BuildError, Formula, Measure, MeasureId, MeasureKind, Origin, Reward};
+use crate::runtime::blueprint::{self, Combination, ItemKind};
 use crate::runtime::code::{Call, Scope};
 use crate::runtime::fault::Fault;
-use crate::runtime::word::{NONE, Run};
+use crate::runtime::word::from_real;
 use rustc_hash::FxHashMap;
 
 /// What is known while the rewards are elaborated.
@@ -19,6 +18,7 @@ struct Known {
 
 impl<'a> Builder<'a> {
     pub fn add_rewards(&mut self) -> Result<(), BuildError> {
+        self.declare_rewards()?;
         let mut known = Known::default();
         for origin in self.requested_rewards()? {
             let formula = self.formula(self.reward(origin), self.net.scope(origin), &mut known);
@@ -29,6 +29,7 @@ impl<'a> Builder<'a> {
             self.net.rewards.reported.push(Reward {
                 name,
                 doc,
+                origin,
                 formula,
                 axis: known.axis.take().unwrap_or(Axis::Scalar),
             });
@@ -36,36 +37,22 @@ impl<'a> Builder<'a> {
         Ok(())
     }
 
-    fn rewards_of(&self, instance: u32) -> impl Iterator<Item = Origin> + use<'a> {
-        let items = self.page(instance).items.iter().zip(0..);
-        items.filter(|(item, _)| matches!(item.kind, ItemKind::Reward(_))).map(move |(_, item)| Origin {
-            instance,
-            item,
-            indices: 0,
-        })
-    }
-
-    fn requested_rewards(&self) -> Result<Vec<Origin>, BuildError> {
-        if self.settings.rewards.is_empty() {
-            return Ok(self.rewards_of(0).collect());
+    fn declare_rewards(&mut self) -> Result<(), BuildError> {
+        for instance in 0..self.net.instances.len() as u32 {
+            for (declared, item) in self.page(instance).items.iter().zip(0..) {
+                let origin = Origin { instance, item, indices: 0 };
+                match (&declared.kind, &declared.indices) {
+                    (ItemKind::Reward(_), None) => self.declared_rewards.push(origin),
+                    // A loop over the array holds the position in a variable of the rewards' type.
+                    (ItemKind::Reward(_), Some(_)) => self.each_member(origin, |builder, member| {
+                        builder.declared_rewards.push(member);
+                        Ok(from_real(builder.declared_rewards.len() as f64 - 1.0))
+                    })?,
+                    _ => {}
+                }
+            }
         }
-        let all = (0..self.net.instances.len() as u32).flat_map(|instance| self.rewards_of(instance));
-        let all: Vec<(String, Origin)> = all.map(|origin| (self.net.name(origin).replace(' ', ""), origin)).collect();
-        let mut requested: Vec<usize> = Vec::new();
-        for name in &self.settings.rewards {
-            let wanted = name.replace(char::is_whitespace, "");
-            let Some(position) = all.iter().position(|(known, _)| *known == wanted) else {
-                let names = || all.iter().map(|(known, _)| known.as_str());
-                let hint = match closest(name, names()) {
-                    Some(similar) => format!("did you mean `{similar}`?"),
-                    None if all.is_empty() => "it declares none".to_string(),
-                    None => format!("there are {}", names().take(12).collect::<Vec<_>>().join(", ")),
-                };
-                return Err(BuildError::Usage(format!("the model has no reward `{name}`: {hint}")));
-            };
-            requested.extend(Some(position).filter(|position| !requested.contains(position)));
-        }
-        Ok(requested.into_iter().map(|position| all[position].1).collect())
+        Ok(())
     }
 
     fn reward(&self, origin: Origin) -> &'a blueprint::Formula {
@@ -82,19 +69,23 @@ impl<'a> Builder<'a> {
         mut scope: Scope,
     ) -> Result<(&'a blueprint::Formula, Scope), Fault> {
         loop {
-            match formula {
+            let origin = match formula {
                 blueprint::Formula::Reward(instance, item) => {
                     let frame = self.word(instance, scope)?;
-                    let origin =
-                        Origin { instance: self.heap().words[frame as usize] as u32, item: *item as u32, indices: 0 };
-                    self.count_elements(1, self.item(origin).site)?;
-                    (formula, scope) = (self.reward(origin), self.net.scope(origin));
+                    Origin { instance: self.heap().words[frame as usize] as u32, item: *item as u32, indices: 0 }
+                }
+                blueprint::Formula::Member(member) => {
+                    let position = self.real(member, scope)?;
+                    self.declared_rewards[position as usize]
                 }
                 blueprint::Formula::If(condition, then, otherwise) => {
                     formula = if self.word(condition, scope)? != 0 { then } else { otherwise };
+                    continue;
                 }
                 _ => return Ok((formula, scope)),
-            }
+            };
+            self.count_elements(1, self.item(origin).site)?;
+            (formula, scope) = (self.reward(origin), self.net.scope(origin));
         }
     }
 
@@ -136,7 +127,9 @@ impl<'a> Builder<'a> {
                     Combination::Max => Ok(Formula::Max(terms)),
                 }
             }
-            blueprint::Formula::Reward(..) | blueprint::Formula::If(..) => unreachable!("these were looked through"),
+            blueprint::Formula::Reward(..) | blueprint::Formula::Member(_) | blueprint::Formula::If(..) => {
+                unreachable!("these were looked through")
+            }
         }
     }
 
@@ -172,11 +165,19 @@ impl<'a> Builder<'a> {
     fn join_axis(&mut self, declared: &blueprint::Measure, id: MeasureId, known: &mut Known) -> Result<Formula, Fault> {
         let curve = matches!(
             declared.kind,
-            blueprint::MeasureKind::At { curve: true, .. } | blueprint::MeasureKind::Reach { curve: true, .. }
+            blueprint::MeasureKind::At { curve: true, .. }
+                | blueprint::MeasureKind::Reach { curve: true, .. }
+                | blueprint::MeasureKind::ReachWhile { curve: true, .. }
         );
         let axis = match &self.net.rewards.measures[id].kind {
-            MeasureKind::At { times, .. } | MeasureKind::Reach { times, .. } if curve => Axis::Times(times.clone()),
-            MeasureKind::Histogram { edges, .. } => Axis::Edges(edges.clone()),
+            MeasureKind::At { times, .. }
+            | MeasureKind::Reach { times, .. }
+            | MeasureKind::ReachWhile { times, .. }
+                if curve =>
+            {
+                Axis::Times(times.clone())
+            }
+            kind if let Some(edges) = kind.edges() => Axis::Edges(edges.to_vec()),
             _ => return Ok(Formula::Measure(id)),
         };
         if *known.axis.get_or_insert_with(|| axis.clone()) != axis {
@@ -189,7 +190,8 @@ impl<'a> Builder<'a> {
     }
 
     /// The sum of a measure over these scopes.
-    fn add_measure(&mut self, declared: &blueprint::Measure, scopes: &[Scope]) -> Result<MeasureId, Fault> {
+    fn add_measure(&mut self, declared: &'a blueprint::Measure, scopes: &[Scope]) -> Result<MeasureId, Fault> {
+        let (meters, counters) = (self.net.tables.meters.len() as u32, self.net.rewards.counters.len() as u32);
         let kind = self.measure_kind(&declared.kind, scopes).map_err(|mut fault| {
             fault.0.site.get_or_insert(declared.site);
             fault
@@ -199,137 +201,25 @@ impl<'a> Builder<'a> {
         self.net.rewards.measures.push(Measure {
             kind,
             probability: declared.probability && scopes.len() == 1,
+            range: declared.range.ends().map(|end| end * scopes.len() as f64),
+            outer: None,
+            meters: meters..self.net.tables.meters.len() as u32,
+            counters: counters..self.net.rewards.counters.len() as u32,
             importance,
             goal: declared.goal,
         });
         Ok(self.net.rewards.measures.len() - 1)
     }
 
-    fn note_occasion(&mut self, kind: &MeasureKind) {
-        let (gauge, occasion) = match *kind {
-            MeasureKind::At { gauge, ref times } => (gauge, Occasion::Times(times.clone())),
-            MeasureKind::TimeAverage { gauge, window: Some(window) } | MeasureKind::Integral { gauge, window } => {
-                (gauge, Occasion::Window(window))
-            }
-            MeasureKind::IntegralUntil { gauge, condition } => (gauge, Occasion::Until(condition)),
-            _ => return,
-        };
-        self.net.rewards.occasions.push((self.net.rewards.gauges[gauge].meters, occasion));
-    }
-
-    fn measure_kind(&mut self, kind: &blueprint::MeasureKind, scopes: &[Scope]) -> Result<MeasureKind, Fault> {
-        use blueprint::MeasureKind as Kind;
-        let scope = scopes[0];
-        Ok(match kind {
-            Kind::TimeAverage(value, window) => MeasureKind::TimeAverage {
-                gauge: self.gauge(value, scopes),
-                window: window.as_ref().map(|window| self.window(window, scope)).transpose()?,
-            },
-            Kind::Integral(value, window) => {
-                MeasureKind::Integral { gauge: self.gauge(value, scopes), window: self.window(window, scope)? }
-            }
-            Kind::At { value, times, .. } => {
-                MeasureKind::At { gauge: self.gauge(value, scopes), times: self.times(times, scope)? }
-            }
-            Kind::Reach { condition, times, .. } => {
-                MeasureKind::Reach { condition: self.gauge(condition, scopes), times: self.times(times, scope)? }
-            }
-            Kind::IntegralUntil(value, condition) => MeasureKind::IntegralUntil {
-                gauge: self.gauge(value, scopes),
-                condition: self.gauge(condition, scopes),
-            },
-            Kind::Throughput(firings, window) => MeasureKind::Throughput {
-                counter: self.counter(firings, scopes, false)?,
-                window: window.as_ref().map(|window| self.window(window, scope)).transpose()?,
-            },
-            Kind::FiringTotal(firings, window) => MeasureKind::FiringTotal {
-                counter: self.counter(firings, scopes, false)?,
-                window: self.window(window, scope)?,
-            },
-            Kind::FiringAverage(firings) => {
-                MeasureKind::FiringAverage { counter: self.counter(firings, scopes, false)? }
-            }
-            Kind::Quantile(firings, level) => {
-                let level = self.real(level, scope)?;
-                if !(level > 0.0 && level < 1.0) {
-                    return Err(Fault::new(
-                        None,
-                        format!("a quantile's level lies strictly between 0 and 1, but this one is {level}"),
-                    ));
-                }
-                MeasureKind::Quantile { counter: self.counter(firings, scopes, true)?, level }
-            }
-            Kind::Histogram(firings, edges) => {
-                let edges = self.reals(edges, scope)?;
-                if edges.len() < 2 || !edges.is_sorted_by(|a, b| a < b) {
-                    return Err(Fault::new(None, "a histogram needs at least two edges, each above the one before"));
-                }
-                MeasureKind::Histogram { counter: self.counter(firings, scopes, true)?, edges }
-            }
-        })
-    }
-
-    fn reals(&mut self, list: &Operand, scope: Scope) -> Result<Vec<f64>, Fault> {
-        let list = Run::from_word(self.word(list, scope)?);
-        if list.len > MAX_POINTS {
-            let message = format!("a curve or histogram may have {MAX_POINTS} points, but this one has {}", list.len);
-            return Err(Fault::limit(None, message));
+    /// What the measure that is added next takes on each path. Its measures are its own, whoever else has them.
+    pub fn formula_of_each_path(&mut self, formula: &'a blueprint::Formula, scope: Scope) -> Result<Formula, Fault> {
+        let (first, mut known) = (self.net.rewards.measures.len(), Known::default());
+        let formula = self.formula(formula, scope, &mut known)?;
+        let (outer, inner) = (self.net.rewards.measures.len(), &mut self.net.rewards.measures[first..]);
+        if known.axis.is_some() || !inner.iter().all(|measure| measure.kind.has_value_on_each_path()) {
+            return Err(Fault::new(None, "a measure can stand inside another only if it has one value on each path"));
         }
-        Ok(self.heap().reals(list))
+        inner.iter_mut().for_each(|measure| measure.outer = Some(outer));
+        Ok(formula)
     }
-
-    fn times(&mut self, list: &Operand, scope: Scope) -> Result<Vec<f64>, Fault> {
-        let times = self.reals(list, scope)?;
-        if times.is_empty() {
-            return Err(Fault::new(None, "a curve needs at least one time"));
-        }
-        times.into_iter().map(checked_time).collect()
-    }
-
-    fn window(&mut self, [from, to]: &[Operand; 2], scope: Scope) -> Result<Window, Fault> {
-        let (from, to) = (checked_time(self.real(from, scope)?)?, checked_time(self.real(to, scope)?)?);
-        if from >= to {
-            return Err(Fault::new(
-                None,
-                format!("a window must end after it starts, but this one is from {from} to {to}"),
-            ));
-        }
-        Ok(Window { from, to })
-    }
-
-    fn gauge(&mut self, observed: &Observed, scopes: &[Scope]) -> GaugeId {
-        let calls = scopes.iter().map(|&scope| Call { routine: observed.value, scope });
-        let meters = Run::append(&mut self.net.tables.meters, calls);
-        for (meter, &scope) in meters.range().zip(scopes) {
-            self.listen(&observed.reads, scope, &[Listener::RateReward(meter as u32)]);
-        }
-        self.net.rewards.gauges.push(Gauge { meters });
-        self.net.rewards.gauges.len() - 1
-    }
-
-    fn counter(&mut self, firings: &Firings, scopes: &[Scope], keeps_samples: bool) -> Result<usize, Fault> {
-        let counter = self.net.rewards.counters.len();
-        self.net.rewards.counters.push(Counter {
-            keeps_samples,
-            plain: firings.value.is_none(),
-            reward: String::new(),
-        });
-        for &scope in scopes {
-            let (value, when) = (firings.value.unwrap_or(NONE), firings.when.unwrap_or(NONE));
-            let observer = ImpulseReward { scope, value, when, counter: counter as u32, keeps_samples };
-            let transitions = Run::from_word(self.word(&firings.transitions, scope)?);
-            self.observers.extend(transitions.of(&self.net.initial.heap.words).iter().map(|&id| (id as u32, observer)));
-        }
-        Ok(counter)
-    }
-}
-
-/// Each point takes some kilobytes in a simulation.
-const MAX_POINTS: u32 = 200_000;
-
-fn checked_time(time: f64) -> Result<f64, Fault> {
-    if time >= 0.0 && time.is_finite() {
-        return Ok(time);
-    }
-    Err(Fault::new(None, format!("a time must be finite and not negative, but this one is {time}")))
 }

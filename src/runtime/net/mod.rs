@@ -2,6 +2,8 @@
 
 mod elaborate;
 mod footprint;
+mod invariants;
+mod measure_kinds;
 mod measures;
 mod names;
 mod operand;
@@ -10,6 +12,7 @@ mod params;
 mod pools;
 mod reward;
 mod rules;
+mod selection;
 mod signals;
 mod streams;
 mod survey;
@@ -44,6 +47,8 @@ pub struct Net {
     /// Of the parameters that declare one, by item: low, high, and whether high is included.
     pub ranges: Vec<(u32, Word, Word, bool)>,
     pub rewards: Rewards,
+    /// What it was built with.
+    pub settings: Settings,
     /// Each comes after its parent, and the prime page's first.
     pub instances: Vec<Instance>,
     pub places: Vec<PlaceDeclaration>,
@@ -129,6 +134,7 @@ impl Net {
         builder.add_aggregates()?;
         builder.add_rules()?;
         builder.add_rewards()?;
+        builder.add_invariants();
         builder.route_signals();
         builder.time_starts();
         builder.fill_places()?;

@@ -1,21 +1,37 @@
 //! Names of the net's parts, and error messages in the model's own terms.
 
 use super::{Blueprint, Net, Origin};
-use crate::runtime::blueprint::ItemKind;
+use crate::runtime::blueprint::{ItemKind, Referent};
 use crate::runtime::fault::Fault;
+use crate::runtime::word::{Place, Word};
 use std::fmt::Write;
 
 impl Net {
     /// Such as `line[3].Work`.
     pub fn name(&self, origin: Origin) -> String {
-        let mut name = self.array_name(origin);
-        if let Some(indices) = &self.item(origin).indices {
-            let heap = &self.initial.heap;
-            let values = self.blueprint.split(indices.layouts.iter(), &heap.words[origin.indices as usize..]);
-            let values: Vec<_> = values.map(|(layout, words)| heap.show(layout, words)).collect();
-            let _ = write!(name, "[{}]", values.join(", "));
+        match self.item(origin).indices {
+            Some(_) => format!("{}[{}]", self.array_name(origin), self.index_texts(origin).join(", ")),
+            None => self.array_name(origin),
         }
-        name
+    }
+
+    /// The value of each index of a member of an array.
+    pub(super) fn index_texts(&self, origin: Origin) -> Vec<String> {
+        let (heap, Some(indices)) = (&self.initial.heap, &self.item(origin).indices) else { return Vec::new() };
+        let values = self.blueprint.split(indices.layouts.iter(), &heap.words[origin.indices as usize..]);
+        let text = |(position, (layout, words)): (usize, (_, &[Word]))| match indices.referents.get(position) {
+            Some(Referent::Instance)
+                if let Some(own) = self.instances[heap.words[words[0] as usize] as usize].origin =>
+            {
+                self.name(own)
+            }
+            Some(Referent::Place) => {
+                let cell = Place::from_word(words[0]).cell;
+                self.place_name(self.places.partition_point(|declared| declared.place.cell < cell))
+            }
+            _ => heap.show(layout, words),
+        };
+        values.enumerate().map(text).collect()
     }
 
     /// The name without the declaration's own indices.
@@ -112,6 +128,7 @@ impl Blueprint {
         if !circumstances.is_empty() {
             let _ = write!(text, "\n{}", circumstances.join(", "));
         }
+        text.extend(cause.history.iter().map(|history| format!("\n{history}")));
         text
     }
 }

@@ -1,6 +1,7 @@
 //! The results of evaluating a model, by any method, and their forms as a table, JSON and CSV.
 
 mod csv;
+mod failures;
 mod json;
 mod labels;
 mod number;
@@ -11,6 +12,7 @@ mod table;
 mod tests;
 
 pub use csv::{csv_number, csv_row};
+pub use failures::Failures;
 pub use json::InOrder;
 pub use labels::label;
 pub use number::{grouped, significant};
@@ -111,6 +113,8 @@ pub enum Status {
     Unobserved,
     /// No long-run value seems to exist.
     Unstable,
+    /// It cannot be computed, as after a division by zero. A warning gives the cause.
+    Failed,
     /// An approximation gave it, and its error is unknown.
     Approximate,
 }
@@ -234,6 +238,7 @@ impl Status {
             Status::Imprecise => "imprecise",
             Status::Unobserved => "unobserved",
             Status::Unstable => "unstable",
+            Status::Failed => "failed",
             Status::Approximate => "approximate",
         }
     }

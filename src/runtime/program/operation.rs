@@ -89,6 +89,7 @@ macro_rules! each_operation {
                 Outdate outdate(term: Word) -> ();
                 Estimate estimate(input: Word) -> f64;
                 Fired fired() -> Word;
+                IsDead is_dead() -> Word;
                 NoteLevel note_level(site: Word, value: f64) -> ();
                 NewToken new_token(free_list: Word, size: Word, site: SiteId) -> Checked<Word>;
                 MakeToken make_token(place: Word, site: SiteId) -> Checked<Word>;
@@ -151,6 +152,8 @@ macro_rules! each_operation {
                 OfferToken offer_token(station: Word, token: Word) -> ();
                 WithdrawToken withdraw_token(station: Word, token: Word) -> ();
                 Interrupt interrupt(station: Word, degree: Word) -> Checked<()>;
+                NoteDeadEnd note_dead_end() -> ();
+                RememberFiring remember_firing(transition: Word) -> ();
                 LeaveBand leave_band(reward: Word) -> Checked<()>;
                 KeepSample keep_sample(counter: Word, value: f64) -> ();
                 GuardAgainstZeno guard_against_zeno(transition: Word) -> Checked<()>;

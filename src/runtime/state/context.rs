@@ -20,6 +20,8 @@ pub struct Context {
     /// The time since the origin. That is zero in a net that reads `now`.
     pub now: f64,
     pub origin: f64,
+    /// The value of `dead()`. It is kept up to date only in a model that reads it.
+    pub is_dead: bool,
     /// The token in each slot of the transition at hand.
     pub binding: Vec<Token>,
     /// The address of the firing transition's indices, for a per-firing measure.
@@ -53,6 +55,7 @@ impl Context {
             aggregates: Aggregates::default(),
             chance: Chance { rng: Rng::seed_from_u64(0), streams: Vec::new(), script: None, steering: None },
             now: 0.0,
+            is_dead: false,
             origin: 0.0,
             binding: vec![NO_TOKEN],
             fired: 0,
@@ -71,6 +74,7 @@ impl Context {
         self.aggregates.clone_from(&other.aggregates);
         self.chance.clone_from(&other.chance);
         (self.now, self.origin) = (other.now, other.origin);
+        self.is_dead = other.is_dead;
         self.pending.clear();
     }
 
@@ -78,6 +82,11 @@ impl Context {
     #[inline(always)]
     pub fn time(&self) -> f64 {
         self.origin + self.now
+    }
+
+    #[inline]
+    pub fn is_dead(&mut self) -> Word {
+        Word::from(self.is_dead)
     }
 
     /// The value of the token in a slot.

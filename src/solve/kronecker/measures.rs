@@ -108,7 +108,8 @@ impl Product<'_> {
     fn column(&mut self, layout: &Layout, column: Column) -> Result<Vec<f64>, Fault> {
         match column {
             Column::Gauge(gauge) => self.gauge(layout, gauge),
-            Column::Counter(counter) | Column::Firings { counter, .. } => Ok(self.firing_rates(layout, counter)),
+            Column::Counter(counter) => Ok(self.firing_rates(layout, counter)),
+            _ => unreachable!("`column_of` gives no other"),
         }
     }
 

@@ -9,6 +9,7 @@ mod commands;
 mod cut;
 mod descriptor;
 mod diagram;
+mod invariants;
 mod layout;
 mod levels;
 mod measures;
@@ -68,6 +69,9 @@ impl<'a> Product<'a> {
     /// Nothing if the model fails in some state, which sparse storage can name in full.
     fn new(subject: Subject<'a>, shape: &Shape, effort: Effort, budget: &'a Budget<'a>) -> Result<Option<Self>, Fault> {
         let (net, mut footprints) = (subject.net, Footprints::new(subject));
+        if net.blueprint.reads_dead {
+            return Err(refusal(None, "the model reads `dead()`"));
+        }
         let cut = Cut::new(net, &mut footprints, &shape.transitions()).map_err(|reason| refusal(None, &reason))?;
         let levels = Levels::new(subject, shape, (&cut, &footprints.evaluator.terms), effort.local_states, budget);
         let Some((mut levels, events)) = levels else { return Ok(None) };
@@ -87,7 +91,8 @@ impl<'a> Product<'a> {
         let mut reader = shape.part(&|_| true, &|_| false);
         reader.indicators.clone_from(&shape.indicators);
         let whole = Explorer::new(subject, reader, budget)?;
-        Ok(Some(Product { subject, budget, footprints, cut, levels, whole, diagram, forward, reachable }))
+        let mut product = Product { subject, budget, footprints, cut, levels, whole, diagram, forward, reachable };
+        Ok(product.satisfies(&shape.invariants)?.then_some(product))
     }
 
     fn edges(&self) -> u128 {

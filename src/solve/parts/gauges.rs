@@ -3,7 +3,7 @@
 use super::partition::Partition;
 use super::symbolic::{Evaluator, Value};
 use super::terms::{Operator, Term, TermId};
-use crate::ir::{BinaryOp, Expr, ExprKind, ItemKind, MeasureKind, each_child};
+use crate::ir::{BinaryOp, Domain, Expr, ExprKind, ItemKind, MeasureKind, Series, each_child};
 use crate::runtime::blueprint::{self, Formula};
 use crate::runtime::code::Routine;
 use crate::runtime::net::GaugeId;
@@ -12,10 +12,11 @@ use crate::solve::Subject;
 use rustc_hash::FxHashMap;
 use std::collections::BTreeSet;
 
-/// For each routine of a gauge: the blocks and folds around its measure, outermost first, and last its expression.
+/// For each routine of a gauge: the indices of its reward; and the blocks and folds around its measure, outermost
+/// first, and last its expression.
 pub struct Gauges<'a> {
     subject: Subject<'a>,
-    sources: FxHashMap<Routine, Vec<&'a Expr>>,
+    sources: FxHashMap<Routine, (Option<&'a Domain>, Vec<&'a Expr>)>,
 }
 
 pub struct Reading {
@@ -37,7 +38,7 @@ impl<'a> Gauges<'a> {
             let (mut paths, mut routines) = (Vec::new(), Vec::new());
             list_routines(formula, &mut routines);
             if list_paths(expr, &mut Vec::new(), &mut paths) && paths.len() == routines.len() {
-                sources.extend(routines.into_iter().zip(paths));
+                sources.extend(routines.into_iter().zip(paths.into_iter().map(|path| (item.indices.as_ref(), path))));
             }
         }
         Gauges { subject, sources }
@@ -47,8 +48,10 @@ impl<'a> Gauges<'a> {
         let net = self.subject.net;
         let (mut terms, mut cells) = (Some(Vec::new()), BTreeSet::new());
         for meter in net.rewards.gauges[gauge].meters.of(&net.tables.meters) {
-            let (expr, around) = self.sources.get(&meter.routine)?.split_last()?;
+            let (indices, path) = self.sources.get(&meter.routine)?;
+            let (expr, around) = path.split_last()?;
             evaluator.enter(meter.scope);
+            indices.iter().for_each(|domain| evaluator.bind_indices(domain));
             for outer in around {
                 match &outer.kind {
                     ExprKind::Block(lets, _) => evaluator.bind(lets),
@@ -107,11 +110,13 @@ fn list_routines(formula: &Formula, routines: &mut Vec<Routine>) {
             Kind::TimeAverage(value, _) | Kind::Integral(value, _) | Kind::At { value, .. } => {
                 routines.push(value.value)
             }
-            Kind::Reach { condition, .. } => routines.push(condition.value),
+            Kind::Reach { condition, .. } | Kind::FiringTotalUntil(_, condition) => routines.push(condition.value),
+            Kind::Summary(_, blueprint::Series::State(value), _) => routines.push(value.value),
+            Kind::ReachWhile { goal, decided, .. } => routines.extend([goal.value, decided.value]),
             Kind::IntegralUntil(value, condition) => routines.extend([value.value, condition.value]),
             _ => {}
         },
-        Formula::Reward(..) => {}
+        Formula::Reward(..) | Formula::Member(_) => {}
         Formula::Combine(_, _, body, _) => list_routines(body, routines),
         Formula::If(_, then, otherwise) => [then, otherwise].into_iter().for_each(|own| list_routines(own, routines)),
         Formula::Apply(_, inputs) => inputs.iter().for_each(|input| list_routines(input, routines)),
@@ -128,6 +133,11 @@ fn list_paths<'e>(expr: &'e Expr, around: &mut Vec<&'e Expr>, paths: &mut Vec<Ve
                 MeasureKind::TimeAverage(value, _) | MeasureKind::Integral(value, _) => vec![value],
                 MeasureKind::At(value, _) | MeasureKind::Reach(value, _) => vec![value],
                 MeasureKind::IntegralUntil(value, condition) => vec![value, condition],
+                MeasureKind::FiringTotalUntil(_, value) | MeasureKind::Summary(_, Series::State(value), _) => {
+                    vec![value]
+                }
+                // Only the parts that these read are used, and the two together read what `decided` does.
+                MeasureKind::ReachWhile { goal, stay, .. } => vec![goal, stay.as_ref().unwrap_or(goal)],
                 _ => Vec::new(),
             };
             paths.extend(observed.into_iter().map(|value| [around, &[value][..]].concat()));

@@ -18,7 +18,7 @@ use super::space::{Delays, Extent, Shape, Space};
 use super::value::Value;
 use crate::ir::BinaryOp;
 use crate::runtime::fault::Fault;
-use crate::runtime::net::{CounterId, GaugeId, MeasureKind};
+use crate::runtime::net::{CounterId, GaugeId, MeasureKind, Series};
 use crate::runtime::word::NONE;
 use function::{Combination, Function};
 use gauges::Gauges;
@@ -38,6 +38,9 @@ pub fn answer(whole: &Solver, wanted: &[Wanted], answers: &mut [Answer], shortfa
     let Some(mut parts) = Parts::new(whole).filter(|_| !wanted.is_empty()) else {
         return whole.answer(wanted, answers, shortfall);
     };
+    if !parts.check_invariants()? {
+        return whole.answer(wanted, answers, shortfall);
+    }
     let (mut local, mut combined, mut rest) = (BTreeMap::<u32, Vec<Wanted>>::new(), Vec::new(), Vec::new());
     for measure in wanted {
         if measure.goal().is_some() && is_easy(whole, measure.goal()) {
@@ -112,6 +115,8 @@ struct Parts<'s, 'a> {
     evaluator: Evaluator<'a>,
     gauges: Gauges<'a>,
     partition: Partition,
+    /// By part, the invariants that read it.
+    invariants: BTreeMap<u32, Vec<usize>>,
     /// Of each part that has been solved.
     states: BTreeMap<u32, usize>,
     /// Each part has met the tolerance that it was given.
@@ -130,12 +135,33 @@ impl<'s, 'a> Parts<'s, 'a> {
     /// `None` if the net is in one piece, or is as well solved whole.
     fn new(whole: &'s Solver<'a>) -> Option<Self> {
         let mut evaluator = Evaluator::new(whole.subject);
-        whole.shape.dated.is_empty().then_some(())?;
+        (whole.shape.dated.is_empty() && !whole.subject.net.blueprint.reads_dead).then_some(())?;
         let partition =
             Partition::new(whole.subject, &mut evaluator, whole.budget).filter(Partition::has_several_parts)?;
+        let invariants = partition.invariants(whole.subject)?;
         (!is_easy(whole, None)).then_some(())?;
         let gauges = Gauges::new(whole.subject);
-        Some(Parts { whole, evaluator, gauges, partition, states: BTreeMap::new(), is_content: true })
+        Some(Parts { whole, evaluator, gauges, partition, invariants, states: BTreeMap::new(), is_content: true })
+    }
+
+    /// Each part is explored for its invariants, whether or not a measure reads it. Tells whether that has settled them.
+    fn check_invariants(&self) -> Result<bool, Fault> {
+        let Solver { subject, budget, .. } = *self.whole;
+        for (&part, invariants) in &self.invariants {
+            let mut shape = self.shape(&self.partition, part);
+            shape.invariants.clone_from(invariants);
+            let extent = Extent { is_impatient: true, max_states: MAX_PART_STATES, ..Delays::OneClock.into() };
+            let is_settled = match Space::explore(subject, shape.clone(), extent, budget) {
+                Err(fault) if fault.0.history.is_some() => return Err(fault),
+                Err(_) => false,
+                // Timing may rule out a violation that is found with several clocks.
+                Ok(space) => space.entangled.is_none() || self.explore(&shape)?.is_some(),
+            };
+            if !is_settled {
+                return Ok(false);
+            }
+        }
+        Ok(true)
     }
 
     fn shape(&self, partition: &Partition, part: u32) -> Shape {
@@ -149,7 +175,10 @@ impl<'s, 'a> Parts<'s, 'a> {
         let parts = match measure.kind {
             MeasureKind::TimeAverage { gauge, .. } | MeasureKind::Integral { gauge, .. } => read(gauge)?,
             MeasureKind::At { gauge, .. } | MeasureKind::Reach { condition: gauge, .. } => read(gauge)?,
-            MeasureKind::IntegralUntil { gauge, condition } => &read(gauge)? | &read(condition)?,
+            MeasureKind::Summary { series: Series::State(gauge), .. } => read(gauge)?,
+            MeasureKind::IntegralUntil { gauge, condition }
+            | MeasureKind::ReachWhile { goal: gauge, decided: condition, .. } => &read(gauge)? | &read(condition)?,
+            MeasureKind::FiringTotalUntil { counter, condition } => &read(condition)? | &self.counted(counter)?,
             MeasureKind::Throughput { counter, .. } | MeasureKind::FiringTotal { counter, .. } => {
                 self.counted(counter)?
             }

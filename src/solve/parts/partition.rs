@@ -112,6 +112,23 @@ impl Partition {
         parts.next().is_some_and(|first| parts.any(|part| part != first))
     }
 
+    /// By part, the invariants that read it. `None` if one reads several parts, or a gate between them.
+    pub fn invariants(&self, Subject { net, code, .. }: Subject) -> Option<BTreeMap<u32, Vec<usize>>> {
+        let (mut by_part, any) = (BTreeMap::<u32, Vec<usize>>::new(), self.transitions.iter().copied().min()?);
+        net.survey(code, |cells| {
+            for id in 0..net.rewards.invariants.len() {
+                let (declared, scope) = net.invariant(id);
+                let cells = cells(&declared.violation.reads, scope);
+                let mut parts = cells.iter().map(|&cell| self.cells[cell as usize]).filter(|&part| part != NONE);
+                let part = parts.next().unwrap_or(any);
+                (parts.all(|other| other == part) && !cells.iter().any(|cell| self.gates.contains_key(cell)))
+                    .then_some(())?;
+                by_part.entry(part).or_default().push(id);
+            }
+            Some(by_part)
+        })
+    }
+
     pub fn merge(&mut self, parts: &[u32]) {
         let members = self.cells.iter_mut().chain(&mut self.transitions);
         members.filter(|part| parts.contains(part)).for_each(|part| *part = parts[0]);

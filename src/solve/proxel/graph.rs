@@ -137,7 +137,7 @@ impl<'g, 'a> Graph<'g, 'a> {
 
     /// The first proxels, and what the firings at time zero add to each column.
     pub fn start(&mut self) -> Result<(Masses, Vec<f64>), Fault> {
-        let (exits, mut edges) = (self.states.initial(self.explorer), Vec::new());
+        let (exits, mut edges) = (self.states.initial(self.explorer)?, Vec::new());
         let before = State { clocks: Vec::new(), is_goal: false, gauges: Vec::new() };
         self.follow(&before, &[], &exits, (Stage::Atoms(Side::Exact), 0), 1.0, &mut edges)?;
         Ok((edges, exits.gains))

@@ -13,9 +13,10 @@ mod study;
 use super::chain::Span;
 use super::choice::Solver;
 use super::measures::{Column, Horizon, Timed, Wanted};
-use super::refusal::misfit;
+use super::refusal::{late_reach, misfit};
 use super::report::{Accuracy, Answer};
 use super::space::Explorer;
+use super::summary::Pieces;
 use crate::runtime::fault::Fault;
 use crate::runtime::net::{GaugeId, MeasureKind};
 use std::collections::BTreeMap;
@@ -34,11 +35,16 @@ pub fn answer(
     let &Solver { subject, ref shape, options, budget, .. } = solver;
     // The long run is the limit of a value at a time, and has a group of its own.
     let mut groups = BTreeMap::<(bool, Option<GaugeId>), Vec<_>>::new();
+    let mut pieces = Pieces::new(answers);
     for measure in measures {
-        let timed = as_timed(measure).ok_or_else(|| {
-            misfit(subject.net, measure.id, "is a quantile, which proxels cannot compute; a `histogram` they can")
+        let own = as_timed(measure).map(|own| vec![(measure.id, own)]).or_else(|| pieces.add(measure));
+        let own = own.ok_or_else(|| match measure.kind {
+            MeasureKind::ReachWhile { .. } => late_reach(subject.net, measure.id),
+            _ => misfit(subject.net, measure.id, "is a quantile, which proxels cannot compute; a `histogram` they can"),
         })?;
-        groups.entry((measure.horizon() == Horizon::LongRun, timed.goal)).or_default().push((measure, timed));
+        for (id, own) in own {
+            groups.entry((measure.horizon() == Horizon::LongRun, own.goal)).or_default().push((id, measure, own));
+        }
     }
     let tolerance = solver.tolerance(Accuracy::Coarse);
     let mut explorer = Explorer::new(subject, shape.clone(), budget)?;
@@ -47,14 +53,15 @@ pub fn answer(
         budget.seconds_used() + solver.time_share * options.max_time.map_or(DEFAULT_SECONDS, |_| budget.seconds_left());
     while !is_precise(answers) {
         let worst = |study: &Study| {
-            let values = study.measures.iter().flat_map(|(measure, _)| &answers[*measure].values);
+            let values = study.measures.iter().flat_map(|(measure, _)| &pieces.answers[*measure].values);
             values.map(|value| value.relative_error()).fold(0.0, f64::max)
         };
         let open = studies.iter_mut().rev().filter(|study| !study.is_over);
         let Some(study) = open.max_by(|a, b| worst(a).total_cmp(&worst(b)).then(b.runs().cmp(&a.runs()))) else {
             break;
         };
-        study.refine(&mut explorer, budget, deadline, answers)?;
+        study.refine(&mut explorer, budget, deadline, &mut pieces.answers)?;
+        pieces.assemble(answers);
     }
     Ok(explorer.states.len())
 }
@@ -62,10 +69,9 @@ pub fn answer(
 fn as_timed(measure: &Wanted) -> Option<Timed> {
     let limit = |column, points| Timed { column, spans: vec![Span::At(f64::INFINITY); points], scale: 1.0, goal: None };
     Timed::of(&measure.kind).or_else(|| match measure.kind {
-        MeasureKind::IntegralUntil { gauge, condition } => {
-            let spans = vec![Span::Over(0.0, f64::INFINITY)];
-            Some(Timed { column: Column::Gauge(gauge), spans, scale: 1.0, goal: Some(condition) })
-        }
+        MeasureKind::IntegralUntil { gauge, condition } => Some(Timed::until(Column::Gauge(gauge), condition)),
+        MeasureKind::FiringTotalUntil { counter, condition } => Some(Timed::until(Column::Counter(counter), condition)),
+        MeasureKind::ReachWhile { goal, decided, from: 0.0, .. } => Some(Timed::until(Column::Entering(goal), decided)),
         MeasureKind::TimeAverage { gauge, .. } => Some(limit(Column::Gauge(gauge), 1)),
         MeasureKind::Throughput { counter, .. } | MeasureKind::FiringAverage { counter } => {
             Some(limit(Column::Counter(counter), 1))

@@ -93,7 +93,7 @@ impl States {
         }
     }
 
-    pub fn initial(&mut self, explorer: &mut Explorer) -> Exits {
+    pub fn initial(&mut self, explorer: &mut Explorer) -> Result<Exits, Fault> {
         explorer.steps.clone_from(&self.initial);
         self.collect(explorer)
     }
@@ -135,9 +135,12 @@ impl States {
             return Ok(state.clone());
         }
         explorer.load(number)?;
+        explorer.check_invariants()?;
         let is_goal = self.goal.map_or(Ok(0.0), |goal| explorer.gauge(goal))? != 0.0;
-        let value = |column: &Column| match *column {
-            Column::Gauge(gauge) if !is_goal || Some(gauge) == self.goal => explorer.gauge(gauge),
+        let value = |column: &Column| match column.gauge() {
+            Some(gauge) if !is_goal || Some(gauge) == self.goal || *column == Column::Goal(gauge) => {
+                explorer.gauge(gauge).map(|value| column.of(value))
+            }
             _ => Ok(0.0),
         };
         let gauges: Vec<f64> = self.columns.iter().map(value).collect::<Result<_, _>>()?;
@@ -167,7 +170,7 @@ impl States {
             [] => explorer.find_exponential_steps()?,
             clocks => explorer.find_expiry_steps(clocks)?,
         }
-        let exits = Rc::new(Exits { is_dated: explorer.stepper.has_read_now, ..self.collect(explorer) });
+        let exits = Rc::new(Exits { is_dated: explorer.stepper.has_read_now, ..self.collect(explorer)? });
         if key.1.is_empty() {
             let running = |state: &State| state.clocks.iter().filter(|clock| !clock.is_suspended).count();
             let mut rate = 0.0;
@@ -192,7 +195,7 @@ impl States {
         Ok(exits)
     }
 
-    fn collect(&self, explorer: &mut Explorer) -> Exits {
+    fn collect(&self, explorer: &mut Explorer) -> Result<Exits, Fault> {
         let mut exits = Exits { gains: vec![0.0; self.columns.len()], ..Exits::default() };
         for step in std::mem::take(&mut explorer.steps) {
             exits.moves.push(Move { target: step.target, weight: step.weight, origins: explorer.origins(&step) });
@@ -200,7 +203,13 @@ impl States {
                 let gains = exits.gains.iter_mut().zip(&self.columns);
                 gains.for_each(|(gain, column)| *gain += column.gain(counter, value) * firings);
             });
+            for (gain, column) in exits.gains.iter_mut().zip(&self.columns) {
+                if let Column::Entering(goal) = *column {
+                    explorer.load(step.target)?;
+                    *gain += step.weight * explorer.gauge(goal)?;
+                }
+            }
         }
-        exits
+        Ok(exits)
     }
 }

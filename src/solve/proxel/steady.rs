@@ -29,6 +29,8 @@ pub struct StepChain<'g, 'a> {
     proxels: Vec<u32>,
     /// By state and column, over one step.
     gains: Vec<f64>,
+    /// By column, from the firings at time zero.
+    at_once: Vec<f64>,
     /// The most that one step has cut off.
     pub cut: f64,
 }
@@ -47,7 +49,7 @@ impl<'g, 'a> StepChain<'g, 'a> {
         };
         run.fire_on_time()?;
         let first: Vec<_> = run.live.iter().map(|&(proxel, mass)| (number(proxel, &mut proxels), mass)).collect();
-        let (mut cut, mut met) = (0.0, FxHashSet::default());
+        let (mut cut, mut met, at_once) = (0.0, FxHashSet::default(), run.integrals.clone());
         while let Some(&proxel) = proxels.get(chain.len()) {
             (run.live, run.cut) = (vec![(proxel, 1.0)], 0.0);
             run.integrals.fill(0.0);
@@ -67,7 +69,7 @@ impl<'g, 'a> StepChain<'g, 'a> {
             }
         }
         let initial = chain.add_labels(first);
-        Ok(StepChain { graph: run.graph, chain, initial, proxels, gains, cut })
+        Ok(StepChain { graph: run.graph, chain, initial, proxels, gains, at_once, cut })
     }
 
     /// Whether nothing was rounded to a step: all delays end on one, and no exponential firing starts or stops a clock.
@@ -125,7 +127,8 @@ impl<'g, 'a> StepChain<'g, 'a> {
         }
         let visits = chain::sojourn(&self.chain, &self.initial, &is_final, task)?;
         let relative = visits.error + self.cut * visits.time.iter().sum::<f64>() * PERSISTENCE.sqrt();
-        Ok(columns.map(|column| vec![self.total(column, visits.time.iter().copied().enumerate(), relative)]).collect())
+        let later = |column| self.total(column, visits.time.iter().copied().enumerate(), relative);
+        Ok(columns.map(|column| vec![later(column).plus(Value::new(self.at_once[column], 0.0))]).collect())
     }
 }
 

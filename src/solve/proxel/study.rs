@@ -66,22 +66,23 @@ struct Level {
 }
 
 impl Study {
-    pub fn new(group: Vec<(&Wanted, Timed)>, explorer: &Explorer, tolerance: f64) -> Self {
-        let mut columns = group.iter().map(|(_, timed)| timed.column).collect();
-        let ratio = |(own, (measure, _)): (usize, &(&Wanted, _))| match &measure.kind {
+    /// Each measure, or piece of one, comes with the position of its answer.
+    pub fn new(group: Vec<(MeasureId, &Wanted, Timed)>, explorer: &Explorer, tolerance: f64) -> Self {
+        let mut columns = group.iter().map(|(_, _, timed)| timed.column).collect();
+        let ratio = |(own, (_, measure, _)): (usize, &(_, &Wanted, _))| match &measure.kind {
             MeasureKind::Histogram { edges, .. } => Ratio::new(own, true, edges, &mut columns),
             kind => Ratio::new(own, matches!(kind, MeasureKind::FiringAverage { .. }), &[], &mut columns),
         };
         let ratios = group.iter().enumerate().map(ratio).collect();
-        let all = |horizon| group.iter().all(|(measure, _)| measure.horizon() == horizon);
+        let all = |horizon| group.iter().all(|(_, measure, _)| measure.horizon() == horizon);
         let way = match () {
             () if all(Horizon::LongRun) => Way::LongRun,
             () if all(Horizon::Passage) && explorer.stepper.shape.dated.is_empty() => Way::SteppingFirst,
             () => Way::Stepping,
         };
         Study {
-            states: States::new(explorer.steps.clone(), group[0].1.goal, columns),
-            measures: group.into_iter().map(|(measure, timed)| (measure.id, timed)).collect(),
+            states: States::new(explorer.steps.clone(), group[0].2.goal, columns),
+            measures: group.into_iter().map(|(id, _, timed)| (id, timed)).collect(),
             lattice: None,
             levels: Vec::new(),
             threshold: tolerance * 1e-8,

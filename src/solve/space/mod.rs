@@ -8,6 +8,7 @@ mod graph;
 mod growth;
 mod pieces;
 mod races;
+mod search;
 mod shape;
 mod stack;
 mod stepper;
@@ -143,6 +144,7 @@ impl<'a> Space<'a> {
     fn add_state(&mut self, extent: Extent, labels: &mut Labeller, races: &mut Races) -> Result<bool, Fault> {
         let state = self.chain.len();
         self.explorer.load(state as u32)?;
+        self.explorer.check_invariants()?;
         if extent.goal.map_or(Ok(0.0), |goal| self.explorer.gauge(goal))? != 0.0 {
             self.chain.end_state();
             return Ok(true);

@@ -19,6 +19,8 @@ pub struct Shape {
     pub indicators: Vec<Indicator>,
     /// For the whole: the transitions whose delays read `now`, ascending.
     pub dated: Vec<u32>,
+    /// For the whole: the invariants to check.
+    pub invariants: Vec<usize>,
     /// Of black places and variables.
     cells: Vec<u32>,
     coloured: Vec<Place>,
@@ -91,7 +93,23 @@ impl Shape {
             let members = group.iter().map(|&member| std::mem::take(&mut shapes[member as usize])).collect();
             shapes[owners[parent(group[0])] as usize].groups.push(members);
         }
-        shapes.swap_remove(0)
+        Shape { invariants: (0..net.rewards.invariants.len()).collect(), ..shapes.swap_remove(0) }
+    }
+
+    /// The same with its replicas told apart. `None` if they are.
+    pub fn unlumped(&self) -> Option<Shape> {
+        let (mut flat, mut open) =
+            (Shape { groups: Vec::new(), ..self.clone() }, Vec::from_iter(self.groups.iter().flatten()));
+        while let Some(member) = open.pop() {
+            flat.cells.extend(&member.cells);
+            flat.coloured.extend(&member.coloured);
+            flat.transitions.extend(&member.transitions);
+            flat.timed.extend(&member.timed);
+            open.extend(member.groups.iter().flatten());
+        }
+        flat.transitions.sort_unstable();
+        flat.timed.sort_unstable();
+        (!self.groups.is_empty()).then_some(flat)
     }
 
     /// The shape of some of the cells and transitions. Replicas stay lumped only if they lie wholly among those.

@@ -2,6 +2,7 @@
 
 use super::activity::{Activity, FOLLOWS, Laws, Started};
 use super::shape::{Flat, Reader, Shape};
+use crate::runtime::arithmetic::finite;
 use crate::runtime::code::Code;
 use crate::runtime::engine::Machine;
 use crate::runtime::fault::Fault;
@@ -343,17 +344,9 @@ impl<'a> Stepper<'a> {
 
     #[inline]
     fn fire(&mut self, transition: u32, observed: &mut Vec<(u32, f64)>) -> Result<(), Fault> {
-        let (rule, code) = (self.rule(transition), self.machine.code);
+        let rule = self.rule(transition);
         for observer in rule.observers.of(&self.machine.net.tables.observers) {
-            let context = &mut self.machine.context;
-            context.fired = rule.scope.indices;
-            if observer.when == NONE || code.call(observer.when, context, observer.scope)? != 0 {
-                let value = match observer.value {
-                    NONE => 1.0,
-                    routine => finite(to_real(code.call(routine, context, observer.scope)?))?,
-                };
-                observed.push((observer.counter, value));
-            }
+            observed.extend(self.machine.observed(transition, observer)?.map(|value| (observer.counter, value)));
         }
         let fired = self.machine.fire(rule);
         self.machine.forget_firings();
@@ -362,21 +355,43 @@ impl<'a> Stepper<'a> {
 
     /// Its value in the state that is loaded.
     pub fn gauge(&mut self, gauge: GaugeId) -> Result<f64, Fault> {
+        self.machine.context.is_dead = self.machine.net.blueprint.reads_dead && self.is_dead()?;
         let Machine { net, code, context, .. } = &mut self.machine;
-        let mut meters = net.rewards.gauges[gauge].meters.of(&net.tables.meters).iter();
-        let sum = meters.try_fold(0.0, |sum, call| Ok(sum + to_real(code.call(call.routine, context, call.scope)?)));
+        let meters = net.rewards.gauges[gauge].meters;
+        let mut calls = meters.of(&net.tables.meters).iter();
+        let sum = calls.try_fold(0.0, |sum, call| Ok(sum + to_real(code.call(call.routine, context, call.scope)?)));
+        context.is_dead = false;
         sum.and_then(finite).map_err(|mut fault: Fault| {
             fault.0.subject.get_or_insert_with(|| "a measure".to_string());
+            fault.0.meters.push(meters.start);
             fault
         })
+    }
+
+    /// Whether nothing can fire in the state that is loaded, in which time passes.
+    fn is_dead(&mut self) -> Result<bool, Fault> {
+        for position in 0..self.pooled.len() {
+            let transition = self.pooled[position];
+            if self.pooled_rate(transition).map_err(|fault| self.machine.blame(fault, transition, 0))? > 0.0 {
+                return Ok(false);
+            }
+        }
+        for activity in 0..self.activities.len() {
+            let Activity { transition, law, is_suspended, .. } = self.activities[activity];
+            let rate = match self.laws.all[law as usize].rate {
+                _ if is_suspended => Ok(0.0),
+                Some(_) => self.recall_running(activity).and_then(|()| self.rate(transition, law)),
+                None => return Ok(false),
+            };
+            if rate.map_err(|fault| self.machine.blame(fault, transition, usize::MAX))? > 0.0 {
+                return Ok(false);
+            }
+        }
+        Ok(true)
     }
 }
 
 #[inline]
 fn copy(target: &mut Marking, source: &Marking) {
     if source.bags.is_empty() { target.cells.copy_from_slice(&source.cells) } else { target.clone_from(source) }
-}
-
-fn finite(value: f64) -> Result<f64, Fault> {
-    if value.is_finite() { Ok(value) } else { Err(Fault::new(None, "a measured value is infinite")) }
 }

@@ -9,7 +9,7 @@ use crate::runtime::estimate::sample::{Doubt, Sample, Slot, unseen_probability};
 use crate::runtime::estimate::sketch::{Resolution, Sketch};
 use crate::runtime::estimate::spread::{correlation, student};
 use crate::runtime::estimate::tally::{Shape, Tally};
-use crate::runtime::net::{CounterId, MeasureId, MeasureKind, Net};
+use crate::runtime::net::{CounterId, MeasureId, MeasureKind, Net, Series, Statistic};
 
 pub const TIME: usize = 0;
 /// One for each replication.
@@ -67,6 +67,7 @@ impl<'a> Columns<'a> {
             let (width, per_firing) = match kind {
                 MeasureKind::TimeAverage { .. } => (1, false),
                 MeasureKind::Throughput { .. } => (2, false),
+                MeasureKind::Summary { .. } => (kind.edges().map_or(0, |edges| edges.len() - 1), false),
                 MeasureKind::Histogram { edges, .. } => (1 + edges.len(), true),
                 _ => (2, true),
             };
@@ -74,7 +75,15 @@ impl<'a> Columns<'a> {
                 foreign[*counter] = None;
                 sampled.push(entries.len());
             }
-            let sketch = matches!(kind, MeasureKind::Quantile { .. }).then_some(sketches);
+            if let MeasureKind::Summary { .. } = kind {
+                net.rewards.measures[measure].counters.clone().for_each(|log| foreign[log as usize] = None);
+                sampled.push(entries.len());
+            }
+            let sketch = matches!(
+                kind,
+                MeasureKind::Quantile { .. } | MeasureKind::Summary { statistic: Statistic::Quantile(_), .. }
+            )
+            .then_some(sketches);
             entries.push(Entry { measure, kind, columns: count..count + width, per_firing, sketch });
             sketches += usize::from(sketch.is_some());
             count += if per_firing { 2 * width } else { width };
@@ -111,6 +120,18 @@ impl<'a> Columns<'a> {
                         }
                     }
                 }
+                (&MeasureKind::Summary { series: Series::State(gauge), .. }, sketch) => {
+                    let (edges, bins) = (entry.kind.edges().unwrap_or_default(), &mut sums[entry.columns.clone()]);
+                    simulator.take_stays(gauge, |value, time| {
+                        match (sketch, edges.partition_point(|&edge| edge <= value)) {
+                            (Some(sketch), _) if time > 0.0 => {
+                                sketches[sketch].add_weighted(self.resolution, value, time)
+                            }
+                            (None, below) if (1..edges.len()).contains(&below) => bins[below - 1] += time,
+                            _ => {}
+                        }
+                    });
+                }
                 _ => unreachable!("only quantiles and histograms keep their values"),
             }
         }
@@ -131,6 +152,7 @@ impl<'a> Columns<'a> {
                     sums[column] += weight * count as f64;
                     sums[column + 1] += weight * sum;
                 }
+                MeasureKind::Summary { .. } => {}
                 _ => unreachable!("transient measures have a study of their own"),
             }
         }
@@ -139,6 +161,10 @@ impl<'a> Columns<'a> {
     /// Fills in a replication's scaled columns, by its firings in the `late` segments, and adds its sketches to others.
     pub fn finish(&self, sums: &mut [f64], late: Range<usize>, sketches: &mut [Sketch], into: &mut [Sketch]) {
         let late_sum = |sums: &[f64], column: usize| late.clone().map(|s| sums[s * self.count + column]).sum::<f64>();
+        for sketch in self.entries.iter().filter(|entry| !entry.per_firing).filter_map(|entry| entry.sketch) {
+            let own = into.iter_mut().zip(&mut *sketches).skip(sketch).step_by(self.sketches);
+            own.for_each(|(all, own)| all.merge(std::mem::take(own)));
+        }
         for Entry { columns, sketch, .. } in self.entries.iter().filter(|entry| entry.per_firing) {
             let firings = late_sum(sums, columns.start);
             let scale = if firings > 0.0 { late_sum(sums, TIME) / firings } else { 0.0 };
@@ -185,7 +211,7 @@ impl View<'_> {
         let probability = rewards.measures[entry.measure].probability;
         let unseen = |trials: f64| unseen_probability(trials, self.columns.confidence);
         let paths = self.origin.paths as f64;
-        let firings = tally.total(column, self.segments.clone());
+        let firings = if entry.columns.is_empty() { 0.0 } else { tally.total(column, self.segments.clone()) };
         let scaled = entry.per_firing && self.rates_differ(column);
         let count = if scaled { entry.columns.end } else { column };
         let ratio = |top: usize, bottom: usize, probability: bool, bound: Option<f64>| {
@@ -222,10 +248,21 @@ impl View<'_> {
             MeasureKind::Histogram { .. } => {
                 (2..entry.columns.len()).map(|bin| ratio(count + bin, count, true, Some(unseen(firings)))).collect()
             }
-            MeasureKind::Quantile { level, .. } => {
+            MeasureKind::Summary { statistic: Statistic::Histogram(_), .. } => {
+                entry.columns.clone().map(|bin| ratio(bin, TIME, true, Some(unseen(paths)))).collect()
+            }
+            MeasureKind::Quantile { level, .. }
+            | MeasureKind::Summary { statistic: Statistic::Quantile(level), .. } => {
                 let sketches = entry.sketch.iter().map(|&sketch| &tally.sketches[sketch]);
                 sketches
-                    .map(|sketch| sketch.quantile(level, self.segments.clone(), usize::from(scaled), self.quantile))
+                    .map(|sketch| {
+                        sketch.quantile(
+                            level,
+                            self.segments.clone(),
+                            usize::from(scaled || !entry.per_firing),
+                            self.quantile,
+                        )
+                    })
                     .collect()
             }
             _ => unreachable!("transient measures have a study of their own"),

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::Transient;
+use super::path::Passage;
 use crate::runtime::estimate::audit::{self, ENOUGH_SEEN, MAX_FORCED, Observed, TAIL_SHARE, Tap, Unlikely};
 use crate::runtime::estimate::outcomes::Classifier;
 use crate::runtime::estimate::runner::{Halt, Runner};
@@ -63,6 +64,17 @@ impl Transient<'_> {
         for passage in &self.path.passages {
             if forced.is_endless || forced.block.sums[passage.stranded] + forced.block.sums[passage.unreached] > 0.0 {
                 shifts[passage.measure].fill(f64::INFINITY);
+            }
+        }
+        for nested in &self.path.nested {
+            let is_given_up = |passage: &Passage| {
+                nested.inner.contains(&passage.measure)
+                    && (forced.is_endless || forced.block.sums[passage.unreached] > 0.0)
+            };
+            if self.path.passages.iter().any(is_given_up)
+                || !forced.is_endless && forced.block.sums[nested.infinite] > 0.0
+            {
+                shifts[self.path.summaries[nested.summary].measure].fill(f64::INFINITY);
             }
         }
         shifts

@@ -2,7 +2,10 @@
 
 mod audit;
 mod path;
+mod reach;
 mod split;
+mod summary;
+mod walk;
 
 use std::ops::ControlFlow;
 
@@ -12,12 +15,15 @@ use super::rare::{Plan, Scheme};
 use super::replications::one_by_one;
 use super::runner::{Halt, Replication, Round, Runner};
 use super::sample::{Calculator, Sample, effort, measures_in, unseen_probability};
+use super::spread::Spread;
 use super::tally::Tally;
 use super::{FirstReplication, Flaw, Options, Study, next_count, runs};
 use crate::runtime::net::{Measure, MeasureId, MeasureKind, Net};
 use crate::runtime::output::{Effort, Results, Splitting};
-use path::{FIRINGS_AT_START, Passage, Path, REPLICATIONS};
+use path::{FIRINGS_AT_START, Nested, Passage, Path, REPLICATIONS};
+use reach::Reach;
 use split::SplitPath;
+pub use walk::REACH_PATIENCE;
 
 const FIRST_ROUND: u64 = 8;
 /// Fewer can miss the tail of a skewed reward, so this many are run if they take no more firings than the next.
@@ -128,6 +134,13 @@ impl<'a> Transient<'a> {
             };
             sample.slots[*id] = columns.clone().enumerate().map(slot).collect();
         }
+        for reach in &self.path.reaches {
+            reach.widen(&mut sample.slots[reach.measure][0], tally, self.options.confidence);
+        }
+        for summary in &self.path.summaries {
+            let is_probability = self.net.rewards.measures[summary.measure].probability;
+            sample.slots[summary.measure] = summary.slots(tally, is_probability, self.options.confidence);
+        }
         let split = self.scheme.is_some();
         let effort = effort(tally.firings, tally.replications, split);
         Sample { groups: tally.groups(), drew: tally.drew, exact, split, effort, ..sample }
@@ -136,7 +149,27 @@ impl<'a> Transient<'a> {
     fn unreached(&self, passage: &Passage) -> Option<Flaw> {
         let (alive, dead) = (self.tally.total(passage.unreached, 0..1), self.tally.total(passage.stranded, 0..1));
         let ever = self.tally.total(passage.reached, 0..1) > 0.0;
-        (alive + dead > 0.0).then_some(Flaw::Unreached { ever, dead: dead > 0.0 })
+        // Inside another measure, an infinite value may still give a finite one.
+        let dead = dead > 0.0 && self.net.rewards.measures[passage.measure].outer.is_none();
+        (alive > 0.0 || dead).then_some(Flaw::Unreached { ever, dead })
+    }
+
+    fn undefined(&self, nested: &Nested, stopped: bool) -> Option<Flaw> {
+        let [failed, infinite] = [nested.failed, nested.infinite].map(|column| self.tally.total(column, 0..1));
+        let slot = &self.sample.slots[self.path.summaries[nested.summary].measure][0];
+        if failed > 0.0 {
+            return Some(Flaw::FailedOnPaths { share: failed / self.tally.replications as f64 });
+        }
+        let is_infinite = infinite > 0.0 || stopped && slot.value.abs() >= summary::HUGE / 2.0;
+        is_infinite.then_some(Flaw::Unreached { ever: true, dead: true })
+    }
+
+    /// The paths that are given up keep the interval too wide, and more of them would tell little more.
+    fn undecided(&self, reach: &Reach, stopped: bool) -> Option<Flaw> {
+        let (share, met) = (reach.undecided(&self.tally)?.value, &self.sample.slots[reach.measure][0]);
+        let target = self.options.target(met.value);
+        let is_known = stopped || 2.0 * Spread::of(&met.without).error() <= target.max(share / 8.0);
+        (share > target && is_known).then_some(Flaw::Undecided { share })
     }
 }
 
@@ -170,11 +203,17 @@ impl Study for Transient<'_> {
             return Some(flaw);
         }
         let measures = measures_in(&self.net.rewards.reported[reward].formula);
-        let passages = self.path.passages.iter().filter(|passage| measures.binary_search(&passage.measure).is_ok());
+        let has = |id: MeasureId| measures.binary_search(&self.net.rewards.measures[id].outer.unwrap_or(id)).is_ok();
+        let Path { passages, nested, reaches, summaries, .. } = &self.path;
         let unaudited = (stopped && self.has_audits() && self.audited.is_none()).then_some(Flaw::Unaudited);
-        passages
-            .filter_map(|passage| self.unreached(passage))
-            .next()
+        (passages.iter().filter(|own| has(own.measure)).find_map(|own| self.unreached(own)))
+            .or_else(|| {
+                nested
+                    .iter()
+                    .filter(|own| has(summaries[own.summary].measure))
+                    .find_map(|own| self.undefined(own, stopped))
+            })
+            .or_else(|| reaches.iter().filter(|own| has(own.measure)).find_map(|own| self.undecided(own, stopped)))
             .or(self.tally.blurred.map(Flaw::Blurred))
             .or(unaudited)
     }
