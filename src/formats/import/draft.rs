@@ -36,6 +36,7 @@ pub struct Draft<'a> {
     pub places: Vec<Place>,
     pub instances: Vec<String>,
     pub transitions: Vec<Transition>,
+    pub invariants: Vec<String>,
     pub rewards: Vec<String>,
     /// By the names that the file's expressions use.
     pub values: FxHashMap<String, Term>,
@@ -134,6 +135,7 @@ impl<'a> Draft<'a> {
             places: Vec::new(),
             instances: Vec::new(),
             transitions: Vec::new(),
+            invariants: Vec::new(),
             rewards: Vec::new(),
             values: Default::default(),
             sets: Default::default(),

@@ -13,7 +13,7 @@ impl Draft<'_> {
         let clauses = self.transitions.iter().flat_map(|it| it.clauses.iter().chain(&it.effects));
         let (mut used, mut kept) = (FxHashSet::default(), Vec::new());
         guards
-            .chain(clauses.chain(&self.rewards).cloned())
+            .chain(clauses.chain(&self.invariants).chain(&self.rewards).cloned())
             .for_each(|text| used.extend(words(&text).map(str::to_string)));
         for (name, text) in declarations.iter().rev() {
             if used.contains(name) {

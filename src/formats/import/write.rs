@@ -27,6 +27,7 @@ impl Draft<'_> {
             .map(|place| format!("{}place {}{};\n", comment("///", &place.doc), place.name, place.rest));
         sections.extend([places.collect(), self.instances.join("\n")]);
         sections.extend(self.transitions.iter().map(|transition| self.transition(transition)));
+        sections.push(self.invariants.join("\n"));
         if self.rewards.is_empty() {
             self.rewards.push("// The file defines no measure, so these are the usual ones.".to_string());
             self.add_usual_rewards();

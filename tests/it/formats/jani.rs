@@ -57,7 +57,7 @@ fn what_is_not_read_is_refused_by_name() {
     }
     let nested = LAMP.replace(r#""Smin", "exp": "lit""#, r#""Smin", "exp": { "op": "Smin", "exp": "lit" }"#);
     Bench::new(nested).fails("solve net --reward up", 1, &["`up`", "nested"]);
-    Bench::new(LAMP.replace(r#""op": "-""#, r#""op": "+""#)).fails("solve net", 3, &["calls_in_range"]);
+    Bench::new(LAMP.replace(r#""op": "-""#, r#""op": "+""#)).fails("solve net", 3, &["invariant `calls >= 0"]);
     let blocked = Bench::new(LAMP.replace(r#"["mend", "mend"]"#, r#"["mend", null]"#));
     contains(&blocked.done("check net").err, &["`mend` of `fitter`", "never taken"]);
 }

@@ -39,10 +39,9 @@ fn probabilities_of_paths() {
 }
 
 #[test]
-fn a_lower_bound_is_computed_when_asked_for_alone() {
+fn a_lower_bound_is_computed_beside_other_properties() {
     let bench = asks(FORK, "\"late\": P=? [ F[0.25,1] x=0 ]; \"end\": S=? [ x=1 ];");
-    contains(&bench.done("solve net").err, &["`late` is left out", "--reward"]);
-    bench.solves("net --reward late --tolerance 1e-7", &[("late", (-1.0_f64).exp())]);
+    bench.solves("net", &[("late", (-1.0_f64).exp()), ("end", 1.0)]);
 }
 
 #[test]
@@ -88,7 +87,11 @@ fn leaving_a_range_is_an_error() {
     for command in
         ["[] true -> (x' = x + 1);", "[] x <= 2 -> (x' = x + 1);", "[] x < 2 -> (x' = x - 1);", "[] x < 2 -> (x' = 3);"]
     {
-        Bench::new(format!("ctmc module m x : [0..2]; {command} endmodule")).fails("solve net", 3, &["x_in_range"]);
+        Bench::new(format!("ctmc module m x : [0..2]; {command} endmodule")).fails(
+            "solve net",
+            3,
+            &["invariant `x >= 0 && x <= 2`"],
+        );
     }
     assert_ne!(Bench::new("ctmc module m x : [0..2] init 3; endmodule").sdes("solve net").code, 0);
 }

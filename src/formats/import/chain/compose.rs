@@ -116,7 +116,8 @@ impl<'a> Scope<'a, '_> {
             match self.meaning(key)? {
                 meaning @ Meaning::Variable { ty, .. } => {
                     let (variable, value, range) = (self.call(key, &[])?, self.typed(value, ty)?, self.range(meaning)?);
-                    let value = (value != variable).then(|| self.keep_in_range(&variable, &range, value, &step.guards));
+                    let value = Some(value).filter(|value| *value != variable);
+                    value.iter().for_each(|value| self.keep_in_range(&variable, &range, value, &step.guards));
                     step.updates
                         .push((key, value.map(|value| format!("set {variable} = {value};")).unwrap_or_default()));
                 }
@@ -134,19 +135,14 @@ impl<'a> Scope<'a, '_> {
         Ok([bound(low)?, bound(high)?])
     }
 
-    /// A new value for a variable, with a test of its range unless the guards show that it is inside.
-    pub fn keep_in_range(
-        &mut self,
-        variable: &Term,
-        [low, high]: &[Option<Term>; 2],
-        value: Term,
-        guards: &[Term],
-    ) -> Term {
+    /// Makes a variable's range an invariant, unless the guards show that this new value is inside.
+    pub fn keep_in_range(&mut self, variable: &Term, [low, high]: &[Option<Term>; 2], value: &Term, guards: &[Term]) {
         let holds = |condition: Term| condition.is(1.0) || guards.contains(&condition);
-        let (name, ty) = (variable.to_string(), variable.ty.clone());
+
         // A step of one passes no bound that it starts short of, nor the bound that it leads away from.
         let respects = |bound: &Term, [inside, short, towards, away]: [&str; 4]| {
-            let steps = |sign: &str| ty == Type::Int && value == variable.clone().arithmetic(sign, Term::int(1));
+            let steps =
+                |sign: &str| variable.ty == Type::Int && *value == variable.clone().arithmetic(sign, Term::int(1));
             let next_to = bound.clone().fold(away, Term::int(1));
             holds(value.clone().compare(inside, bound.clone()))
                 || steps(away)
@@ -157,25 +153,14 @@ impl<'a> Scope<'a, '_> {
         let is_above = low.as_ref().is_none_or(|low| respects(low, [">=", ">", "-", "+"]));
         let is_below = high.as_ref().is_none_or(|high| respects(high, ["<=", "<", "+", "-"]));
         if is_above && is_below {
-            return value;
+            return;
         }
-        let key = format!("range of {name}");
-        if !self.helpers.contains_key(&key) {
-            let (function, new) =
-                (self.draft.names.fresh(&format!("{name}_in_range")), self.draft.names.fresh(&format!("new_{name}")));
-            let beyond = |bound: &Option<Term>, sign: &str| {
-                bound.clone().map_or(Term::bool(false), |bound| Term::atom(&new, Type::Real).compare(sign, bound))
-            };
-            let outside = beyond(low, "<").or(beyond(high, ">"));
-            let ty = self.draft.type_name(&ty);
-            let text = format!(
-                "/// Stops with an error, an index of 1, if `{name}` leaves its range.\n\
-                fn {function}({new}: {ty}) -> {ty} {{ [{new}][int({outside})] }}"
-            );
-            self.declarations.push((function.clone(), text));
-            self.helpers.insert(key.clone(), function);
+        let sides = [(low, ">="), (high, "<=")].into_iter();
+        let sides = sides.filter_map(|(bound, sign)| Some(variable.clone().compare(sign, bound.clone()?)));
+        let invariant = format!("invariant {};", sides.fold(Term::bool(true), Term::and));
+        if self.helpers.insert(invariant.clone(), String::new()).is_none() {
+            self.draft.invariants.push(invariant);
         }
-        Term::call(&self.helpers[&key], ty, &[value])
     }
 
     /// Whether nothing can move.

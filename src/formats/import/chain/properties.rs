@@ -2,7 +2,7 @@
 
 use super::scope::Scope;
 use super::{Expr, Meaning, Query, Reward, Steps};
-use crate::formats::import::draft::Transition;
+
 use crate::formats::import::term::{Term, Type};
 use crate::formats::import::{Refusal, Result};
 
@@ -25,15 +25,11 @@ impl Scope<'_, '_> {
                 continue;
             }
             self.draft.span = property.at;
-            let before = (self.draft.transitions.len(), self.helpers.clone());
+
             self.may_measure = true;
             match property.value.clone().and_then(|value| self.number(&value)) {
                 Ok(value) => self.draft.rewards.push(format!("reward {name} = {value};")),
-                Err(refusal) => {
-                    self.draft.transitions.truncate(before.0);
-                    self.helpers = before.1;
-                    failures.push((property, refusal.at(property.at)));
-                }
+                Err(refusal) => failures.push((property, refusal.at(property.at))),
             }
         }
         for (property, refusal) in failures {
@@ -81,7 +77,7 @@ impl Scope<'_, '_> {
                     |bound: &Option<Expr>| bound.as_ref().map(|it| self.constant(it, &Type::Real)).transpose();
                 let (from, to) = (time(from)?, time(to)?);
                 let (stay, goal) = (self.typed(stay, &Type::Bool)?, self.typed(goal, &Type::Bool)?);
-                return self.until(&stay, &goal, from, to);
+                until(&stay, &goal, from, to)
             }
             Query::LongRun(reward) => match self.earnings(reward)? {
                 condition if condition.ty == Type::Bool => format!("prob({condition})"),
@@ -131,93 +127,18 @@ impl Scope<'_, '_> {
         parts.insert(0, held.number()?);
         Ok(self.helper(&format!("{}_rate", reward.name), &sum(&parts)))
     }
-
-    fn until(&mut self, stay: &Term, goal: &Term, from: Option<Term>, to: Option<Term>) -> Result<Term> {
-        let ends_at_goal = *stay == goal.clone().not() || stay.clone().not() == *goal;
-        let Some(from) = from.filter(|from| !from.is(0.0)) else {
-            return Ok(match to {
-                Some(_) if stay.is(1.0) || ends_at_goal => reached(goal, to.as_ref()),
-                _ => reached(&self.verdict(stay, goal).compare("==", self.variant("Met")), to.as_ref()),
-            });
-        };
-        let later = if to.as_ref() == Some(&from) {
-            let mut holds = goal.clone();
-            if stay.is(1.0) {
-                return Ok(Term::measure(format!("prob({holds}, at: {from})")));
-            }
-            holds = holds.and(self.verdict(stay, &Term::bool(false)).compare("==", self.variant("Open")));
-            Term::measure(format!("prob({holds}, at: {from})"))
-        } else if ends_at_goal {
-            let difference = self.until(stay, goal, None, to.clone())?.arithmetic("-", reached(goal, Some(&from)));
-            // Rounding must not make a probability negative.
-            Term::call("max", Type::Real, &[Term::int(0), difference])
-        } else {
-            let goal = self.clock(&from)?.and(goal.clone());
-            return self.until(stay, &goal, None, to);
-        };
-        // From time 0, a goal that holds at the start counts.
-        match from.compare(">", Term::int(0)) {
-            positive if positive.is(1.0) => Ok(later),
-            positive => Ok(positive.branch(later, self.until(stay, goal, None, to)?)),
-        }
-    }
-
-    /// A variable that records which came first: the goal, or a state in which the path may not stay.
-    fn verdict(&mut self, stay: &Term, goal: &Term) -> Term {
-        let key = format!("{stay} until {goal}");
-        if !self.helpers.contains_key(&key) {
-            let [open, met, missed] = ["Open", "Met", "Missed"].map(|variant| self.variant(variant));
-            let name = self.draft.names.fresh("verdict");
-            self.declarations.push((name.clone(), format!("var {name} = {open};")));
-            let is_open = Term::atom(&name, Type::Int).compare("==", open);
-            self.draft.transitions.push(Transition {
-                name: self.draft.names.fresh(&format!("decide_{name}")),
-                doc: "Not part of the chain: it records the outcome of an until property.".to_string(),
-                guards: vec![is_open.and(goal.clone().or(stay.clone().not()))],
-                // Any order gives the same, and a fixed one spares the solver from trying all.
-                clauses: vec![format!("priority {}", self.draft.transitions.len() + 2)],
-                effects: vec![format!("set {name} = {};", goal.clone().branch(met, missed))],
-                ..Transition::default()
-            });
-            self.helpers.insert(key.clone(), name);
-        }
-        Term::atom(&self.helpers[&key], Type::Int)
-    }
-
-    fn variant(&mut self, variant: &str) -> Term {
-        let key = "the type of verdicts".to_string();
-        if !self.helpers.contains_key(&key) {
-            let name = self.draft.names.fresh("Verdict");
-            self.declarations.push((name.clone(), format!("enum {name} {{ Open, Met, Missed }}")));
-            self.helpers.insert(key.clone(), name);
-        }
-        Term::atom(format!("{}.{variant}", self.helpers[&key]), Type::Int)
-    }
-
-    /// A condition that holds from a time on. Its fixed delay would take the Markov solver from all other rewards.
-    fn clock(&mut self, time: &Term) -> Result<Term> {
-        if self.system.properties.len() > 1 && self.draft.options.rewards.len() != 1 {
-            return Err("its lower time bound needs a fixed delay in the model; ask for it alone with --reward".into());
-        }
-        let name = self.draft.names.fresh("in_window");
-        self.declarations.push((name.clone(), format!("var {name} = false;")));
-        let flag = Term::atom(&name, Type::Bool);
-        self.draft.transitions.push(Transition {
-            name: self.draft.names.fresh("open_window"),
-            doc: "Not part of the chain: it marks the lower time bound of a property.".to_string(),
-            guards: vec![flag.clone().not()],
-            clauses: vec![format!("delay {time}")],
-            effects: vec![format!("set {name} = true;")],
-            ..Transition::default()
-        });
-        // A bound of 0 is met at once, before anything is decided.
-        Ok(time.clone().compare("<=", Term::int(0)).or(flag))
-    }
 }
 
-/// The probability that a condition has held by a time, or without one that it holds in the end.
-fn reached(condition: &Term, time: Option<&Term>) -> Term {
-    Term::measure(time.map_or_else(|| format!("prob({condition})"), |time| format!("reach({condition}, by: {time})")))
+/// The probability that `goal` holds at some time between the bounds, and `stay` at all times before that.
+fn until(stay: &Term, goal: &Term, from: Option<Term>, to: Option<Term>) -> String {
+    let from = from.filter(|from| !from.is(0.0));
+    if let Some(time) = to.as_ref().filter(|_| stay.is(1.0) && to == from) {
+        return format!("prob({goal}, at: {time})");
+    }
+    let ends_at_goal = from.is_none() && (*stay == goal.clone().not() || stay.clone().not() == *goal);
+    let arguments = [("while", (!stay.is(1.0) && !ends_at_goal).then(|| stay.clone())), ("from", from), ("by", to)];
+    let arguments = arguments.into_iter().filter_map(|(name, value)| Some(format!(", {name}: {}", value?)));
+    format!("reach({goal}{})", arguments.collect::<String>())
 }
 
 /// A long sum is added in halves, so that it nests little and is quick to write.

@@ -163,7 +163,7 @@ impl<'a, 'd> Scope<'a, 'd> {
             Meaning::Variable { ty, initial, .. } => {
                 let (initial, range) = (self.constant(initial, ty)?, self.range(meaning)?);
                 let least = range[0].as_ref().and_then(Term::fixed).unwrap_or(f64::NEG_INFINITY);
-                let initial = self.keep_in_range(&Term::atom(name, ty.clone()), &range, initial, &[]);
+                self.keep_in_range(&Term::atom(name, ty.clone()), &range, &initial, &[]);
                 let text = format!("var {name}: {} = {initial};", self.draft.type_name(ty));
                 self.declarations.push((name.to_string(), text));
                 let mut variable = Term::atom(name, ty.clone());
@@ -309,7 +309,7 @@ impl<'a, 'd> Scope<'a, 'd> {
         let group = |keyword: &str| {
             kept.iter().filter(|text| text.starts_with(keyword)).map(|text| format!("{text}\n")).collect::<String>()
         };
-        draft.declarations.extend(["const", "enum", "var", "fn", "///"].map(group));
+        draft.declarations.extend(["const", "var", "fn"].map(group));
         Ok(())
     }
 }
