@@ -49,11 +49,19 @@ mod syntax;
 mod translate;
 
 pub use api::{Diagnostic, Error, Model};
+pub use cli::{Output, call};
 pub use runtime::estimate::Options;
 pub use runtime::output::{Estimate, Level, Outcome, Results, RewardResult, Runs, Splitting, Status};
 pub use solve::{Method, Options as SolveOptions, Storage};
 
 /// Runs the `sdes` command on this process's arguments. It is public only for the binary's sake.
 pub fn command_line() -> std::process::ExitCode {
+    cli::main()
+}
+
+/// The same where an interpreter has started the process. `arguments` begin with the program's name, and only those of
+/// the first call in a process count.
+pub fn command_line_from(arguments: Vec<std::ffi::OsString>) -> std::process::ExitCode {
+    _ = runtime::report::ARGUMENTS.set(arguments);
     cli::main()
 }

@@ -51,6 +51,7 @@ pub fn read(draft: &mut Draft, source: Text) -> Result<()> {
         wear: FxHashMap::default(),
         functions: Vec::new(),
     };
+    writer.declare_parameter(MISSION_TIME, 1.0)?;
     tree.order.iter().for_each(|&element| writer.add_gate(element));
     let after_gates = writer.next_priority();
     writer.add_events()?;
@@ -60,7 +61,8 @@ pub fn read(draft: &mut Draft, source: Text) -> Result<()> {
         writer.add_finish();
     }
     writer.draft.declarations = writer.draft.needed(&writer.functions).0;
-    writer.add_rewards(repairs)
+    writer.add_rewards(repairs);
+    Ok(())
 }
 
 impl Writer<'_, '_> {
@@ -91,6 +93,21 @@ impl Writer<'_, '_> {
         let name = self.draft.names.fresh(name);
         self.draft.places.push(Place { name: name.clone(), rest: rest.to_string(), ..Place::default() });
         name
+    }
+
+    /// So that a study can vary it.
+    fn add_parameter(&mut self, name: &str, value: &Term) -> Result<Term> {
+        let name = self.draft.names.fresh(name);
+        self.declare_parameter(&name, value.fixed().unwrap_or_default())?;
+        Ok(Term::atom(name, Type::Real))
+    }
+
+    fn declare_parameter(&mut self, name: &str, default: f64) -> Result<()> {
+        let asked = self.draft.options.params.iter().rev().find(|(asked, _)| asked == name);
+        let asked = asked.map(|(name, text)| setting(name, text, None)).transpose()?.and_then(|own| own.value);
+        let value = Term::real(asked.unwrap_or(default));
+        self.draft.parameters.push(Parameter { name: name.into(), doc: String::new(), value });
+        Ok(())
     }
 
     fn add_function(&mut self, name: &str, body: Term) -> Term {
@@ -184,6 +201,7 @@ impl Writer<'_, '_> {
             let Some(event) = element.event() else { continue };
             let name = self.names[position].clone();
             if let Some(rate) = event.rate.clone().filter(|rate| !rate.is(0.0)) {
+                let rate = self.add_parameter(&format!("{name}_lambda"), &rate)?;
                 let dormancy = if awake[position].is(1.0) { Term::int(1) } else { self.dormancy(element, event) };
                 let factor =
                     if dormancy.is(1.0) { dormancy } else { awake[position].clone().branch(Term::int(1), dormancy) };
@@ -209,6 +227,7 @@ impl Writer<'_, '_> {
                 self.draft.transitions.push(failure);
             }
             if let Some(chance) = event.probability.as_ref().filter(|chance| !chance.is(0.0)) {
+                let chance = self.add_parameter(&format!("{name}_prob"), chance)?;
                 let priority = self.next_priority();
                 let mut draw = self.transition(&format!("{name}_starts"), format!("priority {priority}"));
                 draw.inputs.push(self.add_place(&format!("{name}_undrawn"), " = 1"));
@@ -220,6 +239,7 @@ impl Writer<'_, '_> {
                 if tree.users(element).any(|user| matches!(user.kind, Kind::Inspection(..))) {
                     return element.refuse("has both a rate of repair and an inspection");
                 }
+                let rate = self.add_parameter(&format!("{name}_repair"), rate)?;
                 let repair = self.transition(&format!("{name}_is_repaired"), format!("rate {rate}"));
                 self.draft.transitions.push(Transition { inputs: vec![name], ..repair });
             }
@@ -371,19 +391,11 @@ impl Writer<'_, '_> {
         self.draft.transitions.push(finish);
     }
 
-    fn add_rewards(&mut self, repairs: bool) -> Result<()> {
+    fn add_rewards(&mut self, repairs: bool) {
         let (top, draft) = (self.down(self.tree.top), &mut *self.draft);
-        let asked = draft.options.params.iter().rev().find(|(name, _)| name == MISSION_TIME);
-        let time = asked.map(|(name, text)| setting(name, text, None)).transpose()?.and_then(|time| time.value);
-        draft.parameters.push(Parameter {
-            name: MISSION_TIME.into(),
-            doc: String::new(),
-            value: Term::real(time.unwrap_or(1.0)),
-        });
         draft.imports.extend((!draft.instances.is_empty()).then(|| "std.reliability".to_string()));
         draft.rewards.push(format!("reward unreliability = reach(#{top} > 0, by: {MISSION_TIME});"));
         draft.rewards.push(format!("reward mttf = time_until(#{top} > 0);"));
         draft.rewards.extend(repairs.then(|| format!("reward unavailability = prob(#{top} > 0);")));
-        Ok(())
     }
 }

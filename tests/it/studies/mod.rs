@@ -1,5 +1,8 @@
 //! `sdes sweep` and `sdes optimize`, against the closed forms of the M/M/1/K queue.
 
+mod comparisons;
+mod sensitivity;
+
 use crate::engines::sdes;
 use serde_json::{Value, json};
 use std::fs;
