@@ -14,7 +14,7 @@ use crate::runtime::estimate::{self, Control, simulate};
 use crate::runtime::net::Settings;
 use crate::runtime::output::{Format, InOrder, Results, render};
 use crate::runtime::report::{Cover, Report};
-use crate::solve::Subject;
+use crate::solve::{Subject, is_worth_trying, solve_quickly};
 use crate::study::{EngineChoice, Stop};
 use clap::Parser;
 use indicatif::ProgressBar;
@@ -119,6 +119,7 @@ impl Host for Caller<'_> {
         for found in diagnostics {
             match api::Diagnostic::new(found, sources) {
                 error if found.is_error() => self.errors.borrow_mut().push(error),
+                warning if self.output.borrow().model_warnings.contains(&warning.to_string()) => {}
                 warning => self.output.borrow_mut().model_warnings.push(warning.to_string()),
             }
         }
@@ -188,7 +189,13 @@ impl Caller<'_> {
         let written = if (self.stop)() { Ok(()) } else { args.write_files(net, &*engine, &simulation) };
         let results = simulation.results.map_err(|failure| Failure::Evaluation(failure.describe(net)))?;
         written.map_err(Failure::Evaluation)?;
-        let results = Results { engine: Some(engine.name().into()), ..results };
+        let mut results = Results { engine: Some(engine.name().into()), ..results };
+        if is_worth_trying(net)
+            && let Ok((plain, _)) = self.load(file, &args.common.settings(), &[], Subject::LOWERING)
+        {
+            let solved = solve_quickly(Subject::of(&plain), results.events.unwrap_or(0), &|| !(self.stop)());
+            solved.check(net, &args.options(), &mut results);
+        }
         Ok(Answer { file: self.report_file(&args.common, &model, &sources), ..answer(results) })
     }
 

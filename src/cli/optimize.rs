@@ -4,9 +4,8 @@ use super::host::{Answer, Host, Terminal};
 use super::study::{Setup, StudyArgs};
 use super::{Failure, Outcome};
 use crate::formats::reports::optimum_report;
-use crate::ir::Options;
 
-use crate::study::{Goal, Models, Purpose, Refusal, Search, Trial, describe, dimensions, first_value, optimize};
+use crate::study::{Goal, Purpose, Refusal, Search, Trial, describe, dimensions, first_value, optimize};
 
 /// Search the declared ranges of parameters for the best design
 #[derive(clap::Args)]
@@ -39,7 +38,7 @@ pub fn run(args: &Args) -> Outcome {
 }
 
 pub fn answer(args: &Args, host: &dyn Host) -> Result<Answer, Failure> {
-    let StudyArgs { file, common, simulation, solve, .. } = &args.study;
+    let StudyArgs { simulation, solve, .. } = &args.study;
     let objective = args.maximize.as_ref().or(args.minimize.as_ref()).map_or("", String::as_str);
     let goal = Goal::new(objective, args.maximize.is_some(), &args.subject_to).map_err(Failure::Usage)?;
     let varied = args.vary.iter().filter_map(|request| first_value(request)).collect();
@@ -50,7 +49,6 @@ pub fn answer(args: &Args, host: &dyn Host) -> Result<Answer, Failure> {
         let dimensions = dimensions(&args.vary, &evaluator.models, net, purpose).map_err(Failure::Usage)?;
         let search = Search {
             evaluator,
-            plain: &Models::new(file, net, &common.settings(), &goal.appendix(), Options { aggregates: false }),
             net,
             dimensions: &dimensions,
             goal: &goal,

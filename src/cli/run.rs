@@ -34,8 +34,8 @@ pub struct Args {
 pub fn run(args: &Args) -> Outcome {
     let common = &args.run.common;
     args.run.simulation.options().check().map_err(Failure::Usage)?;
-    let source = Source::open(&args.file, &args.run.settings(), &mut teller(common.quiet))?;
-    let (model, sources) = accept(source.analyse(&common.settings(), Default::default()), common.quiet)?;
+    let source = Source::open(&args.file, &common.settings(), &mut teller(common.quiet))?;
+    let (model, sources) = accept(source.analyse(&args.run.settings(), Default::default()), common.quiet)?;
     let solve = |net: &Net, firings: u64| {
         let is_wanted = args.run.shard.is_none() && solve::is_worth_trying(net) && !command::interrupted();
         let model = is_wanted.then(|| source.analyse(&common.settings(), Subject::LOWERING).model).flatten();

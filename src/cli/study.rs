@@ -74,9 +74,11 @@ impl StudyArgs {
         };
 
         let models = Models::new(&self.file, &model.net, &settings, setup.appendix, lowering);
+        let plain = Models::new(&self.file, &model.net, &self.common.settings(), setup.appendix, Subject::LOWERING);
         let report = host.report_file(&self.common, &model, &sources);
         let journal = self.resume.as_deref().map(Journal::open).transpose().map_err(Failure::Usage)?;
-        let evaluator = Evaluator { models, method, engine: self.engine, build: &build, journal, stop: host.stop() };
+        let evaluator =
+            Evaluator { models, plain, method, engine: self.engine, build: &build, journal, stop: host.stop() };
         let outcome = work(&model.net, &evaluator, report);
         match &evaluator.journal {
             Some(journal) => {

@@ -306,9 +306,10 @@ fn has_comma_in_number(list: &str) -> bool {
 
 /// Splits at the commas that are outside brackets and quotes.
 fn parts(list: &str) -> impl Iterator<Item = &str> {
-    let (mut depth, mut quoted) = (0, false);
+    let (mut depth, mut quoted, mut escaped) = (0, false, false);
     let separates = move |c: char| {
-        quoted ^= c == '"';
+        quoted ^= c == '"' && !escaped;
+        escaped = quoted && c == '\\' && !escaped;
         depth += i32::from(!quoted && "[(".contains(c)) - i32::from(!quoted && "])".contains(c));
         c == ',' && depth == 0 && !quoted
     };

@@ -22,6 +22,8 @@ use std::sync::mpsc;
 
 pub struct Evaluator<'a> {
     pub models: Models,
+    /// The same model as the solvers and the bounds take it.
+    pub plain: Models,
     pub method: Method,
     pub engine: EngineChoice,
     pub build: Build<'a>,
@@ -95,6 +97,22 @@ impl Evaluator<'_> {
         Ok(results)
     }
 
+    /// Also holds a simulation against the solver, where that is quick, as `sdes run` does.
+    pub fn evaluate_and_check(&self, design: &Design, rewards: &[String], method: &Method) -> Result<Results, String> {
+        let mut results = self.evaluate(design, rewards, method)?;
+        // The rounds of a comparison follow a pilot, which has been checked.
+        if let Some(options) = method.asked().filter(|own| own.pairing.unwrap_or_default() == Default::default())
+            && self.models.is_worth_solving
+            && let Ok((variant, net)) = self.plain.net(design, rewards)
+            && solve::is_worth_trying(&net)
+        {
+            let subject = Subject { net: &net, code: &variant.interpreter, program: &variant.ir.program };
+            let solved = solve::solve_quickly(subject, results.events.unwrap_or(0), &|| !self.stopped());
+            solved.check(&net, &options, &mut results);
+        }
+        Ok(results)
+    }
+
     /// Side by side, each design by its own method. There are fewer outcomes only if the study is stopped.
     pub fn evaluate_all(
         &self,
@@ -104,7 +122,7 @@ impl Evaluator<'_> {
         method: &(dyn Fn(usize) -> Method + Sync),
     ) -> Vec<Result<Results, String>> {
         let job = |position: usize, threads| {
-            self.evaluate(&designs[position], rewards, &method(position).with_threads(threads))
+            self.evaluate_and_check(&designs[position], rewards, &method(position).with_threads(threads))
         };
         let mut outcomes = Vec::new();
         self.in_order(designs.len(), threads, &job, &mut |outcome| {

@@ -2,11 +2,11 @@
 
 use super::anneal::Score;
 use super::goal::Constraint;
-use super::{Design, Evaluator, Goal, Method, Models};
+use super::{Design, Evaluator, Goal, Method};
 use crate::runtime::engine::Machine;
 use crate::runtime::estimate::Options;
 use crate::runtime::net::{Axis, Code, Formula, Net};
-use crate::runtime::output::{Estimate, Results, RewardResult, Status};
+use crate::runtime::output::{Estimate, RewardResult, Status};
 use crate::structure::approximate;
 use std::time::Instant;
 
@@ -16,8 +16,7 @@ const COARSEST: f64 = 0.3;
 
 pub struct DesignScorer<'a> {
     pub evaluator: &'a Evaluator<'a>,
-    /// The same model without aggregates, for its bounds.
-    pub plain: &'a Models,
+
     pub goal: &'a Goal,
     pub max_time: f64,
     pub started: Instant,
@@ -77,7 +76,7 @@ impl DesignScorer<'_> {
 
     /// Nothing where bounds do not apply.
     pub fn by_bounds(&self, design: &Design) -> Option<Verdict> {
-        let (variant, net) = self.plain.net(design, &self.goal.rewards()).ok()?;
+        let (variant, net) = self.evaluator.plain.net(design, &self.goal.rewards()).ok()?;
         let values = approximate(&net, variant.outline.as_ref()?)?;
         Some(self.verdict(&values.into_iter().map(exact).collect::<Vec<_>>()))
     }
@@ -147,7 +146,7 @@ impl DesignScorer<'_> {
         // One design at the edge of stability must not use up the time of all.
         let seconds = (self.max_time / 10.0).min(self.seconds_left()).max(0.1);
         let rewards: Vec<String> = quantities.iter().copied().map(Goal::reward).collect();
-        let results = self.evaluate(design, &rewards, effort, seconds)?;
+        let results = self.evaluator.evaluate(design, &rewards, &self.method(effort, seconds))?;
         for (&quantity, reward) in quantities.iter().zip(&results.rewards) {
             let complaint = results.warnings.iter().find(|warning| warning.contains(&reward.name)).cloned();
             known[quantity] =
@@ -156,14 +155,8 @@ impl DesignScorer<'_> {
         Ok(())
     }
 
-    pub fn evaluate(
-        &self,
-        design: &Design,
-        rewards: &[String],
-        effort: Effort,
-        seconds: f64,
-    ) -> Result<Results, String> {
-        let method = match &self.evaluator.method {
+    pub fn method(&self, effort: Effort, seconds: f64) -> Method {
+        match &self.evaluator.method {
             Method::Simulate(asked) => {
                 let precision = (asked.precision * effort.coarseness).min(COARSEST.max(asked.precision));
                 let abs_precision = (asked.abs_precision * effort.coarseness).max(precision * effort.scale);
@@ -178,8 +171,7 @@ impl DesignScorer<'_> {
                 })
             }
             solver => solver.clone(),
-        };
-        self.evaluator.evaluate(design, rewards, &method)
+        }
     }
 
     fn failed(&self, error: &str) -> Verdict {

@@ -6,7 +6,7 @@ use crate::ir::{Ir, Options};
 use crate::model::{analyse, read_from_disk};
 use crate::runtime::blueprint::ItemKind;
 use crate::runtime::interpret::Interpreter;
-use crate::runtime::net::{BuildError, Net, Settings};
+use crate::runtime::net::{BuildError, Net, Settings, names_table};
 use crate::structure::Outline;
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -16,6 +16,8 @@ use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 type Assignments = Vec<(String, String)>;
 
 pub struct Models {
+    /// As it was loaded, it is small enough for a quick look by the solver.
+    pub is_worth_solving: bool,
     root: PathBuf,
     /// The files as they were first read, so that an edit during a long study changes nothing.
     files: Mutex<BTreeMap<PathBuf, Vec<u8>>>,
@@ -58,6 +60,7 @@ impl Models {
         let items = net.blueprint.pages[0].items.iter();
         let structural = items.filter(|item| matches!(&item.kind, ItemKind::Param(param) if param.fixes_type));
         Models {
+            is_worth_solving: crate::solve::is_worth_trying(net),
             root: root.into(),
             files: Mutex::new(files),
             settings: settings.clone(),
@@ -91,7 +94,8 @@ impl Models {
     }
 
     fn variant(&self, settings: &Settings) -> Result<Arc<Variant>, Refusal> {
-        let key: Vec<_> = settings.params.iter().filter(|(name, _)| self.structural.contains(name)).cloned().collect();
+        let is_built_in = |(name, text): &&(String, String)| self.structural.contains(name) || names_table(text);
+        let key: Vec<_> = settings.params.iter().filter(is_built_in).cloned().collect();
         let mut variants = self.variants.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some(variant) = variants.get(&key) {
             return Ok(variant.clone());

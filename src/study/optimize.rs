@@ -6,7 +6,7 @@ use super::dimension::number;
 use super::evaluator::available_threads;
 use super::judge::{DesignScorer, Effort, ROUGH, Verdict};
 use super::sweep::{design_at, point_at};
-use super::{Design, Dimension, Evaluator, Finalist, Goal, Models, Optimum, Phase, Refusal, Trial, describe};
+use super::{Design, Dimension, Evaluator, Finalist, Goal, Optimum, Phase, Refusal, Trial, describe};
 
 use crate::runtime::estimate::stream;
 use crate::runtime::net::Net;
@@ -27,8 +27,7 @@ const SEED_STEP: u64 = 1_000_003;
 
 pub struct Search<'a> {
     pub evaluator: &'a Evaluator<'a>,
-    /// The same model without aggregates, for its bounds.
-    pub plain: &'a Models,
+
     /// The model as it was loaded.
     pub net: &'a Net,
     pub dimensions: &'a [Dimension],
@@ -42,8 +41,8 @@ pub struct Search<'a> {
 
 /// `observer` is told of each evaluation.
 pub fn optimize(search: &Search, observer: &mut dyn FnMut(&Trial)) -> Result<Optimum, Refusal> {
-    let Search { evaluator, plain, goal, max_time, dimensions, .. } = *search;
-    let judge = DesignScorer { evaluator, plain, goal, max_time, started: Instant::now() };
+    let Search { evaluator, goal, max_time, dimensions, .. } = *search;
+    let judge = DesignScorer { evaluator, goal, max_time, started: Instant::now() };
     judge.check().map_err(|error| Refusal::Usage(goal.reword(&error)))?;
     let size: f64 = dimensions.iter().map(|own| own.values.len() as f64).product();
     let budget = search.budget.unwrap_or(EVALUATIONS_PER_DIMENSION * dimensions.len().max(2));
@@ -333,7 +332,8 @@ impl Ledger<'_, '_> {
         });
         let seconds = self.judge.seconds_left().max(self.search.max_time / 10.0);
         let failed = |error: String| format!("the best design is {}, but {}", describe(design), goal.reword(&error));
-        let mut results = self.judge.evaluate(design, &rewards, effort, seconds).map_err(failed)?;
+        let method = self.judge.method(effort, seconds);
+        let mut results = self.search.evaluator.evaluate_and_check(design, &rewards, &method).map_err(failed)?;
         results.rewards[position].name = goal.quantities[0].clone();
         results.warnings.iter_mut().for_each(|warning| *warning = goal.reword(warning));
         let objective = results.rewards[position].scalar().unwrap_or_default();

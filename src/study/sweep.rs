@@ -132,7 +132,7 @@ impl<'a> Sweep<'a> {
         let job = |position: usize, threads: usize| {
             let index = self.indices().nth(position).unwrap_or_default();
             let params = self.design(index);
-            let outcome = evaluator.evaluate(&params, self.rewards, &evaluator.method.with_threads(threads));
+            let outcome = evaluator.evaluate_and_check(&params, self.rewards, &evaluator.method.with_threads(threads));
             Row { index, params, outcome }
         };
         evaluator.in_order(self.indices().len(), threads, &job, take);

@@ -108,7 +108,7 @@ impl Doubts {
                 Method::Simulate(own) => Method::Simulate(Options { seed, max_time: own.max_time / 10.0, ..own }),
                 solver => solver,
             };
-            evaluator.evaluate(design, rewards, &method)
+            evaluator.evaluate_and_check(design, rewards, &method)
         };
         let threads = asked.threads.unwrap_or_else(available_threads);
         let mut centre = evaluate(&Vec::new(), asked.seed, threads).map_err(Refusal::Model)?;

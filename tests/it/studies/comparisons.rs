@@ -181,3 +181,12 @@ fn a_study_that_is_taken_up_again_repeats_nothing_and_ends_the_same() {
         assert!(study.run(&line).errors.contains("nothing in j was of this model"));
     }
 }
+
+#[test]
+fn a_sweep_can_go_over_tables() {
+    let study = Study::of("param loads: [real] = [1.0]; reward all = sum(x for x in loads);");
+    write(&study, "a.csv", "1\n2\n");
+    write(&study, "b.csv", "1\n2\n4\n");
+    let sweep = study.json("sweep m.sdes --solve --over loads=@a.csv,@b.csv --baseline loads=@a.csv");
+    assert_eq!(sweep["rows"][1]["rewards"][0]["difference"]["value"], 4.0);
+}

@@ -48,10 +48,12 @@ fn the_solver_gives_derivatives_and_steps_of_one() {
 
 #[test]
 fn intervals_allow_for_zeros_sharp_bends_and_kinks() {
-    let ran = Study::of(LIFE).run("sensitivity m.sdes --solve --set a=0 --format json");
-    let found: Value = serde_json::from_str(&ran.out).unwrap();
+    let study = Study::of(LIFE);
+    let found = study.json("sensitivity m.sdes --solve --set a=0");
     assert_holds(entry(&found, "life", "a"), 1.0, 1e-4);
     assert_holds(entry(&found, "bent", "w[1]"), 40.0 / 3.0, 1e-3);
+    let ran = study.run("sensitivity m.sdes --solve --vary w[0] --format json");
+    let found: Value = serde_json::from_str(&ran.out).unwrap();
     let kink = entry(&found, "bent", "w[0]");
     assert!(number(&kink["low"]) <= 0.0 && number(&kink["high"]) >= 1.0 && kink["status"] == "imprecise", "{kink}");
     assert!(ran.code == 4 && ran.errors.contains("kink"), "{}", ran.errors);
