@@ -10,6 +10,9 @@ pub struct Args {
     /// Some editors add this unasked
     #[arg(long = "stdio", hide = true)]
     _stdio: bool,
+    /// Some editors add this too. The server ends when its input does, so it need not watch that process
+    #[arg(long = "clientProcessId", hide = true, value_name = "ID")]
+    _client: Option<String>,
 }
 
 pub fn run() -> Outcome {

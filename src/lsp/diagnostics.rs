@@ -1,8 +1,11 @@
 //! Keeps the editor's diagnostics up to date, and offers their fixes.
 
 use super::analysis::{Analysis, ROOT};
+use super::capabilities::Capabilities;
 use super::documents::Documents;
 use super::positions::Lines;
+use super::transport::send;
+use super::watching::Inputs;
 use crate::check::index::Members;
 use crate::check::{Checked, Files};
 use crate::diagnostic::{Diagnostic, Label, Severity, Sources, Span};
@@ -10,6 +13,7 @@ use crate::model::{self, TOO_LARGE, analyse};
 use crate::runtime::net::Settings;
 use gen_lsp_types as lsp;
 use lsp_server::Notification;
+use serde_json::json;
 use std::cell::RefCell;
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -26,6 +30,7 @@ pub struct Change {
     pub documents: Documents,
     /// Nothing if anything on the disk may have changed.
     pub edited: Option<PathBuf>,
+    pub client: Capabilities,
 }
 
 /// What checking one open document, as a model, found.
@@ -40,7 +45,8 @@ struct Report {
 pub fn publish_for_ever(changes: &Receiver<Change>) {
     let mut reports: BTreeMap<PathBuf, Report> = BTreeMap::new();
     let mut published: BTreeMap<PathBuf, (lsp::Uri, Vec<lsp::Diagnostic>)> = BTreeMap::new();
-    while let Ok(Change { mut documents, edited }) = changes.recv() {
+    let mut watched = Inputs::default();
+    while let Ok(Change { mut documents, edited, client }) = changes.recv() {
         let mut edits = BTreeSet::from([edited]);
         for later in changes.try_iter() {
             documents = later.documents;
@@ -64,6 +70,11 @@ pub fn publish_for_ever(changes: &Receiver<Change>) {
             }
         }
 
+        let inputs = reports.iter().flat_map(|(root, report)| report.inputs.iter().filter(move |input| *input != root));
+        if watched.watch(inputs.filter(|input| input.is_absolute()).cloned().collect(), &client).is_err() {
+            return;
+        }
+
         let mut updates: Vec<_> = published
             .extract_if(.., |path, _| !current.contains_key(path))
             .map(|(_, (uri, _))| (uri, None, Vec::new()))
@@ -76,8 +87,10 @@ pub fn publish_for_ever(changes: &Receiver<Change>) {
             }
         }
         for (uri, version, diagnostics) in updates {
-            let params = lsp::PublishDiagnosticsParams { uri, version, diagnostics };
-            if super::send(Notification::new("textDocument/publishDiagnostics".into(), params)).is_err() {
+            let version = version.filter(|_| client.takes_versions());
+            let mut params = json!(lsp::PublishDiagnosticsParams { uri, version, diagnostics });
+            client.reduce_diagnostics(&mut params["diagnostics"]);
+            if send(Notification::new("textDocument/publishDiagnostics".into(), params)).is_err() {
                 return;
             }
         }

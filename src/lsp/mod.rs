@@ -4,6 +4,7 @@
 //! out the diagnostics, which need the model elaborated, so that a large model delays no request.
 
 mod analysis;
+mod capabilities;
 mod completion;
 mod cursor;
 mod diagnostics;
@@ -17,24 +18,27 @@ mod requests;
 mod signature;
 mod transport;
 mod uri;
+mod watching;
 
 use crate::model::on_large_stack;
+use capabilities::Capabilities;
 use documents::Documents;
 use gen_lsp_types::{DidChangeTextDocumentParams, DidCloseTextDocumentParams, DidOpenTextDocumentParams};
 use lsp_server::{ErrorCode, Message, Notification, Request, Response};
 use requests::{Refusal, Session};
 use serde_json::{Value, from_value, json};
-use std::io::{self, Write};
+use std::io;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::PathBuf;
 use std::sync::mpsc::{Sender, channel};
+use transport::send;
 
 /// Serves one client on standard input and output. The result tells whether it asked to shut down before it left.
 pub fn serve() -> io::Result<bool> {
     let (changes, receiver) = channel();
     std::thread::Builder::new().spawn(move || on_large_stack(move || diagnostics::publish_for_ever(&receiver)))?;
 
-    let mut server = Server { session: None, changes, watches_files: false, is_shut_down: false };
+    let mut server = Server { session: None, changes, is_shut_down: false };
     let mut input = io::stdin().lock();
     while let Some(message) = transport::read(&mut input)? {
         match message {
@@ -42,7 +46,7 @@ pub fn serve() -> io::Result<bool> {
             Ok(Message::Notification(notification)) if notification.method == "exit" => break,
             Ok(Message::Notification(notification)) => server.heed(notification)?,
             Ok(Message::Response(_)) => {}
-            Err(cause) => log(&format!("ignored a malformed message: {cause}"))?,
+            Err(malformed) => malformed.answer()?,
         }
     }
     Ok(server.is_shut_down)
@@ -52,7 +56,7 @@ struct Server {
     /// Nothing before `initialize`.
     session: Option<Session>,
     changes: Sender<diagnostics::Change>,
-    watches_files: bool,
+
     is_shut_down: bool,
 }
 
@@ -60,7 +64,11 @@ impl Server {
     fn answer(&mut self, Request { id, method, params }: Request) -> Response {
         let result = match (method.as_str(), &mut self.session) {
             _ if self.is_shut_down => Err(Refusal(ErrorCode::InvalidRequest, "the server has been shut down".into())),
-            ("initialize", None) => Ok(self.initialize(&params)),
+            ("initialize", None) if params.is_object() => Ok(self.initialize(&params)),
+            ("initialize", None) => Err(Refusal(ErrorCode::InvalidParams, "the parameters must be an object".into())),
+            ("initialize", Some(_)) => {
+                Err(Refusal(ErrorCode::InvalidRequest, "`initialize` may come only once".into()))
+            }
             (_, None) => Err(Refusal(ErrorCode::ServerNotInitialized, "`initialize` must come first".into())),
             ("shutdown", _) => {
                 self.is_shut_down = true;
@@ -78,22 +86,19 @@ impl Server {
     fn initialize(&mut self, params: &Value) -> Value {
         let folders = params["workspaceFolders"].as_array().into_iter().flatten().map(|folder| &folder["uri"]);
         let folders = folders.chain([&params["rootUri"]]).filter_map(|uri| from_value(uri.clone()).ok());
-        self.session = Some(Session::new(folders.map(|folder| uri::to_path(&folder)).collect()));
-        self.watches_files =
-            params["capabilities"]["workspace"]["didChangeWatchedFiles"]["dynamicRegistration"] == true;
+        let client = Capabilities::new(params["capabilities"].clone());
+        let offer = client.offer();
+        self.session = Some(Session::new(client, folders.map(|folder| uri::to_path(&folder)).collect()));
         json!({
-            "capabilities": requests::capabilities(),
+            "capabilities": offer,
             "serverInfo": { "name": "sdes", "version": env!("CARGO_PKG_VERSION") },
         })
     }
 
     fn heed(&mut self, Notification { method, params }: Notification) -> io::Result<()> {
         let Some(session) = &mut self.session else { return Ok(()) };
-        if method == "initialized" && self.watches_files {
-            let method = "workspace/didChangeWatchedFiles";
-            let options = json!({ "watchers": [{ "globPattern": "**/*.{sdes,csv}" }] });
-            let params = json!({ "registrations": [{ "id": "files", "method": method, "registerOptions": options }] });
-            return send(Request::new(1.into(), "client/registerCapability".into(), params));
+        if method == "initialized" && session.client.watches_files() {
+            return watching::watch_models();
         }
         let edited = match method.as_str() {
             "textDocument/didSave" | "workspace/didChangeWatchedFiles" => Ok(None),
@@ -105,7 +110,11 @@ impl Server {
         session.forget_analysis();
         match edited {
             Ok(edited) => {
-                let change = diagnostics::Change { documents: session.documents.clone(), edited };
+                let change = diagnostics::Change {
+                    documents: session.documents.clone(),
+                    edited,
+                    client: session.client.clone(),
+                };
                 self.changes.send(change).map_err(|_| io::ErrorKind::BrokenPipe.into())
             }
             Err(cause) => log(&format!("ignored a malformed `{method}`: {cause}")),
@@ -119,14 +128,6 @@ fn edit(documents: &mut Documents, method: &str, params: Value) -> serde_json::R
         "textDocument/didChange" => documents.change(from_value::<DidChangeTextDocumentParams>(params)?),
         _ => documents.close(&from_value::<DidCloseTextDocumentParams>(params)?.text_document.uri),
     })
-}
-
-fn send(message: impl Into<Message>) -> io::Result<()> {
-    let mut bytes = Vec::new();
-    message.into().write(&mut bytes)?;
-    let mut output = io::stdout().lock();
-    output.write_all(&bytes)?;
-    output.flush()
 }
 
 fn log(message: &str) -> io::Result<()> {

@@ -1,6 +1,7 @@
 //! The requests that the server answers.
 
 use super::analysis::Analysis;
+use super::capabilities::Capabilities;
 use super::documents::Documents;
 use super::positions::Lines;
 use super::{completion, diagnostics, highlighting, hover, navigation, outline, signature, uri};
@@ -12,7 +13,24 @@ use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 use std::path::{Path, PathBuf};
 
+const FEATURES: [&str; 13] = [
+    "codeAction",
+    "completion",
+    "definition",
+    "documentHighlight",
+    "documentSymbol",
+    "formatting",
+    "hover",
+    "inlayHint",
+    "prepareRename",
+    "references",
+    "rename",
+    "semanticTokens/full",
+    "signatureHelp",
+];
+
 pub struct Session {
+    pub client: Capabilities,
     pub documents: Documents,
     /// Where to look for the files that import a document.
     folders: Vec<PathBuf>,
@@ -22,32 +40,9 @@ pub struct Session {
 
 pub struct Refusal(pub ErrorCode, pub String);
 
-pub fn capabilities() -> Value {
-    const INCREMENTAL: u8 = 2;
-    json!({
-        "positionEncoding": "utf-16",
-        "textDocumentSync": { "openClose": true, "change": INCREMENTAL, "save": true },
-        "codeActionProvider": { "codeActionKinds": ["quickfix"] },
-        "completionProvider": { "triggerCharacters": [".", "#"] },
-        "definitionProvider": true,
-        "documentFormattingProvider": true,
-        "documentHighlightProvider": true,
-        "documentSymbolProvider": true,
-        "hoverProvider": true,
-        "inlayHintProvider": true,
-        "referencesProvider": true,
-        "renameProvider": { "prepareProvider": true },
-        "semanticTokensProvider": {
-            "full": true,
-            "legend": { "tokenTypes": highlighting::TYPES, "tokenModifiers": highlighting::MODIFIERS },
-        },
-        "signatureHelpProvider": { "triggerCharacters": ["(", ","], "retriggerCharacters": [":"] },
-    })
-}
-
 impl Session {
-    pub fn new(folders: Vec<PathBuf>) -> Self {
-        Self { documents: Documents::new(), folders, analysis: None }
+    pub fn new(client: Capabilities, folders: Vec<PathBuf>) -> Self {
+        Self { client, documents: Documents::new(), folders, analysis: None }
     }
 
     pub fn forget_analysis(&mut self) {
@@ -56,7 +51,14 @@ impl Session {
 
     pub fn answer(&mut self, method: &str, params: Value) -> Result<Value, Refusal> {
         let unknown = || Refusal(ErrorCode::MethodNotFound, format!("`{method}` is not supported"));
-        let feature = method.strip_prefix("textDocument/").ok_or_else(unknown)?;
+        let feature =
+            method.strip_prefix("textDocument/").filter(|feature| FEATURES.contains(feature)).ok_or_else(unknown)?;
+        let mut answer = self.answer_in_full(feature, &params)?;
+        self.client.reduce(feature, &params["textDocument"]["uri"], &mut answer);
+        Ok(answer)
+    }
+
+    fn answer_in_full(&mut self, feature: &str, params: &Value) -> Result<Value, Refusal> {
         let path = uri::to_path(&field(&params["textDocument"], "uri")?);
         if feature == "formatting" {
             return Ok(json!(self.format(&path)));
@@ -65,28 +67,29 @@ impl Session {
         self.analysis.take_if(|(analysed, _)| *analysed != path || matches!(feature, "rename" | "references"));
         let (_, analysis) = self.analysis.get_or_insert_with(|| (path.clone(), Analysis::new(&path, &self.documents)));
         let (analysis, documents) = (&*analysis, &self.documents);
-        let offset = || field(&params, "position").map(|position| analysis.offset(position));
+        let offset = || field(params, "position").map(|position| analysis.offset(position));
         let workspace = navigation::Workspace { documents, folders: &self.folders };
         let failed = |message| Refusal(ErrorCode::RequestFailed, message);
 
         Ok(match feature {
-            "codeAction" => json!(diagnostics::quick_fixes(analysis, documents, field(&params, "range")?)),
+            "codeAction" if !wants_quick_fixes(params) => json!([]),
+            "codeAction" => json!(diagnostics::quick_fixes(analysis, documents, field(params, "range")?)),
             "completion" => json!(completion::complete(analysis, offset()?)),
             "definition" => json!(navigation::definition(analysis, documents, offset()?)),
             "documentHighlight" => json!(navigation::highlights(analysis, offset()?)),
             "documentSymbol" => json!(outline::outline(&analysis.parsed().tree.declarations, &analysis.lines[0])),
             "hover" => json!(hover::hover(analysis, documents, offset()?)),
-            "inlayHint" => json!(highlighting::inlay_hints(analysis, field(&params, "range")?)),
+            "inlayHint" => json!(highlighting::inlay_hints(analysis, field(params, "range")?)),
             "prepareRename" => json!(navigation::renamable(analysis, documents, offset()?).map_err(failed)?.0),
             "references" => {
                 json!(workspace.references(analysis, offset()?, params["context"]["includeDeclaration"] == true))
             }
             "rename" => {
-                json!(workspace.rename(analysis, offset()?, &field::<String>(&params, "newName")?).map_err(failed)?)
+                json!(workspace.rename(analysis, offset()?, &field::<String>(params, "newName")?).map_err(failed)?)
             }
             "semanticTokens/full" => json!({ "data": highlighting::semantic_tokens(analysis) }),
             "signatureHelp" => json!(signature::help(analysis, offset()?)),
-            _ => return Err(unknown()),
+            _ => unreachable!("`{feature}` is listed in FEATURES but has no arm"),
         })
     }
 
@@ -114,4 +117,8 @@ impl Drop for Session {
 
 fn field<T: DeserializeOwned>(params: &Value, name: &str) -> Result<T, Refusal> {
     T::deserialize(&params[name]).map_err(|error| Refusal(ErrorCode::InvalidParams, format!("`{name}`: {error}")))
+}
+
+fn wants_quick_fixes(params: &Value) -> bool {
+    params["context"]["only"].as_array().is_none_or(|kinds| kinds.iter().any(|kind| kind == "quickfix" || kind == ""))
 }

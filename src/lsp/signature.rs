@@ -24,7 +24,8 @@ pub fn forms(analysis: &Analysis, callee: Token) -> Vec<Form<'_>> {
     }
     let Some(builtin) = builtin(analysis.text(callee.span)) else { return Vec::new() };
     let form = |text: &&'static str| {
-        let parameters = text[builtin.name.len() + 1..text.len() - 1].split(", ").collect();
+        let parameters =
+            text[builtin.name.len() + 1..text.len() - 1].split(", ").filter(|own| !own.is_empty()).collect();
         Form { name: builtin.name, parameters, doc: Some(builtin.doc) }
     };
     builtin.forms.iter().map(form).collect()
@@ -54,15 +55,16 @@ pub fn help(analysis: &Analysis, offset: u32) -> Option<SignatureHelp> {
     let fits =
         |form: &Form| active(form).is_some() && names.iter().flatten().all(|name| position(form, name).is_some());
     let chosen = forms.iter().position(fits).unwrap_or(0);
-    // An index past the end marks no parameter.
-    let marked = |form: &Form| Some(ActiveParameter::Int(active(form).unwrap_or(form.parameters.len()) as u32));
+    let marked = |form: &Form| active(form).map(|at| ActiveParameter::Int(at as u32));
+    // Clients mark the first parameter when told of none, so a signature without an active one lists no parameters.
+    let signature = |form: &Form| match marked(form) {
+        None => SignatureInformation { parameters: Some(Vec::new()), ..describe(form) },
+        active_parameter => SignatureInformation { active_parameter, ..describe(form) },
+    };
     Some(SignatureHelp {
         active_signature: Some(chosen as u32),
         active_parameter: marked(forms.get(chosen)?),
-        signatures: forms
-            .iter()
-            .map(|form| SignatureInformation { active_parameter: marked(form), ..describe(form) })
-            .collect(),
+        signatures: forms.iter().map(signature).collect(),
     })
 }
 

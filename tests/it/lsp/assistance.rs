@@ -128,6 +128,15 @@ fn signatures_mark_the_argument_being_written() {
 }
 
 #[test]
+fn no_parameter_is_marked_past_the_last() {
+    let mut editor = Editor::new();
+    for rest in ["instance m = Machine(Waiting, 2, $", "instance m = Machine(colour: $", "reward r = prob(dead($"] {
+        let help = editor.ask("signatureHelp", &format!("{SHOP}{rest}"), json!({}));
+        assert_eq!((help.get("activeParameter"), &help["signatures"][0]["parameters"]), (None, &json!([])), "{rest}");
+    }
+}
+
+#[test]
 fn semantic_tokens_tell_words_from_names() {
     let text =
         "/* 😀\r\n é */ param rate = 1;\r\nplace P: int;\r\ntransition T { in P: out; rate abs(rate); guard out ==";

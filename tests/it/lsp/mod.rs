@@ -1,6 +1,7 @@
 //! The language server, as an editor meets it. In a model's text, `$` marks the cursor.
 
 mod assistance;
+mod capabilities;
 mod client;
 mod diagnostics;
 mod navigation;
@@ -19,12 +20,33 @@ struct Editor {
 }
 
 impl Editor {
+    /// One that declares all that the server can use.
     fn new() -> Self {
+        let kinds = json!({ "valueSet": (1..=25).collect::<Vec<_>>() });
+        Self::declaring(json!({
+            "workspace": { "didChangeWatchedFiles": { "dynamicRegistration": true, "relativePatternSupport": true } },
+            "textDocument": {
+                "codeAction": { "codeActionLiteralSupport": {}, "isPreferredSupport": true },
+                "completion": { "completionItemKind": kinds },
+                "documentSymbol": { "hierarchicalDocumentSymbolSupport": true, "symbolKind": kinds },
+                "hover": { "contentFormat": ["markdown", "plaintext"] },
+                "publishDiagnostics": { "relatedInformation": true, "versionSupport": true },
+                "rename": { "prepareSupport": true },
+                "signatureHelp": {
+                    "signatureInformation": {
+                        "activeParameterSupport": true,
+                        "parameterInformation": { "labelOffsetSupport": true },
+                    },
+                },
+            },
+        }))
+    }
+
+    fn declaring(capabilities: Value) -> Self {
         let folder = TempDir::with_prefix("my modèles").unwrap();
         let mut editor = Self { client: Client::start(), folder, capabilities: Value::Null };
-        let watching = json!({ "workspace": { "didChangeWatchedFiles": { "dynamicRegistration": true } } });
         let response =
-            editor.client.request("initialize", json!({ "rootUri": editor.uri(""), "capabilities": watching }));
+            editor.client.request("initialize", json!({ "rootUri": editor.uri(""), "capabilities": capabilities }));
         editor.capabilities = response["result"]["capabilities"].clone();
         editor.client.notify("initialized", json!({}));
         editor

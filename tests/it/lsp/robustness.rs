@@ -61,10 +61,27 @@ fn malformed_messages_are_survived() {
     let mut editor = Editor::new();
     let uri = editor.open("model.sdes", "place P;");
     let client = &mut editor.client;
-    for body in ["{", "[]", "", r#"{"method":"textDocument/didChange","params":7}"#] {
+    let malformed = [
+        ("{", -32700, json!(null)),
+        ("", -32700, json!(null)),
+        ("[]", -32600, json!(null)),
+        (r#"{"id":"a"}"#, -32600, json!("a")),
+        (r#"{"id":900,"method":7}"#, -32600, json!(900)),
+        (r#"{"id":1.5,"method":"shutdown"}"#, -32600, json!(1.5)),
+        (r#"{"id":{},"method":"shutdown"}"#, -32600, json!(null)),
+        (r#"{"id":901,"method":"initialize","params":{}}"#, -32600, json!(901)),
+        (r#"{"id":902,"method":"textDocument/hover","params":7}"#, -32602, json!(902)),
+        (r#"{"id":903,"method":"textDocument/unheardOf"}"#, -32601, json!(903)),
+    ];
+    // A response is never answered, so the first error is that of the first case.
+    client.send(r#"{"id":null,"error":{"code":-32700,"message":""}}"#);
+    for (body, code, id) in malformed {
         client.send(body);
-        client.receive(|message| message["method"] == "window/logMessage");
+        let answer = client.receive(|message| message["error"].is_object());
+        assert_eq!((&answer["error"]["code"], answer.get("id")), (&json!(code), Some(&id)), "{body}");
     }
+    client.send(r#"{"method":"textDocument/didChange","params":7}"#);
+    client.receive(|message| message["method"] == "window/logMessage");
     client.edit("file:///never/opened.sdes", 1, [(0, 0), (0, 0)], "x");
     client.edit(&uri, 1, [(7, 9), (0, 1)], "");
     assert_eq!(client.request("no/such", json!({}))["error"]["code"], -32601);
