@@ -1,14 +1,15 @@
 //! A flat net as a GreatSPN project or as PNML. Places and transitions stand in alternating rows of a grid.
 
+mod element;
+
 use super::Result;
 use super::flat::{Flat, Variant};
 use super::value::Value;
 use crate::runtime::dist::Dist;
 use crate::runtime::net::Net;
-use crate::runtime::report::escape;
+use element::Element;
 use std::collections::BTreeSet;
 
-const HEAD: &str = "<?xml version=\"1.0\" encoding=\"UTF-8\"?>";
 /// PIPE measures in pixels, and GreatSPN in units of about this many.
 const PIXELS: usize = 20;
 
@@ -80,71 +81,70 @@ fn refuse_unequal_ties(flat: &Flat, net: &Net) -> Result<()> {
 pub fn pnpro(flat: &Flat, net: &Net, name: &str, measures: &[(String, String)]) -> Result<String> {
     refuse_unequal_ties(flat, net)?;
     let (name, rank) = (Flat::default().fresh(name), ranks(flat));
-    let mut lines =
-        vec![HEAD.into(), format!("<project name=\"{name}\" version=\"121\">\n  <gspn name=\"{name}\">\n    <nodes>")];
+    let placed =
+        |node: Element, (x, y): (usize, usize)| node.attribute("x", format!("{x}.0")).attribute("y", format!("{y}.0"));
+    let mut nodes = Vec::new();
     for (index, (place, tokens)) in flat.places.iter().enumerate() {
-        let (x, y) = position(flat, index, false);
-        lines.push(format!("      <place name=\"{place}\" marking=\"{tokens}\" x=\"{x}.0\" y=\"{y}.0\"/>"));
+        nodes.push(placed(
+            Element::new("place").attribute("name", place).attribute("marking", tokens),
+            position(flat, index, false),
+        ));
     }
     for (index, variant) in flat.transitions.iter().enumerate() {
-        let ((x, y), intensity) = (position(flat, index, true), escape(&variant.intensity.to_string()));
-        let precedence = format!("weight=\"{intensity}\" priority=\"{}\"", rank(variant));
-        let mut timing = match &variant.general {
-            Some(delay) => match density(delay) {
-                Some(density) => format!("type=\"GEN\" delay=\"{density}\""),
-                None => return refuse(net, variant, &format!("GreatSPN has no delay `{delay}`")),
-            },
-            None if !variant.timed => format!("type=\"IMM\" {precedence}"),
-            None if variant.intensity.varies() && variant.servers > 1 => {
-                return refuse(net, variant, "it has several servers and a rate that depends on the marking");
-            }
-            None if variant.servers == i64::MAX => format!("type=\"EXP\" delay=\"{intensity}\" nservers=\"Infinite\""),
-            None => format!("type=\"EXP\" delay=\"{intensity}\" nservers=\"{}\"", variant.servers),
-        };
-        timing.extend(
-            (!variant.guards.is_empty()).then(|| format!(" guard=\"{}\"", escape(&variant.guards.join(" && ")))),
-        );
-        lines.push(format!("      <transition name=\"{}\" {timing} x=\"{x}.0\" y=\"{y}.0\"/>", variant.name));
+        nodes.push(placed(greatspn_transition(net, variant, rank(variant))?, position(flat, index, true)));
     }
-    lines.push("    </nodes>\n    <edges>".into());
-    for (kind, tail, head, count) in flat.transitions.iter().flat_map(|variant| arcs(flat, variant)) {
-        let (kind, count) = (["INPUT", "OUTPUT", "INHIBITOR"][kind as usize], escape(&count.to_string()));
-        lines.push(format!("      <arc kind=\"{kind}\" tail=\"{tail}\" head=\"{head}\" mult=\"{count}\"/>"));
-    }
-    lines.push("    </edges>\n  </gspn>".into());
-    if !measures.is_empty() {
-        lines.push(format!(
-            "  <measures name=\"Rewards\" gspn-name=\"{name}\">\n    <assignments/>\n    <greatspn/>\n    <formulas>"
-        ));
-        lines.extend(measures.iter().map(|(name, formula)| {
-            format!(
-                "      <formula language=\"PERFORMANCE_INDEX\" comment=\"{}\" expr=\"{}\"/>",
-                escape(name),
-                escape(formula)
-            )
-        }));
-        lines.push("    </formulas>\n  </measures>".into());
-    }
-    Ok(lines.join("\n") + "\n</project>\n")
+    let edges = flat.transitions.iter().flat_map(|variant| arcs(flat, variant)).map(|(kind, tail, head, count)| {
+        let arc = Element::new("arc").attribute("kind", ["INPUT", "OUTPUT", "INHIBITOR"][kind as usize]);
+        arc.attribute("tail", tail).attribute("head", head).attribute("mult", count)
+    });
+    let formulas = measures.iter().map(|(name, formula)| {
+        Element::new("formula")
+            .attribute("language", "PERFORMANCE_INDEX")
+            .attribute("comment", name)
+            .attribute("expr", formula)
+    });
+    let measures = (!measures.is_empty()).then(|| {
+        let parts =
+            [Element::new("assignments"), Element::new("greatspn"), Element::new("formulas").children(formulas)];
+        Element::new("measures").attribute("name", "Rewards").attribute("gspn-name", &name).children(parts)
+    });
+    let parts = [Element::new("nodes").children(nodes), Element::new("edges").children(edges)];
+    let project = Element::new("project").attribute("name", &name).attribute("version", 121);
+    Ok(project.children([Element::new("gspn").attribute("name", &name).children(parts)]).children(measures).document())
+}
+
+fn greatspn_transition(net: &Net, variant: &Variant, rank: usize) -> Result<Element> {
+    let typed = |kind: &str| Element::new("transition").attribute("name", &variant.name).attribute("type", kind);
+    let exponential = || typed("EXP").attribute("delay", &variant.intensity);
+    let transition = match &variant.general {
+        Some(delay) => match density(delay) {
+            Some(density) => typed("GEN").attribute("delay", density),
+            None => return refuse(net, variant, &format!("GreatSPN has no delay `{delay}`")),
+        },
+        None if !variant.timed => typed("IMM").attribute("weight", &variant.intensity).attribute("priority", rank),
+        None if variant.intensity.varies() && variant.servers > 1 => {
+            return refuse(net, variant, "it has several servers and a rate that depends on the marking");
+        }
+        None if variant.servers == i64::MAX => exponential().attribute("nservers", "Infinite"),
+        None => exponential().attribute("nservers", variant.servers),
+    };
+    Ok(if variant.guards.is_empty() { transition } else { transition.attribute("guard", variant.guards.join(" && ")) })
 }
 
 pub fn pnml(flat: &Flat, net: &Net, name: &str) -> Result<String> {
-    let label = |tag: &str, value: &dyn std::fmt::Display| format!("      <{tag}><value>{value}</value></{tag}>");
+    let label = |tag, value: &dyn std::fmt::Display| Element::new(tag).children([Element::with_text("value", value)]);
     // PIPE 5 gives up on a file with ten elements that it does not know, so the standard's `<text>` is left out.
-    let count = |tag: &str, count: i64| label(tag, &format!("Default,{count}"));
-    let open = |tag: &str, id: &str, (x, y): (usize, usize)| {
-        let graphics = format!("<graphics><position x=\"{}\" y=\"{}\"/></graphics>", x * PIXELS, y * PIXELS);
-        format!("    <{tag} id=\"{id}\">\n      {graphics}\n      <name><value>{id}</value></name>")
+    let count = |tag, count: i64| label(tag, &format!("Default,{count}"));
+    let node = |tag, id: &str, (x, y): (usize, usize)| {
+        let position = Element::new("position").attribute("x", x * PIXELS).attribute("y", y * PIXELS);
+        Element::new(tag)
+            .attribute("id", id)
+            .children([Element::new("graphics").children([position]), label("name", &id)])
     };
-    let mut lines =
-        vec![HEAD.into(), format!("<pnml>\n  <net id=\"net-{}\" type=\"P/T net\">", Flat::default().fresh(name))];
-    lines.push("    <token id=\"Default\" enabled=\"true\" red=\"0\" green=\"0\" blue=\"0\"/>".into());
+    let token = Element::new("token").attribute("id", "Default").attribute("enabled", true);
+    let mut parts = vec![token.attribute("red", 0).attribute("green", 0).attribute("blue", 0)];
     for (index, (place, tokens)) in flat.places.iter().enumerate() {
-        lines.extend([
-            open("place", place, position(flat, index, false)),
-            count("initialMarking", *tokens),
-            "    </place>".into(),
-        ]);
+        parts.push(node("place", place, position(flat, index, false)).children([count("initialMarking", *tokens)]));
     }
     let rank = ranks(flat);
     for (index, variant) in flat.transitions.iter().enumerate() {
@@ -162,21 +162,27 @@ pub fn pnml(flat: &Flat, net: &Net, name: &str) -> Result<String> {
         if let Some((_, obstacle)) = obstacles.iter().find(|(applies, _)| *applies) {
             return refuse(net, variant, &format!("PNML cannot hold {obstacle}; a .PNPRO file may"));
         }
-        lines.extend([
-            open("transition", &variant.name, position(flat, index, true)),
+        let labels = [
             // PIPE 5 reads no exponent, and this way of printing writes none.
             label("rate", &variant.intensity.real()?),
-        ]);
-        lines.extend([label("timed", &variant.timed), label("infiniteServer", &(variant.servers > 1))]);
-        lines.extend((!variant.timed && rank(variant) > 1).then(|| label("priority", &rank(variant))));
-        lines.push("    </transition>".into());
+            label("timed", &variant.timed),
+            label("infiniteServer", &(variant.servers > 1)),
+        ];
+        let priority = (!variant.timed && rank(variant) > 1).then(|| label("priority", &rank(variant)));
+        parts.push(node("transition", &variant.name, position(flat, index, true)).children(labels).children(priority));
     }
     for (index, (kind, source, target, tokens)) in
         flat.transitions.iter().flat_map(|variant| arcs(flat, variant)).enumerate()
     {
         let kind = if kind == Kind::Inhibitor { "inhibitor" } else { "normal" };
-        lines.push(format!("    <arc id=\"arc-{index}\" source=\"{source}\" target=\"{target}\">"));
-        lines.extend([count("inscription", tokens.word()?), format!("      <type value=\"{kind}\"/>\n    </arc>")]);
+        let arc = Element::new("arc")
+            .attribute("id", format!("arc-{index}"))
+            .attribute("source", source)
+            .attribute("target", target);
+        parts.push(arc.children([count("inscription", tokens.word()?), Element::new("type").attribute("value", kind)]));
     }
-    Ok(lines.join("\n") + "\n  </net>\n</pnml>\n")
+    let net = Element::new("net")
+        .attribute("id", format!("net-{}", Flat::default().fresh(name)))
+        .attribute("type", "P/T net");
+    Ok(Element::new("pnml").children([net.children(parts)]).document())
 }
