@@ -1,24 +1,8 @@
 //! Guesses at what a misspelt name meant, and lists for messages.
 
 use crate::diagnostic::Diagnostic;
+pub use crate::runtime::spelling::closest;
 use crate::syntax::ast;
-
-/// The candidate that is nearest to `written`, if one is near enough to be a slip of the hand.
-pub fn closest<'c>(written: &str, candidates: impl IntoIterator<Item = &'c str>) -> Option<&'c str> {
-    let length = written.chars().count();
-    if length > 100 {
-        return None;
-    }
-    let lower = written.to_lowercase();
-    let allowed = if length < 3 { 0 } else { (length / 3).clamp(1, 3) };
-    candidates
-        .into_iter()
-        .filter(|candidate| *candidate != written && candidate.chars().count().abs_diff(length) <= allowed)
-        .map(|candidate| (strsim::osa_distance(&lower, &candidate.to_lowercase()), candidate))
-        .filter(|(distance, _)| *distance <= allowed)
-        .min_by_key(|&(distance, candidate)| (distance, strsim::osa_distance(written, candidate), candidate))
-        .map(|(_, candidate)| candidate)
-}
 
 /// Adds the hint and the edit for a name that was probably meant.
 pub fn did_you_mean(diagnostic: Diagnostic, written: &ast::Name, meant: &str) -> Diagnostic {

@@ -13,7 +13,7 @@ use crate::runtime::net::{self, Net};
 use crate::runtime::word::to_real;
 use std::collections::BTreeMap;
 
-pub const CODES: &[&Code] = &[&NEVER_ENABLED, &NEVER_DISABLED, &LOST_MASS];
+pub const CODES: &[&Code] = &[&NEVER_ENABLED, &NEVER_DISABLED, &LOST_MASS, &NEGATIVE_DELAY];
 
 const NEVER_ENABLED: Code = Code {
     id: "W0201",
@@ -43,6 +43,15 @@ const LOST_MASS: Code = Code {
     corrected: "place Done;\ntransition Work { delay lognormal(mean: 1, sd: 1); out Done; }\n",
 };
 
+const NEGATIVE_DELAY: Code = Code {
+    id: "W0204",
+    title: "a constant delay is negative",
+    explanation: "With the parameters in force the delay is below zero, so an evaluation fails as soon as the transition is \
+        enabled. Often a difference has its terms the wrong way round.",
+    wrong: "param start = 5.0;\nplace Done;\ntransition Work { delay 3 - start; out Done; }\n",
+    corrected: "param start = 5.0;\nplace Done;\ntransition Work { delay start - 3; out Done; }\n",
+};
+
 const TOLERATED_LOSS: f64 = 0.01;
 
 pub fn lint(ir: &Ir, net: &Net, code: &dyn net::Code, sources: &Sources) -> Vec<Diagnostic> {
@@ -61,11 +70,11 @@ pub fn lint(ir: &Ir, net: &Net, code: &dyn net::Code, sources: &Sources) -> Vec<
                 "nothing can disable the immediate transition `{}`, so time would stop",
                 net.transition_name(id)
             );
-            warnings.push(
-                Diagnostic::new(&NEVER_DISABLED, span, message)
-                    .hint("give it a `rate` or a `delay`, or an `in` arc that its firing empties"),
-            );
+            let warning = Diagnostic::new(&NEVER_DISABLED, span, message)
+                .hint("give it a `rate` or a `delay`, or an `in` arc that its firing empties");
+            warnings.push(traced(warning, ir, net.instances_around(net.transitions[id])));
         }
+        warnings.extend(transitions.iter().filter(|&&id| possible[id]).find_map(|&id| negative_delay(ir, net, id)));
         let is_users = !sources.path(span.file).starts_with(LIBRARY_FOLDER);
         if is_users && transitions.iter().all(|&id| !possible[id] && !liveness::is_switched_off(net, id)) {
             let warning =
@@ -74,6 +83,23 @@ pub fn lint(ir: &Ir, net: &Net, code: &dyn net::Code, sources: &Sources) -> Vec<
         }
     }
     warnings
+}
+
+/// Adds the instances that [`Net::instances_around`] gives.
+pub fn traced(diagnostic: Diagnostic, ir: &Ir, instances: Vec<(SiteId, String)>) -> Diagnostic {
+    instances
+        .into_iter()
+        .fold(diagnostic, |diagnostic, (site, words)| diagnostic.within(ir.spans[site as usize], words))
+}
+
+fn negative_delay(ir: &Ir, net: &Net, transition: usize) -> Option<Diagnostic> {
+    let timing = net.tables.timing(&net.tables.rules[transition]);
+    let Dist::Fixed(delay @ ..0.0) = timing.dist else { return None };
+    let message =
+        format!("the delay of `{}` is {delay}, but a delay cannot be negative", net.transition_name(transition));
+    let warning = Diagnostic::new(&NEGATIVE_DELAY, ir.spans[timing.site as usize], message)
+        .hint("an evaluation fails as soon as the transition is enabled");
+    Some(traced(warning, ir, net.instances_around(net.transitions[transition])))
 }
 
 fn lost_mass(ir: &Ir, net: &Net) -> Vec<Diagnostic> {

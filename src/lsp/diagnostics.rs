@@ -137,7 +137,8 @@ fn place(checked: &Checked, documents: &Documents) -> Vec<(PathBuf, lsp::Diagnos
         if !documents.is_library(sources.path(span.file)) {
             placed.push(translate(diagnostic));
         }
-        if span.file == ROOT || !(diagnostic.is_error() || diagnostic.code == TOO_LARGE.id) {
+        let concerns_model = diagnostic.is_error() || diagnostic.code == TOO_LARGE.id || !diagnostic.trace.is_empty();
+        if span.file == ROOT || !concerns_model {
             continue;
         }
         // Files are numbered as they are first imported, so the last import not after a file is the one that led to it.
@@ -153,9 +154,7 @@ fn place(checked: &Checked, documents: &Documents) -> Vec<(PathBuf, lsp::Diagnos
             let name = sources.path(span.file).file_name().unwrap_or_default().display();
             let message = format!("in `{name}`: {}", diagnostic.message);
             let primary = Label { span: site, message: String::new() };
-            placed.push(translate(
-                &Diagnostic { message, primary, ..diagnostic.clone() }.also(span, "the error is here"),
-            ));
+            placed.push(translate(&Diagnostic { message, primary, ..diagnostic.clone() }.also(span, "it arises here")));
         }
     }
     placed

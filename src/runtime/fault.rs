@@ -16,6 +16,8 @@ pub struct Cause {
     pub site: Option<SiteId>,
     /// What was being evaluated, such as "transition `line[3].Work`".
     pub subject: Option<String>,
+    /// The instances around the subject, innermost first: where each is declared, and its description.
+    pub instances: Vec<(SiteId, String)>,
     pub binding: Option<String>,
     pub time: Option<f64>,
     /// A limit of the tool was reached; the model itself may be right.

@@ -18,6 +18,7 @@ pub mod net;
 pub mod output;
 pub mod program;
 pub mod report;
+pub mod spelling;
 pub mod state;
 pub mod trusted;
 pub mod word;

@@ -1,22 +1,17 @@
 //! Guesses which word of the language was meant.
 
 use super::token::Word;
+use crate::runtime::spelling::closest_within;
 
 /// The candidate that a word misspells, or stands for in other tools.
 pub fn closest(written: &str, candidates: impl Iterator<Item = Word>) -> Option<Word> {
-    if written.len() > 20 {
-        return None;
-    }
-    let written = written.to_lowercase();
-    let distance = |word: Word| match synonyms(word).contains(&written.as_str()) {
-        true => 0,
-        false => strsim::osa_distance(&written, word.text()),
-    };
-    let near =
-        candidates.map(|word| (distance(word), word)).filter(|(distance, _)| *distance <= written.len().div_ceil(4));
-    near.filter(|&(distance, word)| distance < word.text().len().min(written.len()))
-        .min_by_key(|pair| pair.0)
-        .map(|pair| pair.1)
+    let (written, words) = (written.to_lowercase(), Vec::from_iter(candidates));
+    let is_meant = |word: &&Word| word.text() == written || synonyms(**word).contains(&written.as_str());
+    words.iter().find(is_meant).copied().or_else(|| {
+        // Few words can stand in any one place, so a guess is safe from further away than among names.
+        let nearest = closest_within(&written, words.iter().map(|word| word.text()), written.len().div_ceil(4))?;
+        words.iter().copied().find(|word| word.text() == nearest)
+    })
 }
 
 fn synonyms(word: Word) -> &'static [&'static str] {

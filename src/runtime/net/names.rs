@@ -2,7 +2,7 @@
 
 use super::{Blueprint, Net, Origin};
 use crate::runtime::blueprint::{ItemKind, Referent};
-use crate::runtime::fault::Fault;
+use crate::runtime::fault::{Fault, SiteId};
 use crate::runtime::word::{Place, Word};
 use std::fmt::Write;
 
@@ -74,12 +74,30 @@ impl Net {
     /// Notes that a fault arose in this place, transition or the like.
     #[cold]
     pub fn blame(&self, fault: Fault, origin: Origin) -> Fault {
-        fault.within(self.item(origin).site, || format!("{} `{}`", self.noun(origin), self.name(origin)))
+        self.blame_as(fault, origin, Self::name)
     }
 
     /// The same for a declaration as a whole.
     pub(super) fn blame_whole(&self, fault: Fault, origin: Origin) -> Fault {
-        fault.within(self.item(origin).site, || format!("{} `{}`", self.noun(origin), self.array_name(origin)))
+        self.blame_as(fault, origin, Self::array_name)
+    }
+
+    fn blame_as(&self, mut fault: Fault, origin: Origin, name: fn(&Self, Origin) -> String) -> Fault {
+        if fault.0.subject.is_none() {
+            fault.0.instances = self.instances_around(origin);
+        }
+        fault.within(self.item(origin).site, || format!("{} `{}`", self.noun(origin), name(self, origin)))
+    }
+
+    /// Innermost first: where each is declared, and its description.
+    pub fn instances_around(&self, origin: Origin) -> Vec<(SiteId, String)> {
+        let declaration = |inner: &Origin| self.instances[inner.instance as usize].origin;
+        let describe = |inner: Origin| {
+            let (own, page) =
+                (declaration(&inner)?, &self.blueprint.pages[self.instances[inner.instance as usize].page as usize]);
+            Some((self.item(own).site, format!("in instance `{}` of page `{}`", self.item(own).name, page.name)))
+        };
+        std::iter::successors(Some(origin), declaration).map_while(describe).collect()
     }
 
     fn noun(&self, origin: Origin) -> &'static str {
@@ -128,18 +146,18 @@ impl Blueprint {
         if !circumstances.is_empty() {
             let _ = write!(text, "\n{}", circumstances.join(", "));
         }
+        // A fault in an imported page is usually mended where the model makes an instance of it.
+        let place =
+            |site: SiteId| self.sites.get(site as usize).map(|site| (&self.lines[site.line as usize], site.column));
+        if let Some((site, instance)) = cause.instances.last()
+            && let Some(((outer, column), (inner, _))) = place(*site).zip(cause.site.and_then(place))
+            && outer.file != inner.file
+        {
+            let _ = write!(text, "\n{instance}, at {}:{}:{column}", outer.file, outer.number);
+        }
         text.extend(cause.history.iter().map(|history| format!("\n{history}")));
         text
     }
 }
 
-/// The candidate that a misspelt name most likely means.
-pub fn closest<'a>(name: &str, candidates: impl Iterator<Item = &'a str>) -> Option<&'a str> {
-    let name = name.to_lowercase();
-    let distances =
-        candidates.map(|candidate| (strsim::damerau_levenshtein(&name, &candidate.to_lowercase()), candidate));
-    distances
-        .min()
-        .filter(|(distance, _)| *distance <= name.chars().count().div_ceil(3))
-        .map(|(_, candidate)| candidate)
-}
+pub use crate::runtime::spelling::closest;
