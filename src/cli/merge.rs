@@ -7,6 +7,7 @@ use crate::runtime::command::{self, Part};
 use crate::runtime::estimate::{self, Control, Portion, simulate_portion};
 use crate::runtime::net::Settings;
 use crate::runtime::output::{Format, Results, Status};
+use crate::study::SweepPart;
 use serde::Deserialize;
 use serde::de::{DeserializeOwned, IgnoredAny};
 use std::io;
@@ -46,7 +47,7 @@ pub fn run(args: &Args) -> Outcome {
     let texts: Vec<String> = args.parts.iter().map(|path| text_of(path)).collect::<Result<_, _>>()?;
     let files = || args.parts.iter().zip(&texts);
     if parse::<Kind>(&args.parts[0], &texts[0], "run")?.rows.is_some() {
-        let parts = files().map(|(path, text)| Ok((path.display().to_string(), parse(path, text, "sweep")?)));
+        let parts = files().map(|(path, text)| Ok((path.display().to_string(), read_sweep(path, text)?)));
         return super::sweep::merge(&parts.collect::<Result<Vec<_>, _>>()?, args.format);
     }
     let outputs: Vec<Output> = files().map(|(path, text)| read(path, text)).collect::<Result<_, _>>()?;
@@ -79,12 +80,17 @@ fn parse<T: DeserializeOwned>(path: &Path, text: &str, command: &str) -> Result<
 }
 
 fn read(path: &Path, text: &str) -> Result<Output, Failure> {
-    let (refuse, output) = (|why: String| refusal(path, why), parse::<Output>(path, text, "run")?);
-    if output.shard.is_intact() {
-        Ok(output)
-    } else {
-        Err(refuse("it has been changed or damaged; run that shard again".into()))
-    }
+    let output = parse::<Output>(path, text, "run")?;
+    if output.shard.is_intact() { Ok(output) } else { Err(damaged(path)) }
+}
+
+fn read_sweep(path: &Path, text: &str) -> Result<SweepPart, Failure> {
+    let part = parse(path, text, "sweep")?;
+    if SweepPart::is_intact(parse(path, text, "sweep")?) { Ok(part) } else { Err(damaged(path)) }
+}
+
+fn damaged(path: &Path) -> Failure {
+    refusal(path, "it has been changed or damaged; run that shard again".into())
 }
 
 fn difference(first: &Output, other: &Output) -> Option<&'static str> {

@@ -82,6 +82,7 @@ enum Failure {
 type Outcome = Result<ExitCode, Failure>;
 
 pub fn main() -> ExitCode {
+    crate::runtime::command::own_process();
     let command = Cli::parse_from(arguments()).command;
     let outcome = crate::model::on_large_stack(|| match command {
         Command::Check(args) => check::run(&args),

@@ -123,7 +123,7 @@ fn shortfall(sweep: &Sweep, rows: &[Row]) -> Option<String> {
 
 /// Each part comes with its name.
 pub fn merge(parts: &[(String, SweepPart)], format: Format) -> Outcome {
-    let merged = study::merge(parts, format).map_err(Failure::Input)?;
+    let mut merged = study::merge(parts, format).map_err(Failure::Input)?;
     print(&merged.sheet.head(&merged.facts))?;
     let mut printer = Printer { sheet: merged.sheet, exit: Exit::Done, closed: false };
     for mut row in merged.rows {

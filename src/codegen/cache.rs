@@ -29,6 +29,7 @@ pub enum BuildFailure {
     Io(PathBuf, io::Error),
     /// With what Cargo printed.
     Cargo(String),
+    Interrupted,
 }
 
 impl std::fmt::Display for BuildFailure {
@@ -49,6 +50,7 @@ impl std::fmt::Display for BuildFailure {
                     folder.display()
                 )
             }
+            BuildFailure::Interrupted => write!(f, "the build of the simulator was interrupted"),
             BuildFailure::Cargo(output) => {
                 write!(f, "Cargo could not build the simulator (`--engine jit` needs no build):\n{}", output.trim_end())
             }
@@ -128,6 +130,9 @@ impl Cache {
         let built = release.join(BINARY).with_extension(env::consts::EXE_EXTENSION);
         project.write(&folder).and_then(|()| forget_last_model(&release, &built)).map_err(failed)?;
         let output = toolchain.build(&folder).map_err(failed)?;
+        if !output.status.success() && crate::runtime::command::interrupted() {
+            return Err(BuildFailure::Interrupted);
+        }
         if !output.status.success() {
             return Err(BuildFailure::Cargo(String::from_utf8_lossy(&output.stderr).into_owned()));
         }

@@ -1,7 +1,8 @@
 //! The installed Cargo, and all about it that decides what a simulator's binary is.
 
+use crate::runtime::command::supervise;
 use std::path::{Path, PathBuf};
-use std::process::{Command, Output, Stdio};
+use std::process::{Child, Command, Output, Stdio};
 use std::{env, fs, io};
 
 #[derive(Hash)]
@@ -51,12 +52,8 @@ impl Toolchain {
         let build = |flags: &[&str]| {
             let mut cargo = Command::new("cargo");
             cargo.args(["build", "--release", "--quiet", "--target-dir", "target", "--target", &self.host]).args(flags);
-            cargo
-                .current_dir(project)
-                .stdin(Stdio::null())
-                .env("CARGO_INCREMENTAL", "0")
-                .env_remove("CARGO_BUILD_BUILD_DIR")
-                .output()
+            cargo.current_dir(project).env("CARGO_INCREMENTAL", "0").env_remove("CARGO_BUILD_BUILD_DIR");
+            supervise(cargo.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped()), Child::wait_with_output)
         };
         let offline = build(&["--offline"])?;
         if !offline.status.success() && String::from_utf8_lossy(&offline.stderr).contains("offline") {

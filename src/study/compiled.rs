@@ -9,10 +9,12 @@ use std::io::{self, Read};
 use std::path::Path;
 use std::process::{Child, Command, Stdio};
 use std::sync::mpsc::{self, RecvTimeoutError};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
-/// After Ctrl-C at a terminal, a simulator reports what it has. One that has not heard of it is ended.
-const GRACE: Duration = Duration::from_secs(1);
+/// How often to look for an interruption.
+const TICK: Duration = Duration::from_millis(50);
+/// An interrupted simulator is killed unless it reports what it has within this time.
+const GRACE: Duration = Duration::from_secs(5);
 
 pub fn simulate(
     simulator: &Path,
@@ -22,7 +24,7 @@ pub fn simulate(
     stop: Stop,
 ) -> Result<Results, String> {
     let mut command = Command::new(simulator);
-    command.args(flags(settings, options)).stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped());
+    command.args(flags(settings, options)).stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
     let failed = |error: io::Error| format!("cannot run {}: {error}", simulator.display());
     let mut child = command.spawn().map_err(failed)?;
     let [printed, remarks] = listen(&mut child, stop);
@@ -84,9 +86,14 @@ fn listen(child: &mut Child, interrupted: Stop) -> [String; 2] {
     std::thread::scope(|scope| {
         let also_alive = alive.clone();
         let readers = [scope.spawn(|| text(output, alive)), scope.spawn(|| text(errors, also_alive))];
-        let mut was_interrupted = false;
-        while ended.recv_timeout(GRACE) == Err(RecvTimeoutError::Timeout) {
-            if std::mem::replace(&mut was_interrupted, interrupted()) {
+        let mut asked: Option<Instant> = None;
+        while ended.recv_timeout(TICK) == Err(RecvTimeoutError::Timeout) {
+            // Closing its input interrupts the simulator.
+            if asked.is_none() && interrupted() {
+                drop(child.stdin.take());
+                asked = Some(Instant::now());
+            }
+            if asked.is_some_and(|asked| asked.elapsed() > GRACE) {
                 _ = child.kill();
             }
         }

@@ -5,7 +5,7 @@ use super::rows::entries;
 use super::{Method, Row, Sheet, Sweep, written};
 use crate::runtime::estimate::{self, Shard};
 use crate::runtime::net::Net;
-use crate::runtime::output::Format;
+use crate::runtime::output::{Checksum, Format};
 use crate::solve;
 use serde::Deserialize;
 use serde_json::{Value, json};
@@ -65,6 +65,16 @@ impl Sweep<'_> {
             json!({ "index": index, "count": count, "points": self.points, "digests": digests })
         };
         [("method", method.name().into()), ("seed", method.seed().into()), ("shard", self.shard.map(mark).into())]
+    }
+}
+
+impl SweepPart {
+    /// Whether the JSON of a part fits its checksum. Those of older versions have none.
+    pub fn is_intact(mut json: Value) -> bool {
+        let mut take = |key| json.as_object_mut().and_then(|object| object.remove(key));
+        let (Some(checksum), rows) = (take("checksum"), take("rows").unwrap_or_default()) else { return true };
+        let rows = rows.as_array().into_iter().flatten();
+        checksum == rows.fold(Checksum::default().with_json(&json), Checksum::with_json).to_string()
     }
 }
 

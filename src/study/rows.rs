@@ -3,7 +3,7 @@
 use super::differences::{Findings, differences};
 use super::{Design, Row, written};
 use crate::runtime::net::Axis;
-use crate::runtime::output::{Estimate, Format, InOrder, Results, Status};
+use crate::runtime::output::{Checksum, Estimate, Format, InOrder, Results, Status};
 use crate::runtime::output::{csv_number, csv_row, inert, label, significant};
 use serde::Serialize;
 use serde_json::Value;
@@ -21,11 +21,13 @@ pub struct Sheet {
     /// Empty if the rows have no differences.
     baseline: Design,
     findings: Findings,
+    /// Of what has been written, in the JSON of a shard: first the keys before the rows, then each row.
+    checksum: Option<Checksum>,
 }
 
 impl Sheet {
     pub fn new(format: Format, over: Vec<(String, usize)>, baseline: Design) -> Self {
-        Sheet { format, over, columns: Vec::new(), rows: 0, baseline, findings: Findings::default() }
+        Sheet { format, over, columns: Vec::new(), rows: 0, baseline, findings: Findings::default(), checksum: None }
     }
 
     pub fn add_columns(&mut self, labels: impl IntoIterator<Item = String>) {
@@ -37,7 +39,7 @@ impl Sheet {
     }
 
     /// `facts` are the keys of the JSON object that come before its rows.
-    pub fn head(&self, facts: &[(&str, Value)]) -> String {
+    pub fn head(&mut self, facts: &[(&str, Value)]) -> String {
         let names = self.over.iter().map(|(name, _)| name.clone());
         match self.format {
             Format::Table => self.line(names.chain(self.columns.iter().cloned()).collect(), ""),
@@ -52,6 +54,8 @@ impl Sheet {
                     (!self.baseline.is_empty()).then(|| Value::Object(self.baseline.iter().cloned().collect()));
                 let own = [("format", 1.into()), ("over", names.collect()), ("baseline", baseline.into())];
                 let keys = own.iter().chain(facts).filter(|(_, value)| !value.is_null());
+                let object = Value::from_iter(keys.clone().cloned());
+                self.checksum = object.get("shard").map(|_| Checksum::default().with_json(&object));
                 keys.fold("{\n".to_string(), |text, (key, value)| text + &format!("  \"{key}\": {value},\n"))
                     + "  \"rows\": ["
             }
@@ -92,12 +96,21 @@ impl Sheet {
                     &params.chain(numbers).chain([status.into(), inert(error.unwrap_or_default())]).collect::<Vec<_>>(),
                 )
             }
-            Format::Json => format!("{}\n    {}", if self.rows > 1 { "," } else { "" }, json(row)),
+            Format::Json => {
+                let text = json(row);
+                self.checksum =
+                    self.checksum.map(|sum| sum.with_json(&serde_json::from_str(&text).unwrap_or_default()));
+                format!("{}\n    {text}", if self.rows > 1 { "," } else { "" })
+            }
         }
     }
 
     pub fn tail(&self) -> String {
-        if self.format == Format::Json { "\n  ]\n}\n".into() } else { self.findings.text(&self.baseline) }
+        match (self.format, self.checksum) {
+            (Format::Json, Some(checksum)) => format!("\n  ],\n  \"checksum\": \"{checksum}\"\n}}\n"),
+            (Format::Json, None) => "\n  ]\n}\n".into(),
+            _ => self.findings.text(&self.baseline),
+        }
     }
 
     fn line(&self, cells: Vec<String>, remark: &str) -> String {

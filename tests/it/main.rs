@@ -1,3 +1,5 @@
+#[cfg(target_os = "linux")]
+mod clusters;
 mod control;
 mod editing;
 mod engines;

@@ -2,6 +2,7 @@
 
 use super::sides::{Side, caption_sides};
 use super::{CIRCLE, DETAIL_SIZE, Diagram, Edge, EdgeKind, FAINT, FONT, INK, NAME_SIZE, Node, Shape};
+use crate::runtime::command::supervise;
 use crate::runtime::report::escape;
 use std::io::{Read, Seek, Write};
 use std::process::{Command, Stdio};
@@ -144,14 +145,17 @@ fn graphviz(source: &str, format: &str) -> Option<String> {
     input.write_all(source.as_bytes()).and_then(|()| input.rewind()).ok()?;
     let mut command = Command::new("dot");
     command.arg(format).stdin(input).stdout(output.try_clone().ok()?).stderr(Stdio::null());
-    let (mut graphviz, start) = (command.spawn().ok()?, Instant::now());
-    while graphviz.try_wait().ok()?.is_none() {
-        if start.elapsed() > PATIENCE {
-            graphviz.kill().ok()?;
+    let start = Instant::now();
+    let status = supervise(&mut command, |mut graphviz| {
+        while graphviz.try_wait()?.is_none() {
+            if start.elapsed() > PATIENCE {
+                graphviz.kill()?;
+            }
+            std::thread::sleep(Duration::from_millis(5));
         }
-        std::thread::sleep(Duration::from_millis(5));
-    }
+        graphviz.wait()
+    });
+    status.ok().filter(|status| status.success())?;
     let mut text = String::new();
-    graphviz.wait().ok().filter(|status| status.success())?;
     output.rewind().and_then(|()| output.read_to_string(&mut text)).ok().map(|_| text)
 }

@@ -12,7 +12,7 @@ mod trace;
 
 pub use args::{CommonArgs, RunArgs, SimulationArgs, assignment, count};
 pub use compiled::{Compiled, CompiledProgram, Tables};
-pub use interrupt::{catch_interrupts, interrupted};
+pub use interrupt::{catch_interrupts, interrupted, own_process, supervise};
 pub use part::Part;
 pub use report::ReportFile;
 
@@ -59,7 +59,7 @@ struct Standalone {
     /// `sdes run` has put the cover of the report on standard input
     #[arg(long, hide = true)]
     read_cover: bool,
-    /// A study reads the results in their stored form
+    /// A study reads the results in their stored form, and closes standard input to interrupt
     #[arg(long, hide = true)]
     for_study: bool,
     /// A study compares the results with another design's, at this effort
@@ -74,6 +74,9 @@ struct Standalone {
 pub fn main(blueprint: &str, routines: &str, compiled: Compiled) -> ExitCode {
     let Standalone { run: mut args, read_cover, for_study, pairing, solved, .. } = Standalone::parse();
     args.simulation.pairing = pairing;
+    if for_study {
+        interrupt::interrupt_at_end_of_input();
+    }
     let handed: Option<Cover> = read_cover.then(|| serde_json::from_reader(io::stdin().lock()).ok()).flatten();
     let simulate = || {
         let damaged = |error| fail(Exit::Failed, &format!("the model in this simulator is damaged: {error}"));

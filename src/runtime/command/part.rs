@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::RunArgs;
 use crate::runtime::estimate::{Kept, Options, Shard};
 use crate::runtime::net::Net;
+use crate::runtime::output::Checksum;
 
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Part {
@@ -42,11 +43,8 @@ impl Part {
         self.checksum == self.digest()
     }
 
-    /// FNV-1a, which is enough to notice damage.
     fn digest(&self) -> String {
         let contents = (self.shard, &self.files, &self.set, &self.rewards, &self.options, &self.blocks);
-        let bytes = serde_json::to_vec(&contents).unwrap_or_default();
-        let step = |hash: u64, byte: u8| (hash ^ u64::from(byte)).wrapping_mul(0x0100_0000_01b3);
-        format!("{:016x}", bytes.into_iter().fold(0xcbf2_9ce4_8422_2325, step))
+        Checksum::default().with_bytes(&serde_json::to_vec(&contents).unwrap_or_default()).to_string()
     }
 }

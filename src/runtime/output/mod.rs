@@ -1,5 +1,6 @@
 //! The results of evaluating a model, by any method, and their forms as a table, JSON and CSV.
 
+mod checksum;
 mod csv;
 mod failures;
 mod json;
@@ -11,6 +12,7 @@ mod table;
 #[cfg(test)]
 mod tests;
 
+pub use checksum::Checksum;
 pub use csv::{csv_number, csv_row};
 pub use failures::Failures;
 pub use json::InOrder;

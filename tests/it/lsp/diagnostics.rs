@@ -109,7 +109,8 @@ fn a_model_too_large_to_elaborate_holds_nothing_up() {
 #[test]
 fn a_data_file_of_any_name_is_watched_even_before_it_exists() {
     let mut editor = Editor::new();
-    let model = editor.open("models/m.sdes", "const times: [real] = \"../data/times[1].txt\";\nreward r = times[0];");
+    let model =
+        editor.open("models/m.sdes", "const times: [real] = csv(\"../data/times[1].txt\");\nreward r = times[0];");
     let patterns = |message: &Value| message["params"]["registrations"][0]["registerOptions"]["watchers"].clone();
     let watchers = patterns(&editor.client.receive(|message| patterns(message)[0]["globPattern"].is_object()));
     assert_eq!(watchers, json!([{ "globPattern": { "baseUri": editor.uri("data"), "pattern": "times?1?.txt" } }]));

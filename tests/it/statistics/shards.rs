@@ -58,3 +58,18 @@ fn shards_that_do_not_belong_together_are_refused_and_missing_ones_named() {
     let partial = sdes(folder, "merge a");
     assert!(partial.code == Some(4) && partial.err.contains("1/3, 2/3") && partial.out.contains("50 replications"));
 }
+
+#[test]
+fn a_shard_of_a_sweep_with_a_changed_digit_is_refused() {
+    let folder = folder_with("param r = 1.0; transition Tick { rate r; } reward ticks = throughput(Tick);");
+    let ran = sdes(folder.path(), "sweep m.sdes --solve --over r=0.25,2 --shard 0/1 --format json");
+    let (mut edited, mut unsealed) = (ran.json(), ran.json());
+    edited["rows"][0]["rewards"][0]["value"] = 0.26.into();
+    assert!(unsealed.as_object_mut().unwrap().remove("checksum").is_some());
+    let laid_out_anew = ran.json().to_string().replace(":2.0,", ":2,");
+    for (text, code) in [(ran.out, 0), (laid_out_anew, 0), (unsealed.to_string(), 0), (edited.to_string(), 1)] {
+        std::fs::write(folder.path().join("part"), &text).unwrap();
+        let merged = sdes(folder.path(), "merge part");
+        assert_eq!((merged.code, merged.err.contains("damaged")), (Some(code), code == 1), "{text}");
+    }
+}
