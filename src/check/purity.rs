@@ -28,8 +28,10 @@ impl Uses {
     pub const PRIME_NET: Uses = Uses(1 << 8);
     /// `dead()`, which also uses the state.
     pub const DEAD: Uses = Uses(1 << 9);
+    /// The tokens of an arc whose count depends on the state. It comes with `FIRING_LET`.
+    pub const PICKED: Uses = Uses(1 << 10);
     /// From this bit up, the parameters of the enclosing function. The last bit stands for all that remain.
-    const PARAMETERS: usize = 10;
+    const PARAMETERS: usize = 11;
 
     pub const ONLY_AT_FIRING: Uses = Uses(Self::FIRING_LET.0 | Self::NOW.0 | Self::DRAW.0);
     pub const NOT_CONSTANT: Uses =
@@ -164,6 +166,11 @@ impl<'a> Checker<'a> {
     fn forbidden_use(&self, culprit: &Expr, used: Uses, forbidden: Uses, what: &str) -> Diagnostic {
         let timing = if forbidden.any(Uses::STATE) { &codes::NOT_CONSTANT } else { &codes::ONLY_AT_FIRING };
         let (code, fault, hint) = match used {
+            Uses::FIRING_LET if self.uses(culprit).any(Uses::PICKED) => (
+                timing,
+                "use tokens that are picked at the firing",
+                "the count of their arc depends on the state, so only effects and measures see them",
+            ),
             Uses::FIRING_LET => (
                 timing,
                 "use a `let` that draws at random or reads `now`",
@@ -257,7 +264,11 @@ impl<'a> Checker<'a> {
     pub fn require_steady_rate(&mut self, delay: &Expr) {
         let Some(uses) = self.liveness(delay).0 else { return };
         let (used, fault, hint) = if uses.any(Uses::NOW) {
-            (Uses::NOW, "read `now`", "for a rate that changes with time, let a timed transition set a variable")
+            (
+                Uses::NOW,
+                "read `now`",
+                "for a rate that changes with time, give its highest value in a `max_rate` clause",
+            )
         } else if uses.any(Uses::DRAW) {
             (Uses::DRAW, "draw at random", "mix distributions with `choose`, or keep the drawn rate in a token")
         } else {

@@ -3,16 +3,22 @@
 use super::footprint::{Environment, FootprintFinder};
 use super::lower::{Lowering, Setting};
 use super::uses::free_locals;
-use super::walk::{blocks, each_expr_in, each_in_domain, node};
-use super::{Body, Effect, Expr, ExprKind, ItemKind, LocalId, Type, page_of};
+use super::walk::{blocks, each_expr_in, each_in_domain, int, node};
+use super::{Body, Effect, Expr, ExprKind, ItemKind, LocalId, Range, Source, Type, page_of};
 use crate::diagnostic::Span;
 use crate::runtime::blueprint::{self, Footprint, Operand, Output};
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 impl Lowering<'_> {
-    /// For prepared effects.
-    pub fn effects(&mut self, setting: &Setting, effects: Vec<Effect>, lowered: &mut blueprint::Transition) {
+    /// For prepared effects. `lists` has the tokens that are picked at the firing, and their numbers.
+    pub fn effects(
+        &mut self,
+        setting: &Setting,
+        effects: Vec<Effect>,
+        lists: Vec<(LocalId, Expr)>,
+        lowered: &mut blueprint::Transition,
+    ) {
         let (mut performed, mut varying) = (Vec::new(), Vec::new());
         for effect in effects {
             match &effect {
@@ -35,11 +41,14 @@ impl Lowering<'_> {
         if !performed.is_empty() {
             lowered.effects = Some(self.routine(setting, "effects", Body::Effects(performed)));
         }
-        let (environment, unknown, writes, places, unforeseeable) = Default::default();
+        let (environment, writes, places, unforeseeable) = Default::default();
+        let positions = lists.iter().map(|(list, _)| (*list, self.add_local("position", Type::Int))).collect();
         let mut foresight = Foresight {
             finder: FootprintFinder::new(self, setting),
             environment,
-            unknown,
+            unknown: lists.iter().map(|(list, _)| *list).collect(),
+            lists,
+            positions,
             writes,
             places,
             unforeseeable,
@@ -72,6 +81,9 @@ struct Foresight<'s, 'a> {
     environment: Environment,
     /// The locals that cannot be known before the firing.
     unknown: BTreeSet<LocalId>,
+    lists: Vec<(LocalId, Expr)>,
+    /// For each of them, a local to count its tokens with.
+    positions: BTreeMap<LocalId, LocalId>,
     writes: Vec<Footprint>,
     places: Vec<Footprint>,
     unforeseeable: Vec<(Footprint, Span)>,
@@ -139,11 +151,23 @@ impl Foresight<'_, '_> {
             }
             Effect::For(domain, body) => {
                 self.finder.bind_domain(domain, &mut self.environment);
-                each_in_domain(domain, &mut |part| foreseeable &= self.is_foreseeable(part));
-                Effect::For(domain.clone(), self.slice(body, foreseeable))
+                let mut domain = domain.clone();
+                domain.generators.iter_mut().for_each(|generator| self.count_unknown_tokens(generator));
+                each_in_domain(&domain, &mut |part| foreseeable &= self.is_foreseeable(part));
+                Effect::For(domain, self.slice(body, foreseeable))
             }
         };
         Some(sliced).filter(|sliced| blocks(sliced).iter().any(|block| !block.is_empty()))
+    }
+
+    /// Which tokens a firing will pick is not known beforehand, but their number is. So a loop over them becomes a count.
+    fn count_unknown_tokens(&mut self, (local, source): &mut (LocalId, Source)) {
+        let Source::Elements(Expr { kind: ExprKind::Local(list), .. }) = *source else { return };
+        let Some((_, count)) = self.lists.iter().find(|(known, _)| *known == list) else { return };
+        self.unknown.insert(*local);
+        let position = self.positions[&list];
+        (*local, *source) =
+            (position, Source::Range(Range { low: int(0, count.span), high: count.clone(), inclusive: false }));
     }
 
     /// Every local is in the environment by now.

@@ -8,7 +8,7 @@ use super::{
 };
 use super::{Page, PageId, Program, Record, Routine, Type, inner, width};
 use crate::diagnostic::{Sources, Span};
-use crate::runtime::blueprint::{self, Blueprint, Indices, Layout, Line, Site, SiteId};
+use crate::runtime::blueprint::{self, Blueprint, Indices, Layout, Line, Site, SiteId, SortKey};
 use crate::runtime::code;
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::cell::RefCell;
@@ -206,11 +206,21 @@ impl<'a> Lowering<'a> {
             Order::Lifo => blueprint::Order::Lifo,
             Order::By { token, key } => {
                 let setting = setting.with([(*token, Input::Token(0))]);
-                let prepared = self.prepared(&setting, key);
-                let field = self.token_word(&setting, &prepared).map(|(_, offset)| offset);
-                blueprint::Order::By { key: self.value(&setting, "key", prepared), real: key.ty == Type::Real, field }
+                let field = if let [only] = &key[..] {
+                    self.token_word(&setting, only).map(|(_, offset)| offset)
+                } else {
+                    None
+                };
+                blueprint::Order::By { key: self.sort_key(&setting, key), field }
             }
         }
+    }
+
+    pub fn sort_key(&mut self, setting: &Setting, parts: &[Expr]) -> SortKey {
+        let reals = parts.iter().rev().fold(0, |bits, part| bits << 1 | (part.ty == Type::Real) as u32);
+        let prepared = parts.iter().map(|part| self.prepared(setting, part)).collect();
+        let key = self.tuple(prepared, parts[0].span);
+        SortKey { routine: self.value(setting, "key", key), parts: parts.len() as u32, reals }
     }
 
     /// The tuples of a domain, each after the indices of `outer`, and the setting in which they are the indices.
@@ -283,7 +293,8 @@ impl<'a> Lowering<'a> {
                 tidies |= self.add_effect_sites(effects);
             }
         }
-        let inputs = setting.inputs.iter().filter(|(local, _)| free.contains(local)).copied().collect();
+        let inputs: Vec<_> = setting.inputs.iter().filter(|(local, _)| free.contains(local)).copied().collect();
+        tidies |= inputs.iter().any(|(_, input)| matches!(input, Input::Listed(_)));
         self.routines.push(Routine { owner: setting.owner.clone(), role, inputs, body, tidies });
         self.routines.len() as code::Routine - 1
     }

@@ -70,6 +70,8 @@ pub enum Input {
     Token(usize),
     /// An array of the tokens from this slot on.
     Tokens(usize),
+    /// A list of the tokens of the arc at this position among those that list theirs.
+    Listed(usize),
     /// Black tokens, which have no value to fetch.
     Black,
     /// This input of a reward's arithmetic.

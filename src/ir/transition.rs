@@ -26,7 +26,8 @@ pub fn arc_variables(transition: &Transition) -> Vec<(LocalId, Input)> {
         next += len;
         Some((local, input))
     });
-    variables.collect()
+    let lists = transition.arcs.iter().filter_map(|arc| arc.list).enumerate();
+    variables.chain(lists.map(|(position, list)| (list, Input::Listed(position)))).collect()
 }
 
 impl Lowering<'_> {
@@ -46,6 +47,8 @@ impl Lowering<'_> {
             conditions: Vec::new(),
             guard: None,
             delay: Delay::Immediate,
+            speed: None,
+            thinning: None,
             servers: declared.servers.as_ref().map_or_else(one, |servers| self.constant(setting, "servers", servers)),
             priority: declared
                 .priority
@@ -73,8 +76,7 @@ impl Lowering<'_> {
             lowered.reads.extend(self.reads(setting, [&weight]));
         }
         if let Some(delay) = &declared.delay {
-            let delay = self.prepared(setting, delay);
-            lowered.delay = self.delay(setting, &delay, &mut lowered.delay_reads);
+            self.timing(setting, declared, delay, &mut lowered);
         }
         if !declared.restarts.is_empty() {
             let values = declared.restarts.iter().map(|value| self.prepared(setting, value)).collect();
@@ -83,7 +85,12 @@ impl Lowering<'_> {
             let width = width(&self.program, &values.ty) as u32;
             lowered.restart = Some((self.value(setting, "restart", values), width));
         }
-        self.effects(setting, effects, &mut lowered);
+        let count = |arc: &super::InputArc| match &arc.tokens {
+            ArcTokens::Count(count) => Some((arc.list?, self.prepared(setting, count))),
+            _ => None,
+        };
+        let lists = declared.arcs.iter().filter_map(count).collect();
+        self.effects(setting, effects, lists, &mut lowered);
         lowered
     }
 
@@ -118,10 +125,20 @@ impl Lowering<'_> {
                     token: layout(token),
                     several,
                 });
-                lowered.slots.extend(vec![Slot { arc: position, guard: None, key: None }; several.unwrap_or(1)]);
+                let preference = (!arc.key.is_empty()).then(|| self.sort_key(setting, &arc.key));
+                let key: Vec<Expr> = arc.key.iter().map(|part| self.prepared(setting, part)).collect();
+                lowered.reads.extend(self.reads(setting, &key));
+                lowered
+                    .slots
+                    .extend(vec![Slot { arc: position, guard: None, key: None, preference }; several.unwrap_or(1)]);
             }
             let plain = self.arc(setting, &arc.place, &count, &mut lowered.reads);
-            lowered.arcs.push(InputArc { takes: arc.takes, named: variable.is_some(), ..plain });
+            lowered.arcs.push(InputArc {
+                takes: arc.takes,
+                named: variable.is_some(),
+                lists: arc.list.is_some(),
+                ..plain
+            });
         }
         for inhibitor in &declared.inhibitors {
             let arc = self.arc(setting, &inhibitor.place, &inhibitor.count, &mut lowered.reads);
@@ -138,7 +155,38 @@ impl Lowering<'_> {
         let is_black = *inner(&place.ty) == Type::Unit;
         let (site, place, count) =
             (self.site(place.span), self.amount(setting, "place", &place), self.amount(setting, "count", &count));
-        InputArc { site, takes: false, named: false, is_black, place, count }
+        InputArc { site, takes: false, named: false, lists: false, is_black, place, count }
+    }
+
+    fn timing(&mut self, setting: &Setting, declared: &Transition, delay: &Expr, lowered: &mut blueprint::Transition) {
+        let delay = self.prepared(setting, delay);
+        let [bound, speed] =
+            [&declared.max_rate, &declared.speed].map(|clause| Some(self.prepared(setting, clause.as_ref()?)));
+        // Exponential activities without tokens of their own cannot be told apart, so there a speed is a factor of the rate.
+        let is_factor = lowered.slots.is_empty() && rate(&delay).is_some() && bound.is_none();
+        match (rate(&delay), bound, &speed) {
+            (Some(actual), Some(bound), _) => {
+                lowered.delay_reads.extend(self.reads(setting, [&bound]));
+                lowered.thinning = Some((self.value(setting, "rate", actual), self.site(delay.span)));
+                let site = self.site(bound.span);
+                lowered.delay = Delay::Rate(self.value(setting, "max_rate", bound), site);
+            }
+            (Some(rate), None, Some(speed)) if is_factor => {
+                let product = node(
+                    ExprKind::Binary(BinaryOp::Multiply, Box::new(rate), Box::new(speed.clone())),
+                    Type::Real,
+                    speed.span,
+                );
+                lowered.delay_reads.extend(self.reads(setting, [&product]));
+                lowered.delay = Delay::Rate(self.value(setting, "rate", product), self.site(speed.span));
+            }
+            _ => lowered.delay = self.delay(setting, &delay, &mut lowered.delay_reads),
+        }
+        if let Some(speed) = speed.filter(|_| !is_factor) {
+            lowered.delay_reads.extend(self.reads(setting, [&speed]));
+            let site = self.site(speed.span);
+            lowered.speed = Some((self.value(setting, "speed", speed), site));
+        }
     }
 
     fn delay(&mut self, setting: &Setting, delay: &Expr, reads: &mut Vec<Footprint>) -> Delay {

@@ -204,6 +204,15 @@ pub fn checked_rate(rate: f64, site: SiteId) -> Checked<f64> {
 }
 
 #[inline(always)]
+pub fn checked_speed(speed: f64, site: SiteId) -> Checked<f64> {
+    #[cold]
+    fn refusal(speed: f64, site: SiteId) -> Fault {
+        Fault::new(site, format!("a speed must be finite and not negative, but it is {speed}"))
+    }
+    if (0.0..f64::INFINITY).contains(&speed) { Ok(speed) } else { Err(refusal(speed, site)) }
+}
+
+#[inline(always)]
 pub fn checked_weight(weight: f64) -> Checked<f64> {
     #[cold]
     fn refusal(weight: f64) -> Fault {

@@ -111,7 +111,7 @@ pub fn each_clause_of<'e>(item: &'e Item, visit: &mut dyn FnMut(&'e Expr)) {
         ItemKind::Port => {}
         ItemKind::Const(expr) | ItemKind::Var(expr) | ItemKind::Reward(expr) => visit(expr),
         ItemKind::Place(place) => {
-            let key = if let Order::By { key, .. } = &place.order { Some(key) } else { None };
+            let key = if let Order::By { key, .. } = &place.order { &key[..] } else { &[] };
             place.capacity.iter().chain(&place.initial).chain(key).for_each(visit);
         }
         ItemKind::Instance(instance) => instance.arguments.iter().for_each(|(_, argument)| visit(argument)),
@@ -121,6 +121,8 @@ pub fn each_clause_of<'e>(item: &'e Item, visit: &mut dyn FnMut(&'e Expr)) {
             lets,
             guards,
             delay,
+            max_rate,
+            speed,
             servers,
             priority,
             weight,
@@ -129,13 +131,14 @@ pub fn each_clause_of<'e>(item: &'e Item, visit: &mut dyn FnMut(&'e Expr)) {
         }) => {
             for arc in arcs {
                 visit(&arc.place);
+                arc.key.iter().for_each(&mut *visit);
                 if let ArcTokens::Count(count) = &arc.tokens {
                     visit(count);
                 }
             }
             inhibitors.iter().flat_map(|inhibitor| [&inhibitor.place, &inhibitor.count]).for_each(&mut *visit);
             lets.iter().map(|(_, value)| value).chain(guards).chain(restarts).for_each(&mut *visit);
-            [delay, servers, priority, weight].into_iter().flatten().for_each(visit);
+            [delay, max_rate, speed, servers, priority, weight].into_iter().flatten().for_each(visit);
         }
     }
 }

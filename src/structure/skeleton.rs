@@ -181,7 +181,7 @@ impl Skeleton {
         if rule.mode == Mode::Immediate {
             return Timing::Immediate;
         }
-        if rule.delay != Delay::Constant || extras.is_some_and(|extras| extras.broken.is_some()) {
+        if rule.delay != Delay::Constant || rule.has_speed || extras.is_some_and(|extras| extras.broken.is_some()) {
             return Timing::Varying;
         }
         if let Some(rate) = timing.rate {

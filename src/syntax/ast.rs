@@ -136,8 +136,15 @@ pub struct PlaceOption {
 pub enum PlaceOptionKind {
     Fifo,
     Lifo,
-    By(Expr),
+    By(Key),
     Capacity(Expr),
+}
+
+/// What follows `by`: one expression, or several in parentheses.
+#[derive(Clone, Debug)]
+pub struct Key {
+    pub parts: Vec<Expr>,
+    pub span: Span,
 }
 
 #[derive(Clone, Debug)]
@@ -263,6 +270,8 @@ pub enum ClauseKind {
     Guard(Expr),
     Delay(Expr),
     Rate(Expr),
+    MaxRate(Expr),
+    Speed(Expr),
     Servers(Expr),
     Priority(Expr),
     Weight(Expr),
@@ -290,7 +299,7 @@ pub struct Block {
     pub span: Span,
 }
 
-/// `count * place: token where filter`. Every part parses on every kind of arc; the checker decides which belong.
+/// `count * place: token where filter by key`. Every part parses on every kind of arc; the checker decides which belong.
 #[derive(Clone, Debug)]
 pub struct Arc {
     pub count: Option<Expr>,
@@ -299,6 +308,7 @@ pub struct Arc {
     /// The value of an output. On an input, a well-formed one is an [`ExprKind::Name`].
     pub token: Option<Expr>,
     pub filter: Option<Expr>,
+    pub key: Option<Key>,
     pub span: Span,
 }
 

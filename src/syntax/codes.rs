@@ -88,7 +88,8 @@ pub const UNKNOWN_WORD: Code = Code {
     title: "a word that starts nothing here",
     explanation: "A declaration starts with `place`, `transition`, `reward`, `param`, `const`, `var`, `type`, \
         `enum`, `fn`, `page`, `instance`, `invariant` or `import`. Inside a transition, a clause starts with `in`, \
-        `read`, `inhibit`, `guard`, `delay`, `rate`, `servers`, `priority`, `weight`, `memory`, `restart`, \
+        `read`, `inhibit`, `guard`, `delay`, `rate`, `max_rate`, `speed`, \
+        `servers`, `priority`, `weight`, `memory`, `restart`, \
         `let`, `emit`, `trigger`, `out`, `set`, `if`, `choose` or `for`. The options of a place are \
         `fifo`, `lifo`, `by` and `capacity`.",
     wrong: "place Queue;\ntransition Arrive { rate 1; output Queue; }",

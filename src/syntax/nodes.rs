@@ -144,13 +144,14 @@ impl Nodes<'_> {
         }
     }
 
-    pub fn arc(&self, head: Expr, token: Option<Expr>, filter: Option<Expr>) -> Arc {
-        let span = head.span.to(filter.as_ref().or(token.as_ref()).unwrap_or(&head).span);
+    pub fn arc(&self, head: Expr, token: Option<Expr>, filter: Option<Expr>, key: Option<Key>) -> Arc {
+        let span =
+            head.span.to(key.as_ref().map_or(filter.as_ref().or(token.as_ref()).unwrap_or(&head).span, |key| key.span));
         match head.kind {
             ExprKind::Binary(BinaryOp::Multiply, _, count, place) => {
-                Arc { count: Some(*count), place: *place, token, filter, span }
+                Arc { count: Some(*count), place: *place, token, filter, key, span }
             }
-            _ => Arc { count: None, place: head, token, filter, span },
+            _ => Arc { count: None, place: head, token, filter, key, span },
         }
     }
 

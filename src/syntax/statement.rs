@@ -255,6 +255,9 @@ impl Feed<'_> {
                     && (self.depth, self.previous) == (1, Kind::Colon)
                     && self.draft.token(self.fed + 1).kind == Kind::OpenParen
             }
+            Word::By if matches!(self.first, Some(Word::In | Word::Read | Word::Inhibit | Word::Out)) => {
+                self.depth == 0 && after_operand
+            }
             Word::As => self.first == Some(Word::Import) && after_operand,
             _ => self.first == Some(Word::Place) && self.depth == 0 && after_operand && PLACE_OPTIONS.contains(&word),
         }

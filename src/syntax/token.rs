@@ -158,7 +158,7 @@ words! {
     Read "read", Inhibit "inhibit", Guard "guard", Delay "delay", Rate "rate", Servers "servers",
     Priority "priority", Weight "weight", Memory "memory", Restart "restart", Emit "emit", Trigger "trigger",
     Out "out", Set "set", Fifo "fifo", Lifo "lifo", By "by", Capacity "capacity",
-    As "as", Invariant "invariant",
+    As "as", MaxRate "max_rate", Speed "speed", Invariant "invariant",
 }
 
 use Word::*;
@@ -171,7 +171,7 @@ pub const DECLARATIONS: &[Word] =
 
 /// The words that start a clause which only a transition itself can have.
 pub const CLAUSES: &[Word] =
-    &[In, Read, Inhibit, Guard, Delay, Rate, Servers, Priority, Weight, Memory, Restart, Emit, Trigger];
+    &[In, Read, Inhibit, Guard, Delay, Rate, MaxRate, Speed, Servers, Priority, Weight, Memory, Restart, Emit, Trigger];
 
 /// The words that start a clause which can also stand inside `if`, `choose` and `for`.
 pub const EFFECTS: &[Word] = &[Out, Set, Let, If, Choose, For];

@@ -140,6 +140,10 @@ impl Translator<'_> {
             Input::Index(offset) => Value::At(Memory::Wiring, INDICES.at(offset as usize)),
             Input::Fired(offset) => Value::At(Memory::Wiring, call(Operation::Fired, []).at(offset as usize)),
             Input::Token(slot) => token(slot),
+            Input::Listed(position) => {
+                let width = int(self.ir.width(inner(&self.ir.program.locals[local].ty)));
+                Value::Words(vec![self.bind("tokens", call(Operation::ListedTokens, [int(position), width, int(0)]))])
+            }
             Input::Black => Value::At(Memory::Scratch, int(0)),
             Input::Estimate(position) => Value::Words(vec![call(Operation::Estimate, [int(position)])]),
             Input::Tokens(first) => {

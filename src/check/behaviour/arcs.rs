@@ -7,12 +7,12 @@ use crate::check::expression::names::Named;
 use crate::check::index::{Direction, Kind};
 use crate::check::purity::Uses;
 use crate::check::scope::Space;
-use crate::check::typed::{ArcTokens, Effect, Expr, ExprKind, Inhibitor, InputArc, LocalId, Type};
+use crate::check::typed::{ArcTokens, Effect, Expr, ExprKind, Inhibitor, InputArc, LocalId, Transition, Type};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::syntax::ast;
 
 impl<'a> Checker<'a> {
-    /// The arc without its `where`, and the local for the token that it names.
+    /// The arc without its `where` and its `by`, and the local for the token that it names.
     pub fn input_arc(&mut self, arc: &'a ast::Arc, takes: bool, visible: Span) -> (Option<LocalId>, InputArc) {
         let (place, token) = self.input_place(arc, if takes { Direction::Drains } else { Direction::Reads });
         let Some(name) = arc_variable(arc) else {
@@ -28,11 +28,17 @@ impl<'a> Checker<'a> {
                 );
             }
             let tokens = ArcTokens::Count(self.input_count(arc));
-            return (None, InputArc { span: arc.span, takes, place, tokens });
+            return (None, InputArc { span: arc.span, takes, place, tokens, list: None, key: Vec::new() });
         };
         self.refuse_variant_as_variable(arc, name, &token);
-        let count =
-            arc.count.as_ref().map(|count| self.written_length(count, "the count of an arc that names its tokens"));
+        let count = arc.count.as_ref().map(|count| self.expect(count, &Type::Int));
+        if let Some(count) = count.as_ref().filter(|count| takes && self.uses(count).any(Uses::STATE)) {
+            let uses = Uses::ARC_VARIABLE | Uses::FIRING_LET | Uses::PICKED;
+            let list = Some(self.new_local(name, Kind::ArcVariable, token.list(), uses, visible));
+            let tokens = ArcTokens::Count(self.state_count(count.clone()));
+            return (list, InputArc { span: arc.span, takes, place, tokens, list, key: Vec::new() });
+        }
+        let count = count.map(|count| self.known_length(count, "the count of an arc that names its tokens"));
         let ty = match count {
             None => token,
             Some(Some(count)) => self.array_type(token, count, arc.span),
@@ -40,7 +46,50 @@ impl<'a> Checker<'a> {
         };
         let local = self.new_local(name, Kind::ArcVariable, ty, Uses::ARC_VARIABLE, visible);
         let tokens = count.flatten().map_or(ArcTokens::One(local), |count| ArcTokens::Several(local, count));
-        (Some(local), InputArc { span: arc.span, takes, place, tokens })
+        (Some(local), InputArc { span: arc.span, takes, place, tokens, list: None, key: Vec::new() })
+    }
+
+    /// The `by` of an input arc.
+    pub fn arc_key(&mut self, written: &'a ast::Arc, arc: &mut InputArc) {
+        let Some(key) = &written.key else { return };
+        arc.key = self.sort_key(key, Uses::ONLY_AT_FIRING, "the key of an arc");
+        if !matches!(arc.tokens, ArcTokens::One(_)) || arc.place.ty == Type::Place(Box::new(Type::Unit)) {
+            self.refuse_key(written);
+        }
+    }
+
+    fn refuse_key(&mut self, arc: &ast::Arc) {
+        let Some(key) = &arc.key else { return };
+        let error =
+            Diagnostic::new(&codes::ARC, key.span, "`by` chooses the one coloured token that an input arc names");
+        self.report(error.hint("write `in Place: token by key;`, or order the place itself"));
+    }
+
+    /// A key cannot see the tokens of later arcs, which are chosen after its own.
+    pub fn refuse_later_variables(&mut self, transition: &Transition) {
+        fn find<'e>(expr: &'e Expr, later: &[LocalId]) -> Option<&'e Expr> {
+            let mut found = matches!(expr.kind, ExprKind::Local(local) if later.contains(&local)).then_some(expr);
+            expr.each_operand(&mut |operand| found = found.or_else(|| find(operand, later)));
+            found
+        }
+        for (position, arc) in transition.arcs.iter().enumerate().filter(|(_, arc)| !arc.key.is_empty()) {
+            let named = transition.arcs[position + 1..].iter().filter_map(|arc| match arc.tokens {
+                ArcTokens::One(local) | ArcTokens::Several(local, _) => Some(local),
+                ArcTokens::Count(_) => None,
+            });
+            let mut later: Vec<LocalId> = named.collect();
+            for (local, value) in &transition.lets {
+                later.extend(find(value, &later).map(|_| *local));
+            }
+            if let Some(culprit) = arc.key.iter().find_map(|part| find(part, &later)) {
+                let error = Diagnostic::new(
+                    &codes::ARC_VARIABLE,
+                    culprit.span,
+                    "a key cannot depend on the token of a later arc",
+                );
+                self.report(error.hint("arcs choose in the order written, so write that arc first"));
+            }
+        }
     }
 
     /// `in Jobs: Large` reads as a pattern, but would take any token.
@@ -60,6 +109,7 @@ impl<'a> Checker<'a> {
     }
 
     pub fn inhibitor(&mut self, arc: &'a ast::Arc) -> Inhibitor {
+        self.refuse_key(arc);
         if let Some(extra) = arc.token.as_ref().or(arc.filter.as_ref()) {
             let place = self.quote(arc.place.span);
             self.report(
@@ -81,13 +131,19 @@ impl<'a> Checker<'a> {
 
     fn input_count(&mut self, arc: &'a ast::Arc) -> Expr {
         let Some(count) = &arc.count else { return Expr::int(1, arc.span) };
+        let count = self.expect(count, &Type::Int);
+        self.state_count(count)
+    }
+
+    fn state_count(&mut self, count: Expr) -> Expr {
         let forbidden = Uses::ONLY_AT_FIRING | Uses::ARC_VARIABLE;
-        let count = self.restricted(count, &Type::Int, forbidden, "the count of an input or inhibitor arc");
+        let count = self.or_error(count, forbidden, "the count of an input or inhibitor arc");
         self.refuse_negative(&count, "the count of an arc");
         count
     }
 
     pub fn output_arc(&mut self, arc: &'a ast::Arc) -> Effect {
+        self.refuse_key(arc);
         let (place, token) = self.place(&arc.place);
         self.record_arc(&place, Direction::Fills);
         let count = arc.count.as_ref().map(|count| self.expect(count, &Type::Int));

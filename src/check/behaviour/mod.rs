@@ -19,7 +19,7 @@ use crate::check::declare::CheckedItem;
 use crate::check::purity::Uses;
 use crate::check::scope::EntityId;
 use crate::check::suggest::one_of;
-use crate::check::typed::{Builtin, Expr, InputArc, ItemKind, LocalId, Transition, Type};
+use crate::check::typed::{Builtin, Expr, ExprKind, InputArc, ItemKind, LocalId, Transition, Type};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::runtime::dist::Family;
 use crate::syntax::ast::{self, ClauseKind};
@@ -54,6 +54,8 @@ pub struct ArcNames<'a> {
 #[derive(Default)]
 struct Singles {
     delay: Option<Span>,
+    max_rate: Option<Span>,
+    speed: Option<Span>,
     servers: Option<Span>,
     priority: Option<Span>,
     weight: Option<Span>,
@@ -88,8 +90,11 @@ impl<'a> Checker<'a> {
                     for arc in arcs {
                         let local = self.check_binder(binder, arc.span);
                         visible.variables.extend(arc_variable(arc).map(|name| name.text.as_str()).zip(local));
-                        transition.arcs.extend(self.take_arc(binder));
                         transition.guards.extend(arc.filter.as_ref().map(|filter| self.guard(filter)));
+                        if let Some(mut input) = self.take_arc(binder) {
+                            self.arc_key(arc, &mut input);
+                            transition.arcs.push(input);
+                        }
                         binder += 1;
                     }
                 }
@@ -102,6 +107,8 @@ impl<'a> Checker<'a> {
         }
         transition.lets = self.context.clauses.take().map(|names| names.lets).unwrap_or_default();
         self.refuse_repeated_sets(&transition.effects);
+        self.refuse_later_variables(&transition);
+        self.check_rate(&transition);
         if !declared.clauses.iter().any(|clause| matches!(clause.kind, ClauseKind::Error(_))) {
             self.check_timing(&mut transition, &singles);
         }
@@ -220,6 +227,18 @@ impl<'a> Checker<'a> {
                 once(self, |singles| &mut singles.delay, "`delay` or `rate`");
                 transition.delay = Some(self.delay(value, matches!(clause.kind, ClauseKind::Rate(_))));
             }
+            ClauseKind::MaxRate(bound) => {
+                once(self, |singles| &mut singles.max_rate, "`max_rate`");
+                let bound = self.restricted(bound, &Type::Real, Uses::ONLY_AT_FIRING, "`max_rate`");
+                self.refuse_negative(&bound, "a rate");
+                transition.max_rate = Some(bound);
+            }
+            ClauseKind::Speed(speed) => {
+                once(self, |singles| &mut singles.speed, "`speed`");
+                let speed = self.restricted(speed, &Type::Real, Uses::ONLY_AT_FIRING | Uses::ARC_VARIABLE, "a speed");
+                self.refuse_negative(&speed, "a speed");
+                transition.speed = Some(speed);
+            }
             ClauseKind::Servers(count) => {
                 once(self, |singles| &mut singles.servers, "`servers`");
                 let count = self.restricted(count, &Type::Int, Uses::NOT_CONSTANT, "the number of servers");
@@ -270,10 +289,30 @@ impl<'a> Checker<'a> {
             delay = Expr::builtin(Builtin::Dist(Family::ExponentialRate), vec![rate], Type::Dist, value.span);
         }
         let delay = self.coerce(delay, &Type::Dist);
-        if self.require(&delay, Uses::FIRING_LET, "a delay") {
-            self.require_steady_rate(&delay);
+        self.or_error(delay, Uses::FIRING_LET, "a delay")
+    }
+
+    /// Only a rate with a `max_rate` may read `now`.
+    fn check_rate(&mut self, transition: &Transition) {
+        let Some(delay) = &transition.delay else { return };
+        match (&transition.max_rate, &delay.kind) {
+            (None, _) => self.require_steady_rate(delay),
+            (
+                _,
+                ExprKind::Builtin(Builtin::Dist(Family::ExponentialRate | Family::ExponentialMean), _)
+                | ExprKind::Error,
+            ) => {
+                self.require(delay, Uses::DRAW, "a rate");
+            }
+            (Some(bound), _) => {
+                let error = Diagnostic::new(
+                    &codes::CLAUSE,
+                    bound.span,
+                    "`max_rate` bounds a `rate`, but this transition has a delay",
+                );
+                self.report(error.also(delay.span, "not a plain exponential"));
+            }
         }
-        delay
     }
 
     fn restart(&mut self, value: &'a ast::Expr) -> Expr {
@@ -298,7 +337,14 @@ impl<'a> Checker<'a> {
         let servers = singles.servers.filter(|_| transition.servers.is_some());
         let age = singles.memory.filter(|_| transition.age_memory);
         if transition.delay.is_none() {
-            for (span, word) in [(servers, "servers"), (age, "memory"), (singles.restart, "restart")] {
+            let clauses = [
+                (servers, "servers"),
+                (age, "memory"),
+                (singles.restart, "restart"),
+                (singles.speed, "speed"),
+                (singles.max_rate, "max_rate"),
+            ];
+            for (span, word) in clauses {
                 let Some(span) = span else { continue };
                 let message = format!("`{word}` applies to timed transitions, but this one is immediate");
                 self.report(Diagnostic::new(&codes::CLAUSE, span, message).hint("give it a `delay` or a `rate`"));

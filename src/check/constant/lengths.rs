@@ -31,7 +31,12 @@ pub enum Aspect {
 
 impl<'a> Checker<'a> {
     pub fn written_length(&mut self, length: &'a ast::Expr, what: &str) -> Option<usize> {
-        let length = self.restricted(length, &Type::Int, Uses::NOT_AT_CREATION, what);
+        let length = self.expect(length, &Type::Int);
+        self.known_length(length, what)
+    }
+
+    pub fn known_length(&mut self, length: Expr, what: &str) -> Option<usize> {
+        let length = self.or_error(length, Uses::NOT_AT_CREATION, what);
         self.for_type(length.span, |evaluator| evaluator.count(&length))
     }
 

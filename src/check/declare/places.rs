@@ -8,6 +8,9 @@ use crate::check::typed::{Builtin, Expr, ItemKind, Order, Place, Type};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::syntax::ast::{self, PlaceOptionKind};
 
+/// The engine has a bit for each.
+const MAX_KEY_PARTS: usize = u32::BITS as usize;
+
 impl<'a> Checker<'a> {
     pub fn place_declaration(&mut self, place: &'a ast::Place, span: Span) -> CheckedItem {
         let indices = place.indices.as_ref().map(|indices| self.indices(indices, span, Uses::NOT_AT_CREATION));
@@ -89,7 +92,7 @@ impl<'a> Checker<'a> {
         }
     }
 
-    fn order_by(&mut self, key: &'a ast::Expr, token_type: &Type) -> Order {
+    fn order_by(&mut self, key: &'a ast::Key, token_type: &Type) -> Order {
         let token = self.hidden_local("token", token_type.clone(), Uses::NONE);
         self.context.bindings.bind("token", Binding::Local(token));
         match *token_type {
@@ -103,11 +106,26 @@ impl<'a> Checker<'a> {
             Type::Error => return Order::Unordered,
             _ => {}
         }
-        let key = self.expr(key, None);
-        if !matches!(key.ty, Type::Int | Type::Real | Type::Bool | Type::Enum(_) | Type::Error) {
-            let message = format!("tokens are ordered by a number, a bool or an enum, but this is {}", self.a(&key.ty));
-            self.report(Diagnostic::new(&codes::MISMATCH, key.span, message));
+        Order::By { token, key: self.sort_key(key, Uses::NOT_AT_CREATION, "the order of a place") }
+    }
+
+    pub fn sort_key(&mut self, key: &'a ast::Key, forbidden: Uses, what: &str) -> Vec<Expr> {
+        if key.parts.len() > MAX_KEY_PARTS {
+            self.report(Diagnostic::new(
+                &codes::MISMATCH,
+                key.span,
+                format!("a key has at most {MAX_KEY_PARTS} parts"),
+            ));
         }
-        Order::By { token, key: self.or_error(key, Uses::NOT_AT_CREATION, "the order of a place") }
+        let check = |part| {
+            let part = self.expr(part, None);
+            if !matches!(part.ty, Type::Int | Type::Real | Type::Bool | Type::Enum(_) | Type::Error) {
+                let message =
+                    format!("tokens are ordered by a number, a bool or an enum, but this is {}", self.a(&part.ty));
+                self.report(Diagnostic::new(&codes::MISMATCH, part.span, message));
+            }
+            self.or_error(part, forbidden, what)
+        };
+        key.parts.iter().map(check).collect()
     }
 }

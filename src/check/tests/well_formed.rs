@@ -93,7 +93,9 @@ impl Verifier<'_> {
         }
         transition.guards.iter().for_each(|guard| self.typed(guard, &Type::Bool));
         transition.delay.iter().for_each(|delay| self.typed(delay, &Type::Dist));
-        transition.weight.iter().for_each(|weight| self.typed(weight, &Type::Real));
+        for real in [&transition.weight, &transition.speed, &transition.max_rate].into_iter().flatten() {
+            self.typed(real, &Type::Real);
+        }
         transition.servers.iter().chain(&transition.priority).for_each(|number| self.typed(number, &Type::Int));
         self.effects(&transition.effects);
     }
@@ -267,6 +269,6 @@ impl Verifier<'_> {
 fn arc_locals(transition: &Transition) -> impl Iterator<Item = LocalId> {
     transition.arcs.iter().filter_map(|arc| match arc.tokens {
         ArcTokens::One(local) | ArcTokens::Several(local, _) => Some(local),
-        ArcTokens::Count(_) => None,
+        ArcTokens::Count(_) => arc.list,
     })
 }

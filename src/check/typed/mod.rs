@@ -159,10 +159,10 @@ pub enum Order {
     Unordered,
     Fifo,
     Lifo,
-    /// `key` is an int, real, bool or enum that depends on `token`, the place's indices and constants only.
+    /// Each part of the key is an int, real, bool or enum that depends on `token`, the place's indices and constants only.
     By {
         token: LocalId,
-        key: Expr,
+        key: Vec<Expr>,
     },
 }
 
@@ -184,6 +184,10 @@ pub struct Transition {
     pub guards: Vec<Expr>,
     /// A [`Type::Dist`], or nothing for an immediate transition. `rate r` is written out as an exponential.
     pub delay: Option<Expr>,
+    /// A real. With it, the delay is written out as an exponential, whose rate may read `now`.
+    pub max_rate: Option<Expr>,
+    /// A real.
+    pub speed: Option<Expr>,
     pub servers: Option<Expr>,
     pub priority: Option<Expr>,
     /// A real.
@@ -204,6 +208,10 @@ pub struct InputArc {
     pub takes: bool,
     pub place: Expr,
     pub tokens: ArcTokens,
+    /// For a count that depends on the state, the [`Type::List`] of the tokens that a firing takes, if they have a name.
+    pub list: Option<LocalId>,
+    /// The parts of the key by which it chooses its one token, or none.
+    pub key: Vec<Expr>,
 }
 
 #[derive(Clone, Debug)]

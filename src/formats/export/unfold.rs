@@ -281,6 +281,18 @@ impl<'a> Unfolding<'a> {
         let origin = self.model.net.transitions[source];
         let item = self.item(origin);
         let ItemKind::Transition(transition) = &item.kind else { return Ok(()) };
+        let foreign = [
+            (transition.speed.is_some(), "has a `speed`"),
+            (transition.max_rate.is_some(), "has a `max_rate`"),
+            (transition.arcs.iter().any(|arc| !arc.key.is_empty()), "chooses a token with `by`"),
+            (
+                transition.arcs.iter().any(|arc| arc.list.is_some()),
+                "names a number of tokens that depends on the state",
+            ),
+        ];
+        if let Some((_, what)) = foreign.iter().find(|(applies, _)| *applies) {
+            return Err(format!("it {what}"));
+        }
         let mut firings = Vec::new();
         self.script.clear();
         loop {

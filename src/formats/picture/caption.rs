@@ -68,12 +68,22 @@ impl Captions<'_> {
         wrap([format!("{module}.{}", page.name)].into_iter().chain(arguments))
     }
 
+    /// Nothing for a key without parts.
+    fn key(&self, key: &[Expr]) -> String {
+        let parts = key.iter().map(|part| self.quote(part.span)).collect::<Vec<_>>().join(", ");
+        match key.len() {
+            0 => parts,
+            1 => format!(" by {parts}"),
+            _ => format!(" by ({parts})"),
+        }
+    }
+
     pub fn place(&self, place: &Place, capacity: i64) -> Vec<String> {
         let order = match &place.order {
             Order::Unordered => String::new(),
             Order::Fifo => " fifo".into(),
             Order::Lifo => " lifo".into(),
-            Order::By { key, .. } => format!(" by {}", self.quote(key.span)),
+            Order::By { key, .. } => self.key(key),
         };
         let capacity = (capacity < i64::MAX).then(|| format!("capacity {capacity}"));
         wrap([self.token_type(&place.token) + &order].into_iter().chain(capacity))
@@ -87,9 +97,13 @@ impl Captions<'_> {
             _ => clause("delay", delay),
         }));
         clauses.extend(transition.guards.iter().map(|guard| format!("[{}]", self.quote(guard.span))));
-        for (word, value) in
-            [("servers", &transition.servers), ("priority", &transition.priority), ("weight", &transition.weight)]
-        {
+        for (word, value) in [
+            ("max_rate", &transition.max_rate),
+            ("speed", &transition.speed),
+            ("servers", &transition.servers),
+            ("priority", &transition.priority),
+            ("weight", &transition.weight),
+        ] {
             clauses.extend(value.as_ref().map(|value| clause(word, value)));
         }
         clauses.extend(transition.age_memory.then(|| "memory age".to_string()));
@@ -145,8 +159,11 @@ impl Captions<'_> {
 
     pub fn input(&self, arc: &InputArc) -> String {
         match &arc.tokens {
-            ArcTokens::Count(count) => self.count(count),
-            ArcTokens::One(local) => self.program.locals[*local].name.clone(),
+            ArcTokens::Count(count) => match arc.list {
+                Some(list) => format!("{} × {}", self.count(count), self.program.locals[list].name),
+                None => self.count(count),
+            },
+            ArcTokens::One(local) => self.program.locals[*local].name.clone() + &self.key(&arc.key),
             ArcTokens::Several(local, len) => format!("{len} × {}", self.program.locals[*local].name),
         }
     }

@@ -12,7 +12,7 @@ pub use layout::{Layout, Record};
 pub use reward::{
     Combination, Firings, Formula, Invariant, Measure, MeasureKind, Observed, Period, Range, Series, Statistic,
 };
-pub use transition::{Amount, Delay, InputArc, Key, Output, Slot, Transition, Variable};
+pub use transition::{Amount, Delay, InputArc, Key, Output, Slot, SortKey, Transition, Variable};
 
 use super::dist::Family;
 pub use super::fault::SiteId;
@@ -124,11 +124,18 @@ pub enum Order {
     Lifo,
     /// The routine gives the key of the first bound token.
     By {
-        key: Routine,
-        real: bool,
+        key: SortKey,
         /// The offset of the key in the token, if it is simply a field.
         field: Option<u32>,
     },
+}
+
+impl Order {
+    /// The words that a token's record has for its key.
+    #[inline(always)]
+    pub fn key_width(self) -> usize {
+        if let Order::By { key, .. } = self { key.parts as usize } else { 0 }
+    }
 }
 
 /// The values that an array of declarations, or a sum, ranges over.

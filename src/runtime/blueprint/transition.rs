@@ -16,6 +16,10 @@ pub struct Transition {
     /// The guards that can be read before any token is bound.
     pub guard: Option<Routine>,
     pub delay: Delay,
+    /// Unless it has been multiplied into the rate.
+    pub speed: Option<(Routine, SiteId)>,
+    /// With `max_rate`, the delay has that rate, and this gives the transition's own.
+    pub thinning: Option<(Routine, SiteId)>,
     pub servers: Operand,
     pub priority: Operand,
     pub weight: Amount,
@@ -33,7 +37,7 @@ pub struct Transition {
     /// What the enabling depends on, beyond constant arcs.
     pub reads: Vec<Footprint>,
     pub room_reads: Vec<Footprint>,
-    /// What a rate that follows the state, or `restart`, depends on.
+    /// What a speed, a rate that follows the state, or `restart` depends on.
     pub delay_reads: Vec<Footprint>,
     pub writes: Vec<Footprint>,
     pub causes: Causes,
@@ -50,6 +54,8 @@ pub struct InputArc {
     pub site: SiteId,
     pub takes: bool,
     pub named: bool,
+    /// Its tokens are picked at the firing, and the effects see them as a list.
+    pub lists: bool,
     pub is_black: bool,
     pub place: Amount,
     pub count: Amount,
@@ -61,6 +67,18 @@ pub struct Slot {
     /// The guards that can be read once this token and those before it are bound.
     pub guard: Option<Routine>,
     pub key: Option<Key>,
+    /// Of the tokens that fit, it takes one with the lowest key.
+    pub preference: Option<SortKey>,
+}
+
+/// What tokens are ordered by: the first part, then the second, and so on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct SortKey {
+    /// Gives the only part, or a list with all.
+    pub routine: Routine,
+    pub parts: u32,
+    /// A bit for each part that is a real.
+    pub reals: u32,
 }
 
 /// Guards demand that some words of the token equal something known before the token is chosen.

@@ -51,6 +51,14 @@ impl Simulator<'_> {
 
     pub(super) fn schedule_drawn(&mut self, rule: &Rule, activity: u32, (delay, rate): Drawn) {
         self.progress.activities[activity as usize].rate = rate;
+        match self.speed_of(rule) {
+            Some(speed) => self.add_work(speed, activity, delay),
+            None => self.schedule_delay(rule, activity, delay),
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn schedule_delay(&mut self, rule: &Rule, activity: u32, delay: f64) {
         if rule.has_atoms {
             self.schedule_exactly(activity as Word, delay)
         } else {
@@ -118,7 +126,10 @@ impl Simulator<'_> {
         if !(present && rule.age_memory) {
             self.cancel(activity as Word);
         } else if running {
-            self.suspend(activity as Word);
+            match self.speed_of(rule) {
+                Some(speed) => self.suspend_work(speed, activity),
+                None => self.suspend(activity as Word),
+            }
         }
         Ok(enabled)
     }
@@ -203,6 +214,9 @@ impl Simulator<'_> {
         self.note_restart_values(rule, activity)?;
         match drawn {
             Some(drawn) => self.schedule_drawn(rule, activity, drawn),
+            None if rule.has_speed => {
+                self.schedule_drawn(rule, activity, (self.progress.activities[activity as usize].remainder, None))
+            }
             None => self.resume(activity as Word),
         }
         Ok(true)

@@ -2,7 +2,7 @@
 
 use super::Machine;
 use super::reservations::Reservations;
-use crate::runtime::blueprint::Order;
+use crate::runtime::blueprint::{Order, SortKey};
 use crate::runtime::fault::Fault;
 use crate::runtime::net::{Rule, Slot};
 use crate::runtime::state::{NO_TOKEN, Token, key_of_words};
@@ -98,7 +98,7 @@ impl Machine<'_> {
         let rule = &tables.rules[transition as usize];
         let slots = rule.slots.of(&tables.slots);
         let any_tokens = tables.extras(rule).is_none_or(|extras| extras.room.is_none())
-            && slots.iter().all(|slot| slot.guard == NONE && (slot.takes || reservations.is_none()));
+            && slots.iter().all(|slot| slot.takes_any() && (slot.takes || reservations.is_none()));
         self.candidates.clear();
         if !any_tokens {
             self.tries_left = MAX_TRIES;
@@ -174,7 +174,9 @@ impl Machine<'_> {
         let order = self.context.marking.bags[place.bag as usize].order;
         let mut cursor = self.narrowed(search, slot, place, choose);
         let mut found = false;
-        if choose && order == Order::Unordered {
+        if let Some(key) = slot.preference.filter(|_| choose) {
+            found = self.take_lowest(search, depth, cursor, key, order)?;
+        } else if choose && order == Order::Unordered {
             found = self.draw(search, depth, cursor)?;
         } else {
             while !found && let Some(token) = self.next(&mut cursor, search.reservations) {
@@ -203,6 +205,41 @@ impl Machine<'_> {
             }
         }
         if self.candidates.len() == start {
+            return Ok(false);
+        }
+        self.context.binding[depth] =
+            self.candidates[start + self.context.chance.uniform(self.candidates.len() - start)];
+        self.descend(search, depth + 1, true)
+    }
+
+    /// Binds the token with the lowest key among those for which an enabled binding exists.
+    fn take_lowest(
+        &mut self,
+        search: &Search,
+        depth: usize,
+        mut cursor: Cursor,
+        key: SortKey,
+        order: Order,
+    ) -> Result<bool, Fault> {
+        let (start, mut lowest) = (self.candidates.len(), Vec::new());
+        while let Some(token) = self.next(&mut cursor, search.reservations) {
+            if !(self.fits(search, depth, token)? && self.descend(search, depth + 1, false)?) {
+                continue;
+            }
+            let word = self
+                .call(key.routine, search.rule.scope)
+                .map_err(|fault| self.blame(fault, search.transition, depth + 1))?;
+            let words = (0..key.parts).map(|part| self.context.key_part(key, word, part));
+            if lowest.is_empty() || words.clone().lt(lowest.iter().copied()) {
+                lowest.clear();
+                lowest.extend(words);
+                self.candidates.truncate(start);
+                self.candidates.push(token);
+            } else if order == Order::Unordered && words.eq(lowest.iter().copied()) {
+                self.candidates.push(token);
+            }
+        }
+        if lowest.is_empty() {
             return Ok(false);
         }
         self.context.binding[depth] =

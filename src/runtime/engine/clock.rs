@@ -36,7 +36,7 @@ impl Clock {
         if net.blueprint.reads_time {
             return Clock { shortest, limit: f64::MAX, next_sample: u64::MAX };
         }
-        let varies = net.tables.rules.iter().any(|rule| rule.delay != Delay::Constant);
+        let varies = net.tables.rules.iter().any(|rule| rule.delay != Delay::Constant || rule.has_speed);
         Clock::resolving(shortest, if varies { FIRST_SAMPLE } else { u64::MAX })
     }
 
@@ -82,6 +82,7 @@ impl Simulator<'_> {
             }
         }
         progress.set_real(control::POOL_DUE, progress.real(control::POOL_DUE) - shift);
+        progress.work_clocks.iter_mut().for_each(|clock| clock.shift(shift));
         let now = passed - shift;
         for id in 0..progress.activities.len() {
             let activity = &mut progress.activities[id];

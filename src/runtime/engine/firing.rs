@@ -29,7 +29,7 @@ impl Machine<'_> {
     pub(super) fn fire_in_stream(&mut self, rule: &Rule, stream: Word) -> Result<(), Fault> {
         let slots = rule.slots.of(&self.net.tables.slots);
         let unusual = rule.extras != NONE || slots.iter().any(|slot| slot.overtaken);
-        if unusual {
+        if unusual && !std::mem::take(&mut self.has_picked) {
             self.find_leaving(rule, slots)?;
         }
         if rule.effects != NONE {
@@ -94,10 +94,20 @@ impl Machine<'_> {
         }
     }
 
+    /// Picks the tokens that an arc lists, so that measures can see them before the firing.
+    pub fn pick_listed(&mut self, rule: &Rule) -> Result<(), Fault> {
+        if self.net.tables.extras(rule).is_some_and(|extras| extras.arcs.iter().any(|arc| arc.lists)) {
+            self.find_leaving(rule, rule.slots.of(&self.net.tables.slots))?;
+            self.has_picked = true;
+        }
+        Ok(())
+    }
+
     /// Settles which coloured tokens go, in the state before the firing.
     fn find_leaving(&mut self, rule: &Rule, slots: &[Slot]) -> Result<(), Fault> {
         self.degree_of_varying_arcs(rule)?;
         self.leaving.clear();
+        self.context.listed.clear();
         self.candidates.clear();
         self.candidates.extend(&self.context.binding[..slots.len()]);
         if slots.iter().any(|slot| !slot.takes) {
@@ -120,15 +130,17 @@ impl Machine<'_> {
             self.leaving.push((place, self.candidates[position]));
         }
         for (position, arc) in self.net.tables.extras(rule).iter().flat_map(|extras| extras.arcs.iter().enumerate()) {
-            let (place, count) = self.arcs[position];
+            let ((place, count), start) = (self.arcs[position], self.candidates.len());
             if arc.takes && !arc.named && place.is_coloured() {
-                if self.context.chance.script.is_some() && count == self.context.marking.count(place) {
+                if self.context.chance.script.is_some() && !arc.lists && count == self.context.marking.count(place) {
                     self.leaving.extend(self.context.marking.tokens(place.bag).map(|token| (place, token)));
                     continue;
                 }
-                let start = self.candidates.len();
                 self.pick_tokens(place, count as usize, None);
                 self.leaving.extend(self.candidates[start..].iter().map(|&token| (place, token)));
+            }
+            if arc.lists {
+                self.context.listed.push((count, self.candidates[start..].to_vec()));
             }
         }
         Ok(())

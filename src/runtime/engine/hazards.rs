@@ -122,6 +122,7 @@ impl Simulator<'_> {
             reads_tokens_only && !net.blueprint.reads_time
         };
         let dist = match rule.delay {
+            _ if rule.has_speed => return Law::Unknown,
             Delay::Constant => net.tables.timing(rule).dist.clone(),
             Delay::Drawn(routine) if is_repeatable() => {
                 self.recall(running.held, rule.slots.len);

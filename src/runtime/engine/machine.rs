@@ -24,6 +24,8 @@ pub struct Machine<'a> {
     pub(super) candidates: Vec<Token>,
     pub(super) tries_left: u64,
     pub(super) leaving: Vec<(Place, Token)>,
+    /// `leaving` has been settled for the firing at hand.
+    pub(super) has_picked: bool,
     /// The cells that a wide transition has changed.
     pub touched: Vec<u32>,
     pub(super) moves: Vec<Move>,
@@ -41,6 +43,7 @@ impl<'a> Machine<'a> {
             candidates,
             tries_left: 0,
             leaving,
+            has_picked: false,
             touched,
             moves,
         }
@@ -84,6 +87,12 @@ impl<'a> Machine<'a> {
             degree = 0;
         }
         Ok(degree)
+    }
+
+    /// One for a transition without a speed.
+    pub fn speed(&mut self, rule: &Rule) -> Result<f64, Fault> {
+        let Some(speed) = self.net.tables.extras(rule).and_then(|extras| extras.speed) else { return Ok(1.0) };
+        arithmetic::checked_speed(to_real(self.call(speed.routine, rule.scope)?), speed.site)
     }
 
     fn amount(&mut self, amount: Amount, scope: Scope) -> Result<Word, Fault> {

@@ -22,6 +22,7 @@ mod rewards;
 mod scripted;
 mod select;
 mod single_step;
+mod speed;
 mod split;
 mod station;
 mod ties;

@@ -20,6 +20,14 @@ impl<'a> Simulator<'a> {
     pub fn fire(&mut self, transition: Word) -> Checked<()> {
         let transition = transition as u32;
         self.take_binding(transition)?;
+        if self.rule(transition).extras != NONE {
+            if self.is_thinned_out(transition)? {
+                return Ok(());
+            }
+            self.machine
+                .pick_listed(self.rule(transition))
+                .map_err(|fault| self.machine.blame(fault, transition, usize::MAX))?;
+        }
         self.record(transition);
         for observer in self.rule(transition).observers.of(&self.machine.net.tables.observers) {
             self.observe(transition, observer)?;
@@ -191,6 +199,9 @@ impl<'a> Simulator<'a> {
             Mode::Single => self.update_single(id),
             Mode::Several => self.update_station(id),
         };
+        if rule.has_speed {
+            self.speed_of(rule).into_iter().for_each(|speed| self.review_work(id, speed));
+        }
         match may_start.map_err(|fault| self.machine.blame(fault, id, 0))? {
             true if rule.starts_at_once => return self.start(transition),
             true => self.defer(Worklist::Starts as Word, transition),
@@ -216,9 +227,14 @@ impl<'a> Simulator<'a> {
         self.progress.next_deferred(Worklist::ALL[worklist as usize], seated).map_or(-1, Word::from)
     }
 
-    /// For a pooled transition, in a state in which time passes.
+    /// For a pooled transition or one with a speed, in a state in which time passes.
     pub fn update_rate(&mut self, transition: Word) -> Checked<()> {
-        self.weigh(transition as u32).map_err(|fault| self.machine.blame(fault, transition as u32, 0))
+        let id = transition as u32;
+        let updated = match self.speed_of(self.rule(id)) {
+            Some(speed) => self.update_speed(id, speed),
+            None => self.weigh(id),
+        };
+        updated.map_err(|fault| self.machine.blame(fault, id, 0))
     }
 
     /// Brings the weight of an immediate or pooled transition up to date.

@@ -100,6 +100,10 @@ impl Simulator<'_> {
             SUSPENDED => Standing::Suspended(activity.remainder),
 
             TIED => Standing::Due(self.now()),
+            _ if let Some(speed) = self.speed_of(rule).filter(|_| activity.due.is_infinite()) => {
+                let (left, speed) = self.work_left(speed, id);
+                Standing::Due(self.now + if left > 0.0 { left / speed } else { 0.0 })
+            }
             _ => Standing::Due(activity.due),
         };
         self.recall(activity.held, rule.slots.len);

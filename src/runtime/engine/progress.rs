@@ -5,6 +5,7 @@ use super::deferred_faults::DeferredFault;
 use super::event_list::{Event, EventList};
 use super::invariants::RecentFirings;
 use super::layout::{control, phase, rate_reward};
+use super::speed::WorkClock;
 use super::station::Station;
 use super::ties::Ties;
 use super::weighted_set::{Group, WeightedSet};
@@ -53,6 +54,9 @@ pub events: EventList,
         pub activities: Trusted<Activity>,
         pub stations: Trusted<Station>,
         pub ties: Ties,
+/// For the transitions with a speed, and for each of their activities the serial of its delay.
+pub work_clocks: Vec<WorkClock>,
+pub work_serials: Vec<u64>,
         /// The weights of the leaves of each pool, and a bit for each pool of immediate transitions that is not empty.
         pub pools: Trusted<WeightedSet>,
         pub ready_pools: Vec<u64>,
@@ -110,6 +114,8 @@ impl Progress {
             activities: tables.singles.iter().map(activity).collect::<Vec<_>>().into(),
             stations: tables.stations.iter().map(|station| Station::new(net, station)).collect::<Vec<_>>().into(),
             ties: Ties::new(if tables.ties { transitions } else { 0 }),
+            work_clocks: vec![WorkClock::default(); tables.work_clocks],
+            work_serials: Vec::new(),
             pools: tables.pools.iter().map(WeightedSet::new).collect::<Vec<_>>().into(),
             ready_pools: vec![0; tables.pools.len().div_ceil(u64::BITS as usize)],
             groups: vec![Group::default(); groups],

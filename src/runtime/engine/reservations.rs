@@ -1,7 +1,7 @@
 //! Which tokens the activities of a transition with several servers hold, and which are free (rule 5).
 
 use crate::runtime::blueprint::Order;
-use crate::runtime::state::{AGE, Marking, Token, VALUE, reusable};
+use crate::runtime::state::{Marking, Rank, Token, VALUE, rank, reusable};
 use crate::runtime::trusted::Trusted;
 use crate::runtime::word::{NONE, Word};
 use rustc_hash::FxHashMap;
@@ -83,13 +83,8 @@ impl Reservations {
     }
 
     #[inline(always)]
-    fn rank(&self, records: &Trusted<Word>, token: Token) -> (Word, Word) {
-        let age = records[token as usize + AGE];
-        match self.order {
-            Order::By { .. } => (records[token as usize + self.key], age),
-            Order::Lifo => (0, -age),
-            Order::Fifo | Order::Unordered => (0, age),
-        }
+    fn rank<'r>(&self, records: &'r Trusted<Word>, token: Token) -> Rank<'r> {
+        rank(records, self.order, self.key, token)
     }
 
     /// Gives a token to an activity, whether it was free or another's.

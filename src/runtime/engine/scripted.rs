@@ -15,6 +15,7 @@ impl Machine<'_> {
 
     /// Drops the notes that firings leave for a simulator.
     pub fn forget_firings(&mut self) {
+        self.has_picked = false;
         self.moves.clear();
         self.touched.clear();
         self.context.pending.clear();

@@ -4,7 +4,7 @@
 //! but no per-firing measure is recorded.
 
 use super::layout::{control, phase};
-use super::{Offer, Simulator, Standing};
+use super::{Offer, PATIENCE, Simulator, Standing};
 use crate::runtime::fault::Fault;
 use crate::runtime::net::Worklist;
 use crate::runtime::state::Context;
@@ -122,15 +122,24 @@ impl Simulator<'_> {
     pub fn fire_next(&mut self, until: f64) -> Result<Option<Fired>, Fault> {
         let until = until.max(self.now);
         self.progress.set_real(control::HORIZON, self.horizon(until));
-        let is_now = self.has_turn_at_this_instant();
-        let Ok(transition) = u32::try_from(self.select(is_now)?) else {
-            if until.is_finite() {
-                self.now = until;
+        for _ in 0..PATIENCE {
+            let is_now = self.has_turn_at_this_instant();
+            let Ok(transition) = u32::try_from(self.select(is_now)?) else {
+                if until.is_finite() {
+                    self.now = until;
+                }
+                return Ok(None);
+            };
+            self.take_binding(transition)?;
+            if !self.is_thinned_out(transition)? {
+                return self.fire_binding(transition).map(Some);
             }
-            return Ok(None);
-        };
-        self.take_binding(transition)?;
-        self.fire_binding(transition).map(Some)
+            self.settle()?;
+        }
+        Err(Fault::limit(
+            None,
+            format!("nothing has fired in {PATIENCE} tries, since the rates stay far below their `max_rate`"),
+        ))
     }
 
     /// Fires what is on offer in this state, in the place and at the time of the firing that would have been next.

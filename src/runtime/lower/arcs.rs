@@ -4,10 +4,9 @@ use super::effects::change_count;
 use super::enabling::count;
 use super::specialise::Inputs;
 use super::{Lowering, Subject};
-use crate::runtime::net::{Amount, InputArc, Mode, Rule, Tables};
+use crate::runtime::net::{Amount, InputArc, Mode, Rule, Slot, Tables};
 use crate::runtime::program::{Node, Operation, Type, Unary};
 use crate::runtime::program::{branch, call, int, sequence, set, unary, when};
-use crate::runtime::word::NONE;
 
 /// An arc with its place and count evaluated.
 struct Resolved {
@@ -40,12 +39,9 @@ impl Lowering<'_> {
     pub fn has_plain_varying_arcs(&mut self) -> bool {
         let tables = self.tables;
         self.feature(|rule| {
-            let is_plain = |arc: &InputArc| arc.is_black || arc.named || !arc.takes;
+            let is_plain = |arc: &InputArc| (arc.is_black || arc.named || !arc.takes) && !arc.lists;
             let slots = rule.slots.of(&tables.slots);
-            (rule.mode == Mode::Immediate
-                && rule.single
-                && slots.len() <= 1
-                && slots.iter().all(|slot| slot.guard == NONE))
+            (rule.mode == Mode::Immediate && rule.single && slots.len() <= 1 && slots.iter().all(Slot::takes_any))
                 && tables.extras(rule).is_some_and(|extras| {
                     extras.has_only_arcs() && !extras.has_only_constant_arcs() && extras.arcs.iter().all(is_plain)
                 })

@@ -61,10 +61,16 @@ impl<'a> Lowering<'a> {
         self.blamed(Subject::Binding, holds)
     }
 
+    /// Whether an arc takes the token with the lowest key.
+    fn has_preference(&mut self) -> bool {
+        let tables = self.tables;
+        self.feature(|rule| rule.slots.of(&tables.slots).iter().any(|slot| slot.preference.is_some()))
+    }
+
     /// With `chooses`, it leaves a binding in the context.
     fn scan(&mut self, chooses: bool) -> Option<Scan> {
         let (slots, bags) = (self.feature(|rule| rule.slots.len) as usize, &self.net.initial.marking.bags);
-        if slots > MAX_SLOTS || !self.options.has(Pass::Bindings) {
+        if slots > MAX_SLOTS || !self.options.has(Pass::Bindings) || chooses && self.has_preference() {
             return None;
         }
         let tokens: Vec<Node> = (0..slots).map(|_| self.procedure.add_local("candidate", Type::Int)).collect();
@@ -141,7 +147,10 @@ impl<'a> Lowering<'a> {
             self.decide(|id| slot(id).key == NONE && bags[slot(id).place.bag as usize].order != Order::Unordered);
         let [token, position] = ["candidate", "position"].map(|name| self.procedure.add_local(name, Type::Int));
         let fits = self.guard(0, std::slice::from_ref(&token), true);
-        let Some(fits) = fits.filter(|_| is_listed && self.options.has(Pass::Bindings)) else { return search };
+        let Some(fits) = fits.filter(|_| is_listed && self.options.has(Pass::Bindings) && !self.has_preference())
+        else {
+            return search;
+        };
         let next = set(&token, call(Operation::FreeToken, [station, position.clone()]));
         sequence([
             set(&position, int(0)),

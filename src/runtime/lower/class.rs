@@ -118,7 +118,7 @@ impl Lowering<'_> {
         match role {
             Role::Reward => true,
             Role::Start => matches!(rule().mode, Mode::Single | Mode::Several) && !rule().starts_at_once,
-            Role::Rate => rule().mode == Mode::Pooled && rule().follows_state(),
+            Role::Rate => rule().mode == Mode::Pooled && rule().follows_state() || rule().has_speed,
             Role::Update | Role::Fire => rule().mode != Mode::Dead,
         }
     }

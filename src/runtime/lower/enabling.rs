@@ -6,7 +6,7 @@ use super::specialise::Inputs;
 use super::{Lowering, Subject, change};
 
 use crate::runtime::engine::layout::control;
-use crate::runtime::net::{Bound, Delay, Mode, OVERFLOW, Rule, Seat, Worklist};
+use crate::runtime::net::{Bound, Delay, Mode, OVERFLOW, Rule, Seat, Slot, Worklist};
 use crate::runtime::program::{Memory, Node, Operation, Type, Unary};
 use crate::runtime::program::{all, branch, call, int, load, real, sequence, unary};
 
@@ -39,7 +39,7 @@ impl<'a> Lowering<'a> {
     pub fn takes_any(&mut self) -> bool {
         let tables = self.tables;
         self.feature(|rule| {
-            rule.unguarded || rule.slots.len <= 1 && rule.slots.of(&tables.slots).iter().all(|slot| slot.guard == NONE)
+            rule.unguarded || rule.slots.len <= 1 && rule.slots.of(&tables.slots).iter().all(Slot::takes_any)
         })
     }
 

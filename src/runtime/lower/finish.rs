@@ -21,7 +21,7 @@ impl Lowering<'_> {
             let keys = page.items.iter().filter_map(|item| match &item.kind {
                 ItemKind::Place(place) => {
                     if let Order::By { key, .. } = place.order {
-                        Some(key)
+                        Some(key.routine)
                     } else {
                         None
                     }

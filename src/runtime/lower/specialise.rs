@@ -211,6 +211,7 @@ pub fn without_tidying(mut routine: Node) -> Node {
             Charge
                 | RangeLength
                 | SortedTokens
+                | ListedTokens
                 | BeginList
                 | ListOf
                 | CopyList

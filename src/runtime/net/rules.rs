@@ -2,7 +2,7 @@
 
 use super::elaborate::Builder;
 use super::footprint::Reach;
-use super::{Amount, Bound, Delay, Extras, InputArc, Listener, Mode, Rule, Seat, Shift, Slot, Station, Timing};
+use super::{Amount, Bound, Delay, Extras, InputArc, Listener, Mode, Rule, Seat, Shift, Slot, Speed, Station, Timing};
 use crate::runtime::arithmetic::{self, checked_weight};
 use crate::runtime::blueprint::{self, ItemKind, Order, SiteId, Transition};
 use crate::runtime::code::Scope;
@@ -150,6 +150,7 @@ impl<'a> Builder<'a> {
         let follows = matches!(draft.rule.delay, Delay::Rate(_));
         let is_costly = || timing.servers > 1 && (follows || timing.servers.min(self.black_tokens) > MAX_OWN_CLOCKS);
         draft.template.slots.is_empty()
+            && draft.template.speed.is_none()
             && (timing.rate.is_some() || follows)
             && (!self.settings.common_numbers || is_costly())
     }
@@ -166,7 +167,15 @@ impl<'a> Builder<'a> {
             Amount::Constant(count) => arithmetic::count(count, arc.site).and_then(|_| amount(&arc.place))?,
             Amount::Varying(_) => amount(&arc.place)?,
         };
-        Ok(InputArc { site: arc.site, takes: arc.takes, named: arc.named, is_black: arc.is_black, place, count })
+        Ok(InputArc {
+            site: arc.site,
+            takes: arc.takes,
+            named: arc.named,
+            lists: arc.lists,
+            is_black: arc.is_black,
+            place,
+            count,
+        })
     }
 
     fn add_arcs(&mut self, draft: &mut Draft) -> Result<(), Fault> {
@@ -279,6 +288,7 @@ impl<'a> Builder<'a> {
                 key: NONE,
                 index: NONE,
                 join: NONE,
+                preference: declared.preference,
             };
             if let Some(place) = place {
                 let used = &mut uses[place.bag as usize];
@@ -394,7 +404,11 @@ impl<'a> Builder<'a> {
             .enumerate()
             .all(|(position, slot)| slots[..position].iter().all(|other| other.place != slot.place));
         let ordinary = extras.is_empty();
-        rule.unguarded = ordinary && distinct && slots.iter().all(|slot| slot.guard == NONE);
+        rule.unguarded = ordinary && distinct && slots.iter().all(Slot::takes_any);
+        extras.thinning = template.thinning;
+        extras.speed = template.speed.map(|(routine, site)| Speed { routine, site, clock: tables.work_clocks });
+        rule.has_speed = extras.speed.is_some();
+        tables.work_clocks += rule.has_speed as usize;
         if rule.mode == Mode::Single {
             (rule.held, rule.seat) = (tables.held_words as u32, Seat::Activity(tables.singles.len() as u32));
             tables.singles.push(*id);
@@ -417,7 +431,7 @@ impl<'a> Builder<'a> {
                 serves_all: false,
             });
         }
-        if !ordinary {
+        if !extras.is_empty() {
             rule.extras = Run::append(&mut tables.extras, [std::mem::take(extras)]).start;
         }
     }
@@ -439,8 +453,13 @@ impl Extras {
 
     /// Whether there is nothing but arcs, inhibitors and `restart`.
     pub fn has_only_arcs(&self) -> bool {
-        let Extras { arcs: _, inhibitors: _, weight, room, additions, restart: _, broken } = self;
-        additions.is_empty() && weight.is_none() && room.is_none() && broken.is_none()
+        let Extras { arcs: _, inhibitors: _, weight, room, additions, restart: _, speed, thinning, broken } = self;
+        additions.is_empty()
+            && weight.is_none()
+            && room.is_none()
+            && speed.is_none()
+            && thinning.is_none()
+            && broken.is_none()
     }
 
     /// Whether the bounds say all about those arcs and inhibitors, too.
@@ -481,5 +500,6 @@ fn dead_rule(scope: Scope) -> Rule {
         dynamic_writes: false,
         gated: false,
         age_memory: false,
+        has_speed: false,
     }
 }

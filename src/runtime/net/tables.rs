@@ -1,6 +1,6 @@
 //! What is known of each transition of a net before it runs. The lowering and the kernel both go by these tables.
 
-use crate::runtime::blueprint::SiteId;
+use crate::runtime::blueprint::{SiteId, SortKey};
 use crate::runtime::code::{Call, Routine, Scope};
 use crate::runtime::dist::Dist;
 use crate::runtime::fault::Fault;
@@ -42,6 +42,8 @@ pub struct Tables {
     /// The crowd and the transition of each subscription.
     pub subscriptions: Vec<(u32, u32)>,
     pub crowds: usize,
+    /// The number of transitions with a speed.
+    pub work_clocks: usize,
     /// The transitions with several servers that are not pooled.
     pub stations: Vec<Station>,
     /// The words that single servers need for their bindings, and stations for their numbers of busy servers.
@@ -64,10 +66,13 @@ impl Tables {
             routines.push(routine);
         }
         routines.extend(rule.slots.of(&self.slots).iter().flat_map(|slot| [slot.guard, slot.key]));
+        routines.extend(rule.slots.of(&self.slots).iter().filter_map(|slot| Some(slot.preference?.routine)));
         routines.extend(rule.observers.of(&self.observers).iter().flat_map(|observer| [observer.when, observer.value]));
         if let Some(extras) = self.extras(rule) {
             routines
                 .extend(extras.weight.into_iter().chain(extras.room).chain(extras.restart.map(|restart| restart.0)));
+            routines
+                .extend(extras.speed.map(|speed| speed.routine).into_iter().chain(extras.thinning.map(|rate| rate.0)));
             for amount in extras.arcs.iter().chain(&extras.inhibitors).flat_map(|arc| [arc.place, arc.count]) {
                 routines.extend(if let Amount::Varying(routine) = amount { Some(routine) } else { None });
             }
@@ -154,6 +159,8 @@ pub struct Rule {
     /// Its group's gate reads the bounds that are not local.
     pub gated: bool,
     pub age_memory: bool,
+    /// See [`Extras::speed`].
+    pub has_speed: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -234,6 +241,14 @@ pub struct Slot {
     pub index: u32,
     /// Narrows the first slot down to the tokens with a partner.
     pub join: u32,
+    /// Of the tokens that fit, it takes one with the lowest key.
+    pub preference: Option<SortKey>,
+}
+
+impl Slot {
+    pub fn takes_any(&self) -> bool {
+        self.guard == crate::runtime::word::NONE && self.preference.is_none()
+    }
 }
 
 /// Ordered as they must be told: a transition or a meter may read an aggregate.
@@ -288,8 +303,19 @@ pub struct Extras {
     /// Constant outputs to places with a capacity, unless the bounds say everything about them.
     pub additions: Vec<(Place, i64)>,
     pub restart: Option<(Routine, u32)>,
+    pub speed: Option<Speed>,
+    /// With `max_rate`, the rule's rate is that one, and this gives the transition's own.
+    pub thinning: Option<(Routine, SiteId)>,
     /// A constant could not be evaluated. That matters only if the guards ever hold.
     pub broken: Option<Fault>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Speed {
+    pub routine: Routine,
+    pub site: SiteId,
+    /// Numbers the transitions with a speed.
+    pub clock: usize,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -297,6 +323,8 @@ pub struct InputArc {
     pub site: SiteId,
     pub takes: bool,
     pub named: bool,
+    /// The effects see its tokens as a list.
+    pub lists: bool,
     pub is_black: bool,
     pub place: Amount,
     pub count: Amount,

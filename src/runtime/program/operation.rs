@@ -47,6 +47,7 @@ macro_rules! each_operation {
                 Charge charge(steps: Word, site: SiteId) -> Checked<()>;
                 RangeLength range_length(low: Word, high: Word, inclusive: Word, site: SiteId) -> Checked<Word>;
                 SortedTokens sorted_tokens(place: Word, site: SiteId) -> Checked<Word>;
+                ListedTokens listed_tokens(position: Word, width: Word, site: SiteId) -> Checked<Word>;
                 FirstToken first_token(bag: Word) -> Word;
                 NextToken next_token(bag: Word, token: Word) -> Word;
                 BeginList begin_list() -> Word;

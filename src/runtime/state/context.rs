@@ -2,7 +2,7 @@
 
 use super::pending::Pending;
 use super::{Aggregates, Call, Chance, Code, Heap, Marking, NO_TOKEN, Scope, Token, VALUE};
-use crate::runtime::blueprint::{Layout, Order, SiteId};
+use crate::runtime::blueprint::{Layout, Order, SiteId, SortKey};
 
 use crate::runtime::dist::Rng;
 use crate::runtime::fault::Fault;
@@ -24,6 +24,8 @@ pub struct Context {
     pub is_dead: bool,
     /// The token in each slot of the transition at hand.
     pub binding: Vec<Token>,
+    /// For each arc of the firing transition that lists its tokens: their number, and the coloured ones.
+    pub listed: Vec<(i64, Vec<Token>)>,
     /// The address of the firing transition's indices, for a per-firing measure.
     pub fired: u32,
     /// The estimates that a reward's arithmetic is applied to.
@@ -58,6 +60,7 @@ impl Context {
             is_dead: false,
             origin: 0.0,
             binding: vec![NO_TOKEN],
+            listed: Vec::new(),
             fired: 0,
             inputs: Vec::new(),
             pending: Pending::default(),
@@ -133,22 +136,37 @@ impl Context {
         &self.heap.blueprint.pages[page as usize].items[item as usize].layout
     }
 
+    /// A part of the key that a routine has given, as an integer with the same order.
+    #[inline(always)]
+    pub fn key_part(&self, key: SortKey, word: Word, part: u32) -> Word {
+        let word = if key.parts == 1 { word } else { self.heap.words[(Run::from_word(word).start + part) as usize] };
+        if key.reals >> part & 1 == 0 {
+            return word;
+        }
+        // As in `f64::total_cmp`.
+        let bits = (to_real(word) + 0.0).to_bits() as Word;
+        bits ^ ((bits >> 63) as u64 >> 1) as Word
+    }
+
     /// Lets a token that has been made enter its place.
     #[inline(always)]
     pub fn insert(&mut self, code: &dyn Code, place: Place, token: Token) -> Result<(), Fault> {
-        let mut key = 0;
-        if let Order::By { key: routine, real, field } = self.marking.bags[place.bag as usize].order {
-            key = match field {
+        let bag = &self.marking.bags[place.bag as usize];
+        if let Order::By { key, field } = bag.order {
+            let address = token as usize + VALUE + bag.width as usize;
+            let word = match field {
                 Some(offset) => self.marking.records[token as usize + VALUE + offset as usize],
-                None => self.call_on_token(code, Call { routine, scope: self.bags[place.bag as usize].2 }, token)?,
+                None => self.call_on_token(
+                    code,
+                    Call { routine: key.routine, scope: self.bags[place.bag as usize].2 },
+                    token,
+                )?,
             };
-            if real {
-                // The integer with the same order as the real, as in `f64::total_cmp`.
-                key = (to_real(key) + 0.0).to_bits() as Word;
-                key ^= ((key >> 63) as u64 >> 1) as Word;
+            for part in 0..key.parts {
+                self.marking.records[address + part as usize] = self.key_part(key, word, part);
             }
         }
-        self.marking.insert(place, token, key);
+        self.marking.insert(place, token);
         self.count_in_aggregates(code, place, token, 1);
         Ok(())
     }

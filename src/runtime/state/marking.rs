@@ -68,7 +68,7 @@ pub struct Upkeep {
     /// The stations that keep a list of the tokens that they have not reserved.
     pub stations: Vec<u32>,
     /// For a bag that is ordered by a key, while it is large.
-    last_with_key: Option<BTreeMap<Word, Token>>,
+    last_with_key: Option<BTreeMap<OwnedKey, Token>>,
 }
 
 impl Default for Marking {
@@ -80,9 +80,9 @@ impl Default for Marking {
 
 impl Marking {
     pub fn add_bag(&mut self, order: Order, width: u32) -> u32 {
-        let (keyed, list) = (matches!(order, Order::By { .. }), self.records.len() as u32);
+        let (key, list) = (order.key_width() as u32, self.records.len() as u32);
         self.records.extend([NO_TOKEN as Word, list as Word]);
-        let (size, upkeep) = (VALUE as u32 + width + keyed as u32, keyed.then(Box::default));
+        let (size, upkeep) = (VALUE as u32 + width + key, (key > 0).then(Box::default));
         self.bags.push(Bag {
             order,
             width,
@@ -144,16 +144,10 @@ impl Marking {
         self.value(a, width).iter().zip(self.value(b, width)).all(|(a, b)| a == b)
     }
 
-    /// Ascends in the bag's order.
     #[inline]
-    pub fn rank(&self, bag: u32, token: Token) -> (Word, Word) {
+    pub fn rank(&self, bag: u32, token: Token) -> Rank<'_> {
         let bag = &self.bags[bag as usize];
-        let age = self.records[token as usize + AGE];
-        match bag.order {
-            Order::By { .. } => (self.records[token as usize + VALUE + bag.width as usize], age),
-            Order::Lifo => (0, -age),
-            Order::Fifo | Order::Unordered => (0, age),
-        }
+        rank(&self.records, bag.order, VALUE + bag.width as usize, token)
     }
 
     /// The first token of an ordered bag.
@@ -208,16 +202,16 @@ impl Marking {
         Ok(token as Token)
     }
 
-    /// `key` counts only in a bag that is ordered by one.
+    /// In a bag that is ordered by a key, the record has that already.
     #[inline(always)]
-    pub fn insert(&mut self, place: Place, token: Token, key: Word) {
+    pub fn insert(&mut self, place: Place, token: Token) {
         self.cells[place.cell as usize] += 1;
         let Bag { order, list, .. } = self.bags[place.bag as usize];
         match order {
             Order::Fifo => self.push_back(list, token),
             Order::Unordered => self.drop_in(place.bag, token),
             Order::Lifo => self.link_after(list, list, token),
-            Order::By { .. } => self.insert_by_key(place, token, key),
+            Order::By { .. } => self.insert_by_key(place, token),
         }
         if self.count(place) >= self.bags[place.bag as usize].index_from {
             self.index_token(place, token);
@@ -290,29 +284,48 @@ impl Marking {
     }
 
     /// After the tokens whose key is no larger.
-    fn insert_by_key(&mut self, place: Place, token: Token, key: Word) {
-        let (bag, records) = (&mut self.bags[place.bag as usize], &mut self.records);
+    fn insert_by_key(&mut self, place: Place, token: Token) {
+        let (bag, records) = (&mut self.bags[place.bag as usize], &self.records);
         let (list, offset, count) = (bag.list, VALUE + bag.width as usize, self.cells[place.cell as usize]);
-        records[token as usize + offset] = key;
+        let width = bag.order.key_width();
+        let key = |token: Token| &records[token as usize + offset..token as usize + offset + width];
         let map = &mut bag.upkeep.get_or_insert_default().last_with_key;
         if count == 1 {
             *map = None;
         } else if count > FEW_TOKENS && map.is_none() {
             let next = |&token: &Token| Some(records[token as usize] as Token).filter(|&next| next != NO_TOKEN);
             let tokens = std::iter::successors(next(&list), next);
-            let map = map.insert(BTreeMap::new());
-            map.extend(tokens.map(|token| (records[token as usize + offset], token)));
+            map.insert(BTreeMap::new()).extend(tokens.map(|token| (owned(key(token)), token)));
         }
         let mut before = records[list as usize + 1] as Token;
         if let Some(map) = map {
-            before = map.range(..=key).next_back().map_or(list, |(_, &last)| last);
-            map.insert(key, token);
+            let own = owned(key(token));
+            before = map.range(..=&own).next_back().map_or(list, |(_, &last)| last);
+            map.insert(own, token);
         }
-        while before != list && records[before as usize + offset] > key {
+        let (first, own) = (|token: Token| records[token as usize + offset], key(token));
+        while before != list && (first(before) > first(token) || width > 1 && key(before) > own) {
             before = records[before as usize + 1] as Token;
         }
         self.link_after(list, before, token);
     }
+}
+
+/// Ascends in a bag's order: by the key, and then by the age.
+pub type Rank<'r> = (&'r [Word], Word);
+
+/// `key` is the offset of the key in a record.
+#[inline(always)]
+pub fn rank(records: &Trusted<Word>, order: Order, key: usize, token: Token) -> Rank<'_> {
+    let age = records[token as usize + AGE];
+    (&records[token as usize + key..][..order.key_width()], if order == Order::Lifo { -age } else { age })
+}
+
+/// A key that owns its words, and needs no allocation if it has one.
+type OwnedKey = (Word, Box<[Word]>);
+
+fn owned(key: &[Word]) -> OwnedKey {
+    (key[0], key[1..].into())
 }
 
 #[inline(always)]
@@ -336,15 +349,15 @@ impl Bag {
     #[inline(always)]
     fn forget_key(&mut self, records: &[Word], token: Token) {
         let Some(map) = self.upkeep.as_mut().and_then(|upkeep| upkeep.last_with_key.as_mut()) else { return };
-        let key = |token: Token| records[token as usize + VALUE + self.width as usize];
+        let key = |token: Token| &records[token as usize + VALUE + self.width as usize..][..self.order.key_width()];
         let (after, before) = (records[token as usize] as Token, records[token as usize + 1] as Token);
         if after != NO_TOKEN && key(after) == key(token) {
             return;
         }
         if before != self.list && key(before) == key(token) {
-            map.insert(key(token), before);
+            map.insert(owned(key(token)), before);
         } else {
-            map.remove(&key(token));
+            map.remove(&owned(key(token)));
         }
     }
 }

@@ -18,7 +18,7 @@ pub use code::{Call, Code, Scope};
 pub use context::{Context, Level};
 pub use heap::Heap;
 pub use index::{IndexKey, key_of_words};
-pub use marking::{AGE, Bag, FEW_TOKENS, Marking, NO_TOKEN, Token, VALUE};
+pub use marking::{AGE, Bag, FEW_TOKENS, Marking, NO_TOKEN, Rank, Token, VALUE, rank};
 pub use pending::Change;
 pub use steering::{Aim, Class, Outcome, Steering, magnitude};
 

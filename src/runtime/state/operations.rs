@@ -30,6 +30,15 @@ impl Context {
         self.tokens(Place::from_word(place), true, site).map(Run::word)
     }
 
+    /// The tokens of the arc at this position among those that list theirs.
+    pub fn listed_tokens(&mut self, position: Word, width: Word, site: SiteId) -> Checked<Word> {
+        let (count, tokens) = &self.listed[position as usize];
+        self.heap.charge(*count, site)?;
+        let values: Vec<Word> =
+            tokens.iter().flat_map(|&token| self.marking.value(token, width as usize)).copied().collect();
+        self.heap.list_of(&values, *count as usize, site).map(Run::word)
+    }
+
     #[inline(always)]
     pub fn first_token(&mut self, bag: Word) -> Word {
         let loose = self.marking.bags[bag as usize].loose.first();

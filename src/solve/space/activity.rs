@@ -297,6 +297,10 @@ impl<'a> Stepper<'a> {
         let law = dist
             .map_or(Ok(FOLLOWS), |dist| self.laws.number(transition, dist, rule.delay == Delay::Constant, is_dated));
         let law = law.map_err(|message| Fault::new(timing.site, message))?;
+        if rule.has_speed && self.laws.all[law as usize].rate.is_none() {
+            let message = "the solvers take a `speed` only on an exponential delay; `sdes run` can simulate the model";
+            return Err(Fault::new(timing.site, message));
+        }
         let instant = self.laws.all[law as usize].instant;
         let is_due = instant > 0.0 && context.chance.weighted(&[1.0 - instant, instant], timing.site)? == 1;
         let activity = &mut self.activities[activity];
@@ -306,6 +310,20 @@ impl<'a> Stepper<'a> {
 
     /// The rate of a running activity without a clock, for the binding in the context.
     pub(super) fn rate(&mut self, transition: u32, law: u32) -> Result<f64, Fault> {
+        let rate = self.rate_at_full_speed(transition, law)?;
+        let (rule, tables) = (self.rule(transition), &self.machine.net.tables);
+        if rule.extras == NONE {
+            return Ok(rate);
+        }
+        if tables.extras(rule).is_some_and(|extras| extras.thinning.is_some()) {
+            let message = "the solvers do not take a rate with `max_rate`; `sdes run` can simulate the model";
+            return Err(Fault::new(tables.timing(rule).site, message));
+        }
+        Ok(rate * self.machine.speed(rule)?)
+    }
+
+    #[inline]
+    fn rate_at_full_speed(&mut self, transition: u32, law: u32) -> Result<f64, Fault> {
         let (rule, context) = (self.rule(transition), &mut self.machine.context);
         let timing = self.machine.net.tables.timing(rule);
         match (rule.delay, law) {
