@@ -13,7 +13,7 @@ use std::io::{self, Read};
 use std::path::Path;
 use std::sync::Arc;
 
-pub const CODES: &[&Code] = &[&BAD_VALUE, &TOO_LARGE];
+pub const CODES: &[&Code] = &[&BAD_VALUE, &TOO_LARGE, &ir::LEVEL];
 
 const BAD_VALUE: Code = Code {
     id: "E0501",
@@ -81,6 +81,12 @@ fn elaborate_from(
     }
     let Checked { program, sources, diagnostics, .. } = &mut analysis.checked;
     let mut ir = ir::lower(std::mem::take(program), sources, options);
+    if !ir.errors.is_empty() {
+        ir.errors.sort_by_key(|error| error.primary.span);
+        ir.errors.dedup_by_key(|error| error.primary.span);
+        diagnostics.append(&mut ir.errors);
+        return analysis;
+    }
     let blueprint = Arc::make_mut(&mut ir.blueprint);
     (blueprint.version, blueprint.files) = (env!("CARGO_PKG_VERSION").into(), files);
     let is_last = |set: &&(String, String)| settings.params.iter().rfind(|(name, _)| *name == set.0) == Some(set);

@@ -28,6 +28,8 @@ pub struct Args {
 pub fn run(args: &Args) -> Outcome {
     let settings = Settings { params: args.set.clone(), ..Settings::default() };
     let mut model = load(&args.file, &settings, Options { aggregates: false }, args.quiet)?;
+    let refusal = model.net.refuse_fluid("and the structure is analysed only for places with tokens");
+    refusal.map_err(|fault| Failure::Evaluation(model.net.describe(&fault)))?;
     let structure = analyse(&model.net, &Outline::new(&mut model.ir)).map_err(Failure::Evaluation)?;
     if args.format == Format::Csv {
         structure.notes.iter().for_each(|note| warn(note));

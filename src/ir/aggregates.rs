@@ -11,7 +11,13 @@ impl Lowering<'_> {
     pub fn track(&mut self, setting: &Setting, expr: &mut Expr) {
         let ExprKind::Fold(fold, domain, body) = &expr.kind else { return };
         let uses = self.uses(expr);
-        if !uses.state || uses.is_fleeting() || uses.dead || uses.measures || !free_locals(expr).is_empty() {
+        if !uses.state
+            || uses.levels
+            || uses.is_fleeting()
+            || uses.dead
+            || uses.measures
+            || !free_locals(expr).is_empty()
+        {
             return;
         }
         let (span, mut domain) = (expr.span, (**domain).clone());

@@ -1,10 +1,13 @@
 //! Lowers effects, and derives from them what a capacity check must know before the firing (rule 1).
 
+use super::fluid::is_fluid;
 use super::footprint::{Environment, FootprintFinder};
+use super::levels::fluid_op;
 use super::lower::{Lowering, Setting};
+use super::reward::substitute;
 use super::uses::free_locals;
-use super::walk::{blocks, each_expr_in, each_in_domain, int, node};
-use super::{Body, Effect, Expr, ExprKind, ItemKind, LocalId, Range, Source, Type, page_of};
+use super::walk::{blocks, each_expr_in, each_in_domain_mut, int, node};
+use super::{Body, Effect, Expr, ExprKind, FluidOp, ItemKind, LocalId, Range, Source, Type, page_of};
 use crate::diagnostic::Span;
 use crate::runtime::blueprint::{self, Footprint, Operand, Output};
 
@@ -45,7 +48,9 @@ impl Lowering<'_> {
         let positions = lists.iter().map(|(list, _)| (*list, self.add_local("position", Type::Int))).collect();
         let mut foresight = Foresight {
             finder: FootprintFinder::new(self, setting),
+            setting,
             environment,
+            levels: Vec::new(),
             unknown: lists.iter().map(|(list, _)| *list).collect(),
             lists,
             positions,
@@ -78,7 +83,10 @@ impl Lowering<'_> {
 
 struct Foresight<'s, 'a> {
     finder: FootprintFinder<'s, 'a>,
+    setting: &'s Setting,
     environment: Environment,
+    /// The `let`s whose values are linear in the levels. They are put in where they are used.
+    levels: Vec<(LocalId, Expr)>,
     /// The locals that cannot be known before the firing.
     unknown: BTreeSet<LocalId>,
     lists: Vec<(LocalId, Expr)>,
@@ -90,9 +98,36 @@ struct Foresight<'s, 'a> {
 }
 
 impl Foresight<'_, '_> {
-    fn is_foreseeable(&self, expr: &Expr) -> bool {
-        let uses = self.finder.lowering.uses(expr);
-        !uses.now && !uses.samples && free_locals(expr).is_disjoint(&self.unknown)
+    /// The expression as a capacity check can read it before the firing, with levels up to this degree; if there is one.
+    fn foresee(&mut self, expr: &Expr, degree: usize) -> Option<Expr> {
+        let mut expr = expr.clone();
+        self.levels.iter().rev().for_each(|(local, value)| substitute(&mut expr, *local, value));
+        let uses = self.finder.lowering.uses(&expr);
+        (!uses.now && !uses.samples && free_locals(&expr).is_disjoint(&self.unknown)).then_some(())?;
+        self.finder.lowering.followed(self.setting, &expr, degree).ok()
+    }
+
+    /// Replaces an expression by that, or else notes that it cannot be foreseen.
+    fn replace(&mut self, expr: &mut Expr, foreseeable: &mut bool) {
+        match self.foresee(expr, 0) {
+            Some(foreseen) => *expr = foreseen,
+            None => *foreseeable = false,
+        }
+    }
+
+    /// An output, reduced to where it goes and how much it is.
+    fn output(&mut self, place: &Expr, count: Option<&Expr>) -> Option<Effect> {
+        let place = self.foresee(place, 0)?;
+        let count = match count {
+            Some(count) if is_fluid(&place) => {
+                let amount = self.foresee(count, 1)?;
+                let [begin, constant] = self.finder.lowering.linear(&amount);
+                Some(fluid_op(FluidOp::Claim, vec![begin, constant, place.clone()], count.span))
+            }
+            Some(count) => Some(self.foresee(count, 0)?),
+            None => None,
+        };
+        Some(Effect::Out { value: node(ExprKind::Unit, Type::Unit, place.span), place, count })
     }
 
     /// Keeps what decides how many tokens go to places that may have a capacity. `foreseeable` tells whether it can be
@@ -118,16 +153,12 @@ impl Foresight<'_, '_> {
                 if !self.finder.lowering.may_have_capacity(place) {
                     return None;
                 }
-                if !foreseeable || !count.iter().chain([place]).all(|part| self.is_foreseeable(part)) {
-                    self.unforeseeable.extend(places.into_iter().map(|footprint| (footprint, place.span)));
-                    return None;
+                let sliced = self.output(place, count.as_ref()).filter(|_| foreseeable);
+                match sliced {
+                    Some(_) => self.places.extend(places),
+                    None => self.unforeseeable.extend(places.into_iter().map(|footprint| (footprint, place.span))),
                 }
-                self.places.extend(places);
-                return Some(Effect::Out {
-                    place: place.clone(),
-                    count: count.clone(),
-                    value: node(ExprKind::Unit, Type::Unit, place.span),
-                });
+                return sliced;
             }
             Effect::Set { target, .. } => {
                 self.writes.extend(self.finder.words(target, &mut self.environment));
@@ -135,25 +166,32 @@ impl Foresight<'_, '_> {
             }
             Effect::Let(local, value) => {
                 self.finder.bind(*local, value, &mut self.environment);
-                self.unknown.extend((!self.is_foreseeable(value)).then_some(*local));
-                return Some(effect.clone());
+                let foreseen = self.foresee(value, 0);
+                match &foreseen {
+                    None if self.foresee(value, 1).is_some() => self.levels.push((*local, value.clone())),
+                    None => _ = self.unknown.insert(*local),
+                    Some(_) => {}
+                }
+                return foreseen.map(|value| Effect::Let(*local, value));
             }
             Effect::If(condition, then, otherwise) => {
-                foreseeable &= self.is_foreseeable(condition);
-                Effect::If(condition.clone(), self.slice(then, foreseeable), self.slice(otherwise, foreseeable))
+                let mut condition = condition.clone();
+                self.replace(&mut condition, &mut foreseeable);
+                Effect::If(condition, self.slice(then, foreseeable), self.slice(otherwise, foreseeable))
             }
             Effect::Choose(span, arms) => {
-                foreseeable &= arms.iter().all(|(weight, _)| self.is_foreseeable(weight));
+                let mut arms = arms.clone();
+                arms.iter_mut().for_each(|(weight, _)| self.replace(weight, &mut foreseeable));
                 Effect::Choose(
                     *span,
-                    arms.iter().map(|(weight, arm)| (weight.clone(), self.slice(arm, foreseeable))).collect(),
+                    arms.into_iter().map(|(weight, arm)| (weight, self.slice(&arm, foreseeable))).collect(),
                 )
             }
             Effect::For(domain, body) => {
                 self.finder.bind_domain(domain, &mut self.environment);
                 let mut domain = domain.clone();
                 domain.generators.iter_mut().for_each(|generator| self.count_unknown_tokens(generator));
-                each_in_domain(&domain, &mut |part| foreseeable &= self.is_foreseeable(part));
+                each_in_domain_mut(&mut domain, &mut |part| self.replace(part, &mut foreseeable));
                 Effect::For(domain, self.slice(body, foreseeable))
             }
         };

@@ -1,9 +1,12 @@
 //! Which places and variables an expression may read or an effect may change. The answer errs on the side of more.
 
+use super::levels::size;
 use super::lower::{Lowering, Setting};
 use super::operand::then;
 use super::walk::{binders, each_child, each_child_mut, each_in_domain, node};
-use super::{Conversion, Domain, Expr, ExprKind, Fold, Input, LocalId, Source, Type, inner, page_of, width};
+use super::{
+    Builtin, Conversion, Domain, Expr, ExprKind, FluidOp, Fold, Input, LocalId, Source, Type, inner, page_of, width,
+};
 use crate::runtime::blueprint::{Footprint, Path, Root, Step};
 use rustc_hash::FxHashMap;
 
@@ -64,6 +67,11 @@ impl<'s, 'a> FootprintFinder<'s, 'a> {
                 let words = self.words(expr, environment);
                 self.found.extend(words);
                 self.read_indices(expr, environment);
+            }
+            ExprKind::Builtin(Builtin::Fluid(FluidOp::Term), parts) => {
+                let places = self.places(&parts[0], environment);
+                self.found.extend(places);
+                parts.iter().for_each(|part| self.read(part, environment));
             }
             ExprKind::Address(part) => self.read_indices(part, environment),
             ExprKind::Fold(_, domain, _) if self.lowering.tracked.contains_key(&domain.generators[0].0) => {
@@ -291,12 +299,6 @@ fn close(expr: &mut Expr, environment: &Environment, bound: &mut Vec<LocalId>, n
             each_child_mut(expr, &mut |child| close(child, environment, bound, nodes));
         }
     }
-}
-
-fn size(expr: &Expr) -> usize {
-    let mut nodes = 1;
-    each_child(expr, &mut |child| nodes += size(child));
-    nodes
 }
 
 fn is_part_of_variable(expr: &Expr) -> bool {

@@ -3,12 +3,13 @@
 //! The routines made here run only under `--rare`, and only steer: a poor distance costs time but biases nothing.
 
 use super::footprint::{Environment, FootprintFinder};
+use super::levels::{arithmetic, real};
 use super::lower::{Lowering, Setting};
 use super::reward::substitute;
 use super::uses::free_locals;
 use super::walk::{blocks, choice, each_in_domain_mut, int, node, test};
 use super::{BinaryOp, Builtin, Conversion, Domain, Effect, Expr, ExprKind, Fold, Function, Input, Transition, Type};
-use crate::diagnostic::Span;
+
 use crate::runtime::blueprint::{Causes, Footprint, Goal, GoalId};
 
 /// Beyond this many, transitions get no goals, so that a large flat net compiles no slower for them.
@@ -236,15 +237,6 @@ fn comparison(op: BinaryOp, left: Expr, right: Expr, holds: bool) -> Expr {
         gap = arithmetic(BinaryOp::Add, gap, real(1.0, span));
     }
     builtin(Builtin::Max, vec![gap, real(0.0, span)])
-}
-
-fn real(value: f64, span: Span) -> Expr {
-    node(ExprKind::Real(value), Type::Real, span)
-}
-
-fn arithmetic(op: BinaryOp, left: Expr, right: Expr) -> Expr {
-    let span = left.span;
-    node(ExprKind::Binary(op, Box::new(left), Box::new(right)), Type::Real, span)
 }
 
 fn builtin(builtin: Builtin, arguments: Vec<Expr>) -> Expr {

@@ -10,7 +10,7 @@ impl Lowering<'_> {
     pub fn guards(&mut self, setting: &Setting, guards: &[Expr], lowered: &mut blueprint::Transition) {
         let mut conditions = Vec::new();
         for guard in guards {
-            split(self.prepared(setting, guard), &mut conditions);
+            split(self.discrete(setting, guard, "a guard"), &mut conditions);
         }
         let constant = conditions.iter().take_while(|condition| self.is_constant(setting, condition)).count();
         lowered.conditions =

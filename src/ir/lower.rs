@@ -7,7 +7,7 @@ use super::{
     Body, Domain, Effect, Expr, ExprKind, FunctionId, Input, Ir, Item, ItemKind, Local, LocalId, Options, Order,
 };
 use super::{Page, PageId, Program, Record, Routine, Type, inner, width};
-use crate::diagnostic::{Sources, Span};
+use crate::diagnostic::{Diagnostic, Sources, Span};
 use crate::runtime::blueprint::{self, Blueprint, Indices, Layout, Line, Site, SiteId, SortKey};
 use crate::runtime::code;
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -32,6 +32,7 @@ pub struct Lowering<'a> {
     pub tracked: FxHashMap<LocalId, (u32, code::Routine)>,
     pub function_uses: RefCell<FxHashMap<FunctionId, Uses>>,
     pub prepared_functions: Vec<bool>,
+    pub errors: Vec<Diagnostic>,
     /// The loop variables that range over arrays of rewards.
     pub reward_locals: FxHashSet<LocalId>,
     ranges: Ranges,
@@ -101,6 +102,7 @@ impl<'a> Lowering<'a> {
             tracked,
             function_uses,
             prepared_functions,
+            errors: Vec::new(),
             reward_locals: FxHashSet::default(),
             ranges: Ranges::default(),
             spans,
@@ -126,9 +128,9 @@ impl<'a> Lowering<'a> {
             fields: record.fields.iter().map(|(name, ty)| (name.clone(), layout(ty))).collect(),
         });
         self.blueprint.records = records.collect();
-        let Lowering { mut program, pages, blueprint, routines, spans, sites, tracked, .. } = self;
+        let Lowering { mut program, pages, blueprint, routines, spans, sites, tracked, errors, .. } = self;
         program.pages = Rc::unwrap_or_clone(pages);
-        Ir { program, blueprint: Arc::new(blueprint), routines, spans, sites, tracked }
+        Ir { program, blueprint: Arc::new(blueprint), routines, errors, spans, sites, tracked }
     }
 
     fn item(&mut self, page: PageId, id: usize, item: &Item) -> blueprint::Item {
@@ -172,6 +174,7 @@ impl<'a> Lowering<'a> {
             ItemKind::Place(place) => {
                 stored = &place.token;
                 blueprint::ItemKind::Place(blueprint::Place {
+                    is_fluid: place.token == Type::Fluid,
                     order: self.order(&setting, &place.order),
                     capacity: place.capacity.as_ref().map(|capacity| constant(self, "capacity", capacity)),
                     initial: place.initial.as_ref().map(|initial| constant(self, "initial", initial)),
@@ -359,7 +362,7 @@ impl<'a> Lowering<'a> {
 
 pub fn layout(ty: &Type) -> Layout {
     match ty {
-        Type::Unit => Layout::Unit,
+        Type::Unit | Type::Fluid => Layout::Unit,
         Type::Bool => Layout::Bool,
         Type::Int => Layout::Int,
         Type::Real => Layout::Real,

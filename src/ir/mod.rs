@@ -3,9 +3,11 @@
 
 mod aggregates;
 mod effects;
+mod fluid;
 mod footprint;
 mod goal;
 mod guards;
+mod levels;
 mod lower;
 mod operand;
 mod prepare;
@@ -16,11 +18,12 @@ mod uses;
 mod walk;
 
 pub use crate::check::typed::*;
+pub use fluid::{LEVEL, is_fluid};
 pub use operand::literal;
 pub use transition::{rate as rate_of, selections};
 pub use walk::{blocks, each_child, each_expr_in, each_in_domain};
 
-use crate::diagnostic::{Sources, Span};
+use crate::diagnostic::{Diagnostic, Sources, Span};
 use crate::runtime::blueprint::{Blueprint, SiteId};
 use crate::runtime::code;
 use rustc_hash::FxHashMap;
@@ -32,6 +35,8 @@ pub struct Ir {
     pub program: Program,
     pub blueprint: Arc<Blueprint>,
     pub routines: Vec<Routine>,
+    /// The levels that cannot be followed. With any, the rest is of no use.
+    pub errors: Vec<Diagnostic>,
     /// The span of each site.
     pub spans: Vec<Span>,
     sites: FxHashMap<Span, SiteId>,
@@ -121,7 +126,7 @@ impl Ir {
 
 fn width(program: &Program, ty: &Type) -> usize {
     match ty {
-        Type::Unit => 0,
+        Type::Unit | Type::Fluid => 0,
         Type::Record(record) => program.records[*record].fields.iter().map(|(_, ty)| width(program, ty)).sum(),
         Type::Array(element, len) => width(program, element) * len,
         _ => 1,

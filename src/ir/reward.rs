@@ -1,5 +1,6 @@
 //! Splits a reward into its measures and the arithmetic on them.
 
+use super::levels::MAX_DEGREE;
 use super::lower::{Lowering, Setting};
 use super::transition::arc_variables;
 use super::walk::{each_child_mut, list_of_one, node, test};
@@ -40,6 +41,9 @@ impl Lowering<'_> {
             return None;
         }
         match &expr.kind {
+            ExprKind::Measure(measure) if let Some(sum) = self.distributed(measure, expr) => {
+                Some(self.formula(setting, &sum))
+            }
             ExprKind::Measure(measure) => Some(Formula::Measure(Box::new(self.measure(setting, measure, expr)))),
             ExprKind::Item(instance, item) => {
                 Some(Formula::Reward(self.constant(setting, "instance", instance), *item))
@@ -112,16 +116,17 @@ impl Lowering<'_> {
 
     fn measure(&mut self, setting: &Setting, measure: &Measure, whole: &Expr) -> blueprint::Measure {
         use blueprint::MeasureKind as Kind;
+        self.refuse_firings_of_flows(measure, whole.span);
         let kind = match &measure.kind {
             MeasureKind::TimeAverage(value, window) => Kind::TimeAverage(
-                self.observed(setting, value),
+                self.moving(setting, value, MAX_DEGREE),
                 window.as_ref().map(|window| self.window(setting, window)),
             ),
             MeasureKind::Integral(value, window) => {
-                Kind::Integral(self.observed(setting, value), self.window(setting, window))
+                Kind::Integral(self.moving(setting, value, MAX_DEGREE), self.window(setting, window))
             }
             MeasureKind::At(value, times) => Kind::At {
-                value: self.observed(setting, value),
+                value: self.moving(setting, value, MAX_DEGREE),
                 times: self.list(setting, times),
                 curve: times.ty != Type::Real,
             },
@@ -131,7 +136,7 @@ impl Lowering<'_> {
                 curve: times.ty != Type::Real,
             },
             MeasureKind::IntegralUntil(value, condition) => {
-                Kind::IntegralUntil(self.observed(setting, value), self.observed(setting, condition))
+                Kind::IntegralUntil(self.moving(setting, value, MAX_DEGREE), self.observed(setting, condition))
             }
             MeasureKind::Throughput(firings, window) => Kind::Throughput(
                 self.firings(setting, firings),
@@ -164,7 +169,11 @@ impl Lowering<'_> {
             }
             MeasureKind::Summary(statistic, series, period) => {
                 let series = match series {
-                    Series::State(value) => blueprint::Series::State(self.observed(setting, value)),
+                    Series::State(value) => blueprint::Series::State(match (statistic, period) {
+                        (_, Period::At(_)) => self.moving(setting, value, MAX_DEGREE),
+                        (Statistic::Peak, _) => self.moving(setting, value, 1),
+                        _ => self.observed(setting, value),
+                    }),
                     Series::Firings(firings) => blueprint::Series::Firings(self.firings(setting, firings)),
                 };
                 Kind::Summary(self.statistic(setting, statistic), series, self.period(setting, period))
@@ -173,7 +182,7 @@ impl Lowering<'_> {
                 Kind::OverPaths(self.statistic(setting, statistic), self.formula(setting, value))
             }
         };
-        let importance = measure.importance.as_ref().map(|importance| self.observed(setting, importance));
+        let importance = measure.importance.as_ref().map(|importance| self.moving(setting, importance, MAX_DEGREE));
         let goal = match &measure.kind {
             _ if importance.is_some() => None,
             MeasureKind::TimeAverage(value, _)
@@ -220,8 +229,14 @@ impl Lowering<'_> {
         blueprint::Invariant { site: self.site(condition.span), text, violation }
     }
 
+    /// A value that changes only at events.
     pub fn observed(&mut self, setting: &Setting, value: &Expr) -> Observed {
-        let mut value = self.prepared(setting, value);
+        self.moving(setting, value, 0)
+    }
+
+    /// A value that may be a polynomial of this degree in the levels.
+    fn moving(&mut self, setting: &Setting, value: &Expr, degree: usize) -> Observed {
+        let (mut value, slopes) = self.polynomial(setting, value, degree);
         for (from, conversion, to) in
             [(Type::Bool, Conversion::ToInt, Type::Int), (Type::Int, Conversion::IntToReal, Type::Real)]
         {
@@ -230,7 +245,7 @@ impl Lowering<'_> {
                 value = node(ExprKind::Convert(conversion, Box::new(value)), to, span);
             }
         }
-        Observed { reads: self.reads(setting, [&value]), value: self.value(setting, "measured", value) }
+        Observed { reads: self.reads(setting, [&value]), value: self.value(setting, "measured", value), slopes }
     }
 
     fn window(&mut self, setting: &Setting, window: &Window) -> [Operand; 2] {

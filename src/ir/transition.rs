@@ -33,6 +33,8 @@ pub fn arc_variables(transition: &Transition) -> Vec<(LocalId, Input)> {
 impl Lowering<'_> {
     pub fn transition(&mut self, setting: Setting, declared: &Transition, span: Span) -> blueprint::Transition {
         let mut setting = setting.with(arc_variables(declared));
+        let (written, discrete) = (declared, self.without_fluid_arcs(&setting, declared));
+        let declared = discrete.as_ref().unwrap_or(declared);
         let mut effects = self.define_lets(&mut setting, declared);
         let (setting, drawn) = (&setting, effects.len());
         effects.extend(declared.effects.iter().cloned());
@@ -71,22 +73,27 @@ impl Lowering<'_> {
         self.arcs(setting, declared, &mut lowered);
         self.guards(setting, &declared.guards, &mut lowered);
         if let Some(weight) = &declared.weight {
-            let weight = self.prepared(setting, weight);
+            let weight = self.discrete(setting, weight, "a weight");
             lowered.weight = self.amount(setting, "weight", &weight);
             lowered.reads.extend(self.reads(setting, [&weight]));
         }
         if let Some(delay) = &declared.delay {
             self.timing(setting, declared, delay, &mut lowered);
         }
+        if let Some(speed) = &declared.flow {
+            let speed = self.discrete(setting, speed, "a speed");
+            lowered.delay_reads.extend(self.reads(setting, [&speed]));
+            lowered.delay = self.flow(setting, written, speed);
+        }
         if !declared.restarts.is_empty() {
-            let values = declared.restarts.iter().map(|value| self.prepared(setting, value)).collect();
+            let values = declared.restarts.iter().map(|value| self.discrete(setting, value, "`restart`")).collect();
             let values = self.tuple(values, span);
             lowered.delay_reads.extend(self.reads(setting, [&values]));
             let width = width(&self.program, &values.ty) as u32;
             lowered.restart = Some((self.value(setting, "restart", values), width));
         }
         let count = |arc: &super::InputArc| match &arc.tokens {
-            ArcTokens::Count(count) => Some((arc.list?, self.prepared(setting, count))),
+            ArcTokens::Count(count) => Some((arc.list?, self.discrete(setting, count, "an input arc"))),
             _ => None,
         };
         let lists = declared.arcs.iter().filter_map(count).collect();
@@ -147,7 +154,8 @@ impl Lowering<'_> {
     }
 
     fn arc(&mut self, setting: &Setting, place: &Expr, count: &Expr, reads: &mut Vec<Footprint>) -> InputArc {
-        let (place, count) = (self.prepared(setting, place), self.prepared(setting, count));
+        let (place, count) =
+            (self.discrete(setting, place, "an input arc"), self.discrete(setting, count, "an input arc"));
         reads.extend(self.reads(setting, [&place, &count]));
         if !self.is_constant(setting, &place) {
             reads.extend(FootprintFinder::new(self, setting).places(&place, &mut Environment::default()));
@@ -159,9 +167,10 @@ impl Lowering<'_> {
     }
 
     fn timing(&mut self, setting: &Setting, declared: &Transition, delay: &Expr, lowered: &mut blueprint::Transition) {
-        let delay = self.prepared(setting, delay);
-        let [bound, speed] =
-            [&declared.max_rate, &declared.speed].map(|clause| Some(self.prepared(setting, clause.as_ref()?)));
+        let is_followed = declared.max_rate.is_none() && may_be_exponential(delay);
+        let delay = if is_followed { self.discrete(setting, delay, "a rate") } else { self.prepared(setting, delay) };
+        let [bound, speed] = [(&declared.max_rate, "`max_rate`"), (&declared.speed, "a speed")]
+            .map(|(clause, what)| Some(self.discrete(setting, clause.as_ref()?, what)));
         // Exponential activities without tokens of their own cannot be told apart, so there a speed is a factor of the rate.
         let is_factor = lowered.slots.is_empty() && rate(&delay).is_some() && bound.is_none();
         match (rate(&delay), bound, &speed) {

@@ -2,12 +2,14 @@
 
 use super::lower::Lowering;
 use super::walk::{binders, each_child};
-use super::{Builtin, Conversion, Expr, ExprKind, FunctionId, ItemKind, LocalId, Source, Type, page_of};
+use super::{Builtin, Conversion, Expr, ExprKind, FluidOp, FunctionId, ItemKind, LocalId, Source, Type, page_of};
 use std::collections::BTreeSet;
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Uses {
     pub state: bool,
+    /// It reads a level other than through a threshold, so it changes between events.
+    pub levels: bool,
     pub now: bool,
     pub dead: bool,
     pub chooses: bool,
@@ -30,6 +32,7 @@ impl Uses {
 
     fn add(&mut self, other: Uses) {
         self.state |= other.state;
+        self.levels |= other.levels;
         self.now |= other.now;
         self.dead |= other.dead;
         self.chooses |= other.chooses;
@@ -58,6 +61,10 @@ impl Lowering<'_> {
     fn add_uses(&self, expr: &Expr, uses: &mut Uses) {
         match &expr.kind {
             ExprKind::Now => uses.now = true,
+            ExprKind::Count(_) if expr.ty == Type::Real => (uses.state, uses.levels) = (true, true),
+            ExprKind::Builtin(Builtin::Fluid(op), _) => {
+                (uses.state, uses.levels) = (true, uses.levels || *op == FluidOp::Drift)
+            }
             ExprKind::Dead => (uses.state, uses.dead) = (true, true),
             ExprKind::Local(local) => uses.measures |= self.reward_locals.contains(local),
             ExprKind::Count(_) | ExprKind::Read(_) => uses.state = true,

@@ -188,6 +188,7 @@ pub fn meaning(word: Word) -> Option<&'static str> {
         Memory => "With `age`, a disabled activity resumes later. With `enabling`, the default, it starts afresh.",
         MaxRate => "A bound on the rate, which may then change with `now`. It follows the state.",
         Speed => "All running activities use up their delays at this speed, which follows the state and may be 0.",
+        Flow => "Moves fluid along its `in` and `out` arcs at up to this speed, and never fires.",
         Restart => "Running activities draw a new delay whenever this value changes.",
         Emit => "A signal that `sdes control` sends when the transition fires.",
         Trigger => "A signal that `sdes control` waits for before the transition fires.",

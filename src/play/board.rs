@@ -19,6 +19,7 @@ const MOST_BINDINGS: usize = 500;
 pub struct Board {
     pub moves: Vec<Offer>,
     pub waiting: Vec<Offer>,
+    flows: Vec<Offer>,
     /// An immediate transition has more bindings than are listed.
     abridged: bool,
     pub complete: bool,
@@ -46,8 +47,11 @@ impl Board {
             Standing::Immediate => Some(priority(offer)) == highest,
             Standing::Racing { .. } => true,
             Standing::Due(time) => highest.is_none() && time.is_finite(),
-            Standing::Suspended(_) => false,
+            Standing::Suspended(_) | Standing::Flowing { .. } => false,
         });
+        (board.flows, board.waiting) = std::mem::take(&mut board.waiting)
+            .into_iter()
+            .partition(|offer| matches!(offer.standing, Standing::Flowing { .. }));
         let due = |offer: &Offer| if let Standing::Due(time) = offer.standing { time } else { f64::INFINITY };
         board.moves.sort_by(|a, b| due(a).total_cmp(&due(b)));
         Ok(board)
@@ -56,7 +60,10 @@ impl Board {
     pub fn show(&self, net: &Net, simulator: &Simulator, variables: &[Variable]) -> String {
         let (context, rows_shown) = (simulator.context(), if self.complete { usize::MAX } else { ROWS_SHOWN });
         let tokens_shown = if self.complete { usize::MAX } else { TOKENS_SHOWN };
-        let marked = net.places.iter().filter(|declared| context.marking.count(declared.place) > 0);
+        let marked = net.places.iter().filter(|declared| {
+            context.content(declared.place) > 0.0
+                || context.fluid_place(declared.place).is_some_and(|fluid| fluid.drift != 0.0)
+        });
         let marking = marked.clone().map(|p| [net.name(p.origin), tokens(context, p.place, tokens_shown)]);
         let values = variables.iter().map(|v| [v.name.clone(), context.heap.show(v.layout, v.value(context))]);
         let row = |offer: &Offer| {
@@ -74,8 +81,13 @@ impl Board {
             text += if self.complete { "  and more bindings\n" } else { "  and more bindings (`show all`)\n" };
         }
         text += &section("must wait", self.waiting.iter().map(row), self.waiting.len(), rows_shown);
+        text += &section("flows", self.flows.iter().map(row), self.flows.len(), rows_shown);
         if self.moves.is_empty() {
-            text += "nothing can fire: this state lasts for ever\n";
+            text += if self.flows.is_empty() {
+                "nothing can fire: this state lasts for ever\n"
+            } else {
+                "nothing can fire at these levels\n"
+            };
         }
         text
     }
@@ -107,6 +119,8 @@ fn standing(standing: Standing, now: f64) -> String {
         Standing::Due(due) if due.is_infinite() => "never due".into(),
         Standing::Due(due) if due <= now => "due now".into(),
         Standing::Due(due) => format!("due at {}", time(due)),
+        Standing::Flowing { speed, top } if speed == top => format!("speed {}", significant(speed, 6)),
+        Standing::Flowing { speed, top } => format!("speed {} of {}", significant(speed, 6), significant(top, 6)),
         Standing::Suspended(left) => format!("suspended, with {} left", time(left)),
     }
 }
@@ -115,8 +129,16 @@ pub fn time(time: f64) -> String {
     significant(time, 7)
 }
 
-/// The number of tokens, and up to `most` of their values in the place's order.
+/// A level with its drift, or the number of tokens and up to `most` of their values in the place's order.
 pub fn tokens(context: &Context, place: Place, most: usize) -> String {
+    if let Some(fluid) = context.fluid_place(place) {
+        let (level, drift) = (significant(fluid.level(context.now), 7), significant(fluid.drift.abs(), 6));
+        return if fluid.drift == 0.0 {
+            level
+        } else {
+            format!("{level}, {} by {drift}", if fluid.drift > 0.0 { "rising" } else { "falling" })
+        };
+    }
     let count = context.marking.count(place);
     if !place.is_coloured() || count == 0 {
         return count.to_string();

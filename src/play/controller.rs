@@ -57,6 +57,7 @@ pub fn await_signals(program: &mut Program) {
                 transition.delay = Some(Expr { kind, ty: Type::Dist, span: item.span });
                 transition.age_memory = false;
                 transition.restarts.clear();
+                (transition.speed, transition.max_rate) = (None, None);
             }
             ItemKind::Reward(formula) => *formula = real(0.0),
             _ => {}
@@ -147,7 +148,7 @@ impl<'a> Controller<'a> {
             for Offer { activity, standing, values, .. } in self.simulator.offers(transition, 1)? {
                 let known = before.get(&activity).copied().unwrap_or(0);
                 let (running, binding) = match standing {
-                    Standing::Suspended(_) => continue,
+                    Standing::Suspended(_) | Standing::Flowing { .. } => continue,
                     Standing::Racing { servers, .. } if self.simulator.is_vanishing() => (servers.min(known), None),
                     Standing::Racing { servers, .. } => (servers, None),
                     // Its binding is not chosen until it fires.

@@ -103,6 +103,7 @@ impl Probe {
             self.translate(state);
         }
         self.context.now = state.now;
+        self.context.fluid.clone_from(&state.fluid);
         let value = self.model.interpreter.call(self.routine, &mut self.context, Scope::default());
         let value = value.map(|word| read(&self.context, word));
         if lends {

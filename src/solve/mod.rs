@@ -178,6 +178,7 @@ pub fn solve(subject: Subject, options: &Options, observer: Observer) -> Result<
 
 fn solve_all(subject: Subject, options: &Options, budget: &Budget) -> Result<Results, Fault> {
     refusal::simulation_only(subject.net).map_or(Ok(()), Err)?;
+    subject.net.refuse_fluid("which this method does not take; `sdes run` can simulate the model")?;
     if options.method == Method::Approximate {
         return approximate::solve(subject, options, budget);
     }
@@ -213,6 +214,7 @@ pub fn markov_chain<'a>(subject: Subject<'a>, options: &Options, budget: &'a Bud
 
 /// Refuses a model without a state space, and finds the sets of instances to lump.
 fn inspect(subject: Subject, options: &Options) -> Result<Vec<Vec<u32>>, Fault> {
+    subject.net.refuse_fluid("so the states cannot be listed; `sdes run` can simulate the model")?;
     match reading::dated_transitions(subject)?.first() {
         Some(&transition) => Err(refusal::dated(subject.net, transition, "the states depend on the time")),
         None => Ok(replicas(subject, options)),

@@ -123,6 +123,7 @@ pub fn each_clause_of<'e>(item: &'e Item, visit: &mut dyn FnMut(&'e Expr)) {
             delay,
             max_rate,
             speed,
+            flow,
             servers,
             priority,
             weight,
@@ -138,7 +139,7 @@ pub fn each_clause_of<'e>(item: &'e Item, visit: &mut dyn FnMut(&'e Expr)) {
             }
             inhibitors.iter().flat_map(|inhibitor| [&inhibitor.place, &inhibitor.count]).for_each(&mut *visit);
             lets.iter().map(|(_, value)| value).chain(guards).chain(restarts).for_each(&mut *visit);
-            [delay, max_rate, speed, servers, priority, weight].into_iter().flatten().for_each(visit);
+            [delay, max_rate, speed, flow, servers, priority, weight].into_iter().flatten().for_each(visit);
         }
     }
 }

@@ -272,6 +272,7 @@ pub enum ClauseKind {
     Rate(Expr),
     MaxRate(Expr),
     Speed(Expr),
+    Flow(Expr),
     Servers(Expr),
     Priority(Expr),
     Weight(Expr),

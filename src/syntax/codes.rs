@@ -88,7 +88,7 @@ pub const UNKNOWN_WORD: Code = Code {
     title: "a word that starts nothing here",
     explanation: "A declaration starts with `place`, `transition`, `reward`, `param`, `const`, `var`, `type`, \
         `enum`, `fn`, `page`, `instance`, `invariant` or `import`. Inside a transition, a clause starts with `in`, \
-        `read`, `inhibit`, `guard`, `delay`, `rate`, `max_rate`, `speed`, \
+        `read`, `inhibit`, `guard`, `delay`, `rate`, `max_rate`, `speed`, `flow`, \
         `servers`, `priority`, `weight`, `memory`, `restart`, \
         `let`, `emit`, `trigger`, `out`, `set`, `if`, `choose` or `for`. The options of a place are \
         `fifo`, `lifo`, `by` and `capacity`.",

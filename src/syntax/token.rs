@@ -158,7 +158,7 @@ words! {
     Read "read", Inhibit "inhibit", Guard "guard", Delay "delay", Rate "rate", Servers "servers",
     Priority "priority", Weight "weight", Memory "memory", Restart "restart", Emit "emit", Trigger "trigger",
     Out "out", Set "set", Fifo "fifo", Lifo "lifo", By "by", Capacity "capacity",
-    As "as", MaxRate "max_rate", Speed "speed", Invariant "invariant",
+    As "as", MaxRate "max_rate", Speed "speed", Flow "flow", Invariant "invariant",
 }
 
 use Word::*;
@@ -170,8 +170,10 @@ pub const DECLARATIONS: &[Word] =
     &[Place, Transition, Reward, Param, Const, Var, Type, Enum, Fn, Page, Instance, Import, Invariant];
 
 /// The words that start a clause which only a transition itself can have.
-pub const CLAUSES: &[Word] =
-    &[In, Read, Inhibit, Guard, Delay, Rate, MaxRate, Speed, Servers, Priority, Weight, Memory, Restart, Emit, Trigger];
+pub const CLAUSES: &[Word] = &[
+    In, Read, Inhibit, Guard, Delay, Rate, MaxRate, Speed, Flow, Servers, Priority, Weight, Memory, Restart, Emit,
+    Trigger,
+];
 
 /// The words that start a clause which can also stand inside `if`, `choose` and `for`.
 pub const EFFECTS: &[Word] = &[Out, Set, Let, If, Choose, For];

@@ -3,18 +3,18 @@
 use super::Translator;
 use super::scalar::members;
 use super::storage::list_len;
-use crate::ir::{Builtin, Expr, Type};
+use crate::ir::{Builtin, Expr, FluidOp, Type};
 use crate::runtime::program::{Node, Operation, call, int, real, when};
 
 impl Translator<'_> {
     pub fn builtin(&mut self, builtin: Builtin, arguments: &[Expr], site: Node) -> Node {
-        let first = &arguments[0].ty;
-        if let (Builtin::Len, Type::Array(_, len)) = (builtin, first) {
+        let first = arguments.first().map(|first| &first.ty);
+        if let (Builtin::Len, Some(Type::Array(_, len))) = (builtin, first) {
             return int(*len);
         }
         let mut words: Vec<Node> = arguments.iter().map(|argument| self.block(|t| t.word(argument))).collect();
         let operation = match builtin {
-            Builtin::Len if matches!(first, Type::List(_)) => return list_len(&words[0]),
+            Builtin::Len if matches!(first, Some(Type::List(_))) => return list_len(&words[0]),
             Builtin::Len => return list_len(&members(words.remove(0))),
             Builtin::Dist(family) => {
                 words.resize(4, real(0.0));
@@ -22,6 +22,12 @@ impl Translator<'_> {
                 Operation::NewDist
             }
 
+            Builtin::Fluid(FluidOp::Drift) => return call(Operation::Drift, words),
+            Builtin::Fluid(FluidOp::BeginTerms) => return call(Operation::BeginTerms, words),
+            Builtin::Fluid(FluidOp::Claim) => return call(Operation::Claim, words),
+            Builtin::Fluid(FluidOp::Side) => Operation::Side,
+            Builtin::Fluid(FluidOp::Term) => Operation::Term,
+            Builtin::Fluid(FluidOp::Amount) => Operation::Amount,
             Builtin::Linspace => Operation::Linspace,
             Builtin::Sample => Operation::Sample,
             Builtin::RandomInt => Operation::RandomInt,

@@ -3,7 +3,7 @@
 use super::Translator;
 use super::loops::Walk;
 use super::storage::Value;
-use crate::ir::{Effect, Expr, Type, loop_span};
+use crate::ir::{Effect, Expr, Type, blocks, is_fluid, loop_span};
 use crate::runtime::program::{Memory, Node, Operation, Unary};
 use crate::runtime::program::{branch, call, int, nothing, real, sequence, switch, unary, when};
 use crate::runtime::state::VALUE;
@@ -21,6 +21,11 @@ impl Translator<'_> {
 
     fn effect(&mut self, effect: &Effect, every_arm: bool) -> Node {
         match effect {
+            Effect::Out { place, count: Some(count), .. } if is_fluid(place) => {
+                // For a capacity check, the count makes its own claim.
+                let amount = self.bound("amount", count);
+                return if every_arm { nothing() } else { call(Operation::Pour, [self.word(place), amount]) };
+            }
             Effect::Out { place, count, value } => return self.output(place, count.as_ref(), value),
             Effect::Set { target, value } => {
                 let (site, cell, words) = (self.site(target), self.bound("variable", target), self.value(value));
@@ -32,10 +37,10 @@ impl Translator<'_> {
             Effect::If(condition, then, otherwise) => {
                 return branch(self.word(condition), self.effects(then, every_arm), self.effects(otherwise, every_arm));
             }
-            Effect::Choose(span, arms) if every_arm => self.worst_arm(arms, int(self.ir.site(*span))),
+            Effect::Choose(span, arms) if every_arm && !pours(effect) => self.worst_arm(arms, int(self.ir.site(*span))),
             Effect::Choose(span, arms) => {
                 let drawn = self.draw(arms.iter().map(|(weight, _)| weight), int(self.ir.site(*span)));
-                return switch(drawn, arms.iter().map(|(_, arm)| self.effects(arm, false)).collect());
+                return switch(drawn, arms.iter().map(|(_, arm)| self.effects(arm, every_arm)).collect());
             }
             Effect::For(domain, body) => {
                 let walk = Walk::whole(true, int(self.ir.site(loop_span(domain))));
@@ -77,4 +82,9 @@ impl Translator<'_> {
             self.emit(when(weights.word(position, &Type::Real).above(real(0.0)), tried));
         }
     }
+}
+
+/// Whether it has an output of fluid. Arms with those cannot be compared, so a capacity check takes them in turn.
+fn pours(effect: &Effect) -> bool {
+    matches!(effect, Effect::Out { place, .. } if is_fluid(place)) || blocks(effect).into_iter().flatten().any(pours)
 }

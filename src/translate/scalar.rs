@@ -33,6 +33,7 @@ impl Translator<'_> {
                 self.value(expr).word(0, &expr.ty)
             }
             ExprKind::Member(family, indices) => self.member(family, indices, site),
+            ExprKind::Count(place) if expr.ty == Type::Real => call(Operation::FluidLevel, [self.word(place)]),
             ExprKind::Count(place) => count(self.word(place)),
             ExprKind::Address(part) => self.value(part).address(),
             ExprKind::Negate(number) if expr.ty == Type::Int => {

@@ -15,6 +15,10 @@ impl<'a> Checker<'a> {
     /// The arc without its `where` and its `by`, and the local for the token that it names.
     pub fn input_arc(&mut self, arc: &'a ast::Arc, takes: bool, visible: Span) -> (Option<LocalId>, InputArc) {
         let (place, token) = self.input_place(arc, if takes { Direction::Drains } else { Direction::Reads });
+        if token == Type::Fluid {
+            let tokens = ArcTokens::Count(self.fluid_count(arc, Uses::ONLY_AT_FIRING | Uses::ARC_VARIABLE));
+            return (None, InputArc { span: arc.span, takes, place, tokens, list: None, key: Vec::new() });
+        }
         let Some(name) = arc_variable(arc) else {
             if let Some(written) = arc.token.as_ref().filter(|token| !matches!(token.kind, ast::ExprKind::Error)) {
                 let (place, value) = (self.quote(arc.place.span), self.quote(written.span));
@@ -110,6 +114,10 @@ impl<'a> Checker<'a> {
 
     pub fn inhibitor(&mut self, arc: &'a ast::Arc) -> Inhibitor {
         self.refuse_key(arc);
+        let (place, token) = self.input_place(arc, Direction::Reads);
+        if token == Type::Fluid {
+            return Inhibitor { place, count: self.fluid_count(arc, Uses::ONLY_AT_FIRING | Uses::ARC_VARIABLE) };
+        }
         if let Some(extra) = arc.token.as_ref().or(arc.filter.as_ref()) {
             let place = self.quote(arc.place.span);
             self.report(
@@ -117,7 +125,7 @@ impl<'a> Checker<'a> {
                     .hint(format!("to forbid certain tokens, write `guard !any(token in {place} where ...);`")),
             );
         }
-        Inhibitor { place: self.input_place(arc, Direction::Reads).0, count: self.input_count(arc) }
+        Inhibitor { place, count: self.input_count(arc) }
     }
 
     fn input_place(&mut self, arc: &'a ast::Arc, direction: Direction) -> (Expr, Type) {
@@ -146,6 +154,9 @@ impl<'a> Checker<'a> {
         self.refuse_key(arc);
         let (place, token) = self.place(&arc.place);
         self.record_arc(&place, Direction::Fills);
+        if token == Type::Fluid {
+            return self.fluid_output(arc, place);
+        }
         let count = arc.count.as_ref().map(|count| self.expect(count, &Type::Int));
         count.iter().for_each(|count| self.refuse_negative(count, "the count of an arc"));
         if let Some(filter) = &arc.filter {

@@ -4,6 +4,7 @@
 
 pub mod arcs;
 pub mod effects;
+mod flows;
 pub mod measures;
 mod rewards;
 
@@ -56,6 +57,7 @@ struct Singles {
     delay: Option<Span>,
     max_rate: Option<Span>,
     speed: Option<Span>,
+    flow: Option<Span>,
     servers: Option<Span>,
     priority: Option<Span>,
     weight: Option<Span>,
@@ -110,7 +112,10 @@ impl<'a> Checker<'a> {
         self.refuse_later_variables(&transition);
         self.check_rate(&transition);
         if !declared.clauses.iter().any(|clause| matches!(clause.kind, ClauseKind::Error(_))) {
-            self.check_timing(&mut transition, &singles);
+            match singles.flow {
+                Some(flow) => self.check_flow(&transition, &declared.clauses, flow),
+                None => self.check_timing(&mut transition, &singles),
+            }
         }
 
         let (page, item) = (self.page(), self.entities[entity].item.unwrap_or_default());
@@ -239,6 +244,12 @@ impl<'a> Checker<'a> {
                 self.refuse_negative(&speed, "a speed");
                 transition.speed = Some(speed);
             }
+            ClauseKind::Flow(speed) => {
+                once(self, |singles| &mut singles.flow, "`flow`");
+                let speed = self.restricted(speed, &Type::Real, Uses::ONLY_AT_FIRING | Uses::ARC_VARIABLE, "a speed");
+                self.refuse_negative(&speed, "a speed");
+                transition.flow = Some(speed);
+            }
             ClauseKind::Servers(count) => {
                 once(self, |singles| &mut singles.servers, "`servers`");
                 let count = self.restricted(count, &Type::Int, Uses::NOT_CONSTANT, "the number of servers");
@@ -353,7 +364,8 @@ impl<'a> Checker<'a> {
         }
         let Some(servers) = servers else { return };
         let error = |message: &str| Diagnostic::new(&codes::SERVERS, servers, message);
-        let inputs = || transition.arcs.iter().filter(|arc| arc.takes);
+        let inputs =
+            || transition.arcs.iter().filter(|arc| arc.takes && arc.place.ty != Type::Place(Box::new(Type::Fluid)));
         let is_coloured = |arc: &&InputArc| matches!(&arc.place.ty, Type::Place(token) if !matches!(**token, Type::Unit | Type::Error));
         let mut coloured = inputs().filter(is_coloured);
         let error = if let Some(age) = age {

@@ -14,7 +14,14 @@ const MAX_KEY_PARTS: usize = u32::BITS as usize;
 impl<'a> Checker<'a> {
     pub fn place_declaration(&mut self, place: &'a ast::Place, span: Span) -> CheckedItem {
         let indices = place.indices.as_ref().map(|indices| self.indices(indices, span, Uses::NOT_AT_CREATION));
-        let mut token = place.token.as_ref().map_or(Type::Unit, |ty| self.data_type(ty, "a token"));
+        let mut token = place.token.as_ref().map_or(Type::Unit, |ty| self.token_type(ty));
+        if token == Type::Fluid {
+            return CheckedItem {
+                ty: Type::Place(Box::new(token)),
+                indices,
+                kind: ItemKind::Place(self.fluid_place(place)),
+            };
+        }
         let initial = place.initial.as_ref().map(|initial| self.initial_tokens(place, initial, &mut token));
         if place.token.as_ref().is_some_and(|ty| !self.storable(&token, ty.span, "a token")) {
             token = Type::Error;

@@ -12,6 +12,8 @@ use crate::syntax::ast::{self, TypeKind};
 pub const MAX_WORDS: usize = 1 << 20;
 const MAX_ARRAY_DEPTH: usize = 32;
 
+const FLUID: &str = "fluid";
+
 pub const BUILTIN_TYPES: [(&str, Type); 6] = [
     ("int", Type::Int),
     ("real", Type::Real),
@@ -34,7 +36,7 @@ impl<'a> Checker<'a> {
                 }
             }
             TypeKind::Place(None) => Type::Place(Box::new(Type::Unit)),
-            TypeKind::Place(Some(token)) => Type::Place(Box::new(self.data_type(token, "a token"))),
+            TypeKind::Place(Some(token)) => Type::Place(Box::new(self.token_type(token))),
             TypeKind::Var(value) => Type::Var(Box::new(self.data_type(value, "a variable"))),
             TypeKind::Function(..) => {
                 let error =
@@ -43,6 +45,19 @@ impl<'a> Checker<'a> {
                 Type::Error
             }
             TypeKind::Error => Type::Error,
+        }
+    }
+
+    /// What a place holds. A type of the user's own that is named `fluid` hides the built-in one.
+    pub fn token_type(&mut self, written: &'a ast::Type) -> Type {
+        match &written.kind {
+            TypeKind::Named(path)
+                if matches!(&path[..], [name] if name.text == FLUID)
+                    && self.enclosing().all(|scope| self.declared_type(scope, FLUID).is_none()) =>
+            {
+                Type::Fluid
+            }
+            _ => self.data_type(written, "a token"),
         }
     }
 
@@ -113,6 +128,10 @@ impl<'a> Checker<'a> {
     #[cold]
     fn unknown_type(&self, name: &ast::Name) -> Diagnostic {
         let text = name.text.as_str();
+        if text == FLUID {
+            return Diagnostic::new(&codes::TYPE_NOT_ALLOWED, name.span, "only a place can be `fluid`")
+                .hint("its level is a `real`");
+        }
         let mut error = Diagnostic::new(&codes::UNKNOWN_NAME, name.span, format!("there is no type `{text}`"));
         let elsewhere = match text {
             "float" | "double" | "f32" | "f64" | "number" => Some("real"),
@@ -225,6 +244,7 @@ impl<'a> Checker<'a> {
             Type::Var(value) => format!("var {}", self.type_text(value)),
             Type::Instance(page) => self.program.pages[*page].name.clone(),
             Type::Transition(..) => "transition".into(),
+            Type::Fluid => FLUID.into(),
             _ => BUILTIN_TYPES.iter().find(|(_, builtin)| builtin == ty).map_or("_", |(name, _)| name).into(),
         }
     }
@@ -236,6 +256,7 @@ impl<'a> Checker<'a> {
             Type::Dist => "a distribution".into(),
             Type::Place(token) if **token == Type::Unit => "a place of black tokens".into(),
             Type::Place(token) if **token == Type::Error => "a place".into(),
+            Type::Place(token) if **token == Type::Fluid => "a fluid place".into(),
             Type::Place(token) => format!("a place of `{}`", self.type_text(token)),
             Type::Var(value) => format!("a variable of type `{}`", self.type_text(value)),
             Type::Instance(_) => format!("an instance of `{}`", self.type_text(ty)),

@@ -52,6 +52,13 @@ impl<'a> Checker<'a> {
     fn collection(&mut self, source: Expr) -> (Source, Type) {
         match (source.ty.clone(), source.ty.element().cloned()) {
             (_, Some(element)) => (Source::Elements(into_list(source)), element),
+            (Type::Place(token), _) if *token == Type::Fluid => {
+                let error = Diagnostic::new(&codes::MISMATCH, source.span, "a fluid place has no tokens to go through");
+                (
+                    Source::Elements(self.fail(error.hint(format!("its level is `#{}`", self.quote(source.span))))),
+                    Type::Error,
+                )
+            }
             (Type::Place(token), _) => (Source::Tokens(source), *token),
             (ty, _) => {
                 if ty != Type::Error {

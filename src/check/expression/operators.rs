@@ -123,7 +123,14 @@ impl<'a> Checker<'a> {
     pub fn unary(&mut self, operator: UnaryOp, operand: &'a ast::Expr, span: Span) -> Expr {
         match operator {
             UnaryOp::Not => Expr::new(ExprKind::Not(Box::new(self.expect(operand, &Type::Bool))), Type::Bool, span),
-            UnaryOp::Count => Expr::new(ExprKind::Count(Box::new(self.place(operand).0)), Type::Int, span),
+            UnaryOp::Count => {
+                let (place, token) = self.place(operand);
+                Expr::new(
+                    ExprKind::Count(Box::new(place)),
+                    if token == Type::Fluid { Type::Real } else { Type::Int },
+                    span,
+                )
+            }
             UnaryOp::Negate => {
                 let operand = self.expr(operand, None);
                 if matches!(operand.ty, Type::Int | Type::Real | Type::Dist | Type::Error) {

@@ -52,6 +52,9 @@ impl Verifier<'_> {
                 assert!(self.is_inline(&initial.ty));
                 self.expr(initial);
             }
+            ItemKind::Place(place) if place.token == Type::Fluid => {
+                place.initial.iter().chain(&place.capacity).for_each(|amount| self.typed(amount, &Type::Real));
+            }
             ItemKind::Place(place) => {
                 assert!(self.is_inline(&place.token));
                 let marking = if place.token == Type::Unit { Type::Int } else { place.token.clone().list() };

@@ -35,7 +35,7 @@ pub enum ExprKind {
     Item(Box<Expr>, ItemId),
     /// A member of a [`Type::Family`]. The indices have the types of the family's locals.
     Member(Box<Expr>, Vec<Expr>),
-    /// `#P`.
+    /// `#P`: an int, or for a fluid place a real.
     Count(Box<Expr>),
     /// The value of a [`Type::Var`].
     Read(Box<Expr>),
@@ -152,6 +152,19 @@ pub enum Builtin {
     /// `(dist, real)`. Sums, differences, products and quotients with numbers become these two.
     Shift,
     Scale,
+    Fluid(FluidOp),
+}
+
+/// The kernel's operations on fluid places, which it describes. The checker writes only the first.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum FluidOp {
+    /// The real count of an output, which must not be negative.
+    Amount,
+    Drift,
+    BeginTerms,
+    Term,
+    Side,
+    Claim,
 }
 
 /// The body is an int or real for `Sum`, `Min` and `Max` (`count` is a sum of ones), a bool for `Any` and `All`, and an

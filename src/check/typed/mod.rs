@@ -51,6 +51,8 @@ pub enum Type {
     /// `[T]`: a read-only array that carries its length, so that parameters can change it.
     List(Box<Type>),
     Dist,
+    /// What a fluid place holds. No value has this type.
+    Fluid,
     /// A place with tokens of this type.
     Place(Box<Type>),
     /// A variable, or a part of one, as opposed to its value.
@@ -150,7 +152,7 @@ pub struct Place {
     pub token: Type,
     pub order: Order,
     pub capacity: Option<Expr>,
-    /// An `int` for black tokens, otherwise a [`Type::List`] of tokens.
+    /// An `int` for black tokens, a real for fluid, otherwise a [`Type::List`] of tokens.
     pub initial: Option<Expr>,
 }
 
@@ -188,6 +190,8 @@ pub struct Transition {
     pub max_rate: Option<Expr>,
     /// A real.
     pub speed: Option<Expr>,
+    /// The top speed of a flow, a real. Its `in` arcs and its effects are then constant arcs on fluid places.
+    pub flow: Option<Expr>,
     pub servers: Option<Expr>,
     pub priority: Option<Expr>,
     /// A real.
@@ -216,7 +220,7 @@ pub struct InputArc {
 
 #[derive(Clone, Debug)]
 pub enum ArcTokens {
-    /// This many tokens, unnamed.
+    /// This many tokens, unnamed; or a real amount of fluid.
     Count(Expr),
     /// `P: x`. The token type may be `unit`.
     One(LocalId),

@@ -12,7 +12,7 @@ pub use layout::{Layout, Record};
 pub use reward::{
     Combination, Firings, Formula, Invariant, Measure, MeasureKind, Observed, Period, Range, Series, Statistic,
 };
-pub use transition::{Amount, Delay, InputArc, Key, Output, Slot, SortKey, Transition, Variable};
+pub use transition::{Amount, Delay, FlowArc, InputArc, Key, Output, Slot, SortKey, Transition, Variable};
 
 use super::dist::Family;
 pub use super::fault::SiteId;
@@ -112,6 +112,8 @@ pub struct Param {
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Place {
+    /// Its capacity and its initial level are then reals.
+    pub is_fluid: bool,
     pub order: Order,
     pub capacity: Option<Operand>,
     pub initial: Option<Operand>,

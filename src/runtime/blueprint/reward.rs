@@ -116,6 +116,8 @@ pub struct Invariant {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Observed {
     pub value: Routine,
+    /// If it moves with the levels, its coefficients of the powers of time, from the first up.
+    pub slopes: Vec<Routine>,
     pub reads: Vec<Footprint>,
 }
 

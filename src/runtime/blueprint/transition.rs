@@ -114,6 +114,21 @@ pub enum Delay {
         may_tie: bool,
         reads_state: bool,
     },
+    /// It never fires, but moves fluid at up to the speed that the routine gives.
+    Flow {
+        speed: Routine,
+        site: SiteId,
+        arcs: Vec<FlowArc>,
+    },
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct FlowArc {
+    pub site: SiteId,
+    pub takes: bool,
+    pub place: Operand,
+    /// A real.
+    pub count: Operand,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]

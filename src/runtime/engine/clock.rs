@@ -1,7 +1,7 @@
 //! Keeps the clock fine enough for the shortest delays, however long a path gets (rule 8).
 //!
 //! Times are counted from an origin, which moves forward before they grow so large that rounding could reorder events.
-//! A net that reads `now` keeps its origin, since its tokens and variables may hold times.
+//! A net that reads `now` keeps its origin, since its tokens and variables may hold times. So does one with fluid.
 
 use super::Simulator;
 use super::layout::{control, phase, rate_reward};
@@ -33,7 +33,7 @@ impl Clock {
     pub fn new(net: &Net) -> Self {
         let means = net.tables.timings.iter().map(|timing| timing.dist.mean());
         let shortest = means.filter(|&mean| mean > 0.0).fold(f64::INFINITY, f64::min);
-        if net.blueprint.reads_time {
+        if keeps_origin(net) {
             return Clock { shortest, limit: f64::MAX, next_sample: u64::MAX };
         }
         let varies = net.tables.rules.iter().any(|rule| rule.delay != Delay::Constant || rule.has_speed);
@@ -47,11 +47,15 @@ impl Clock {
     }
 }
 
+fn keeps_origin(net: &Net) -> bool {
+    net.blueprint.reads_time || net.initial.fluid.is_some()
+}
+
 impl Simulator<'_> {
-    /// The shortest mean delay, if the net reads `now` and the path has grown so long that the clock blurs it.
+    /// The shortest mean delay, if the net keeps its origin and the path has grown so long that the clock blurs it.
     pub fn blurred_delay(&self) -> Option<f64> {
         Some(self.progress.clock.shortest)
-            .filter(|shortest| self.machine.net.blueprint.reads_time && self.now > shortest * USEFUL_RANGE)
+            .filter(|shortest| keeps_origin(self.machine.net) && self.now > shortest * USEFUL_RANGE)
     }
 
     /// For a state in which time passes.

@@ -68,6 +68,11 @@ impl Machine<'_> {
                     self.note_move(place, token, false);
                     self.context.insert(self.code, place, token).map(|()| place.cell)?
                 }
+                Change::Pour { place, amount } => {
+                    let now = self.context.now;
+                    self.context.fluid().pour(place, now, amount);
+                    place.cell
+                }
                 Change::Set { cell, value, .. } => {
                     self.context.marking.cells[cell as usize] = value;
                     cell

@@ -95,7 +95,7 @@ impl Simulator<'_> {
                 });
             }
         }
-        (self.next_due().min(until - self.origin) - self.now).max(0.0)
+        (self.next_due().min(self.fluid_due()).min(until - self.origin) - self.now).max(0.0)
     }
 
     /// Visits the enabled transitions that have no bit, with their weights.

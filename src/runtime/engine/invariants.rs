@@ -38,7 +38,7 @@ impl Simulator<'_> {
     /// For a state in which time passes, once its activities have started and before its meters are read.
     #[inline]
     pub fn note_dead_end(&mut self) {
-        let is_dead = self.next_due() == f64::INFINITY;
+        let is_dead = self.next_due() == f64::INFINITY && !self.has_active_flow();
         if std::mem::replace(&mut self.machine.context.is_dead, is_dead) != is_dead {
             let meters = 0..self.machine.net.tables.meters.len();
             meters.for_each(|meter| self.defer(Worklist::Rewards as Word, meter as Word));

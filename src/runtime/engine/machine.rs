@@ -180,7 +180,8 @@ impl<'a> Machine<'a> {
         for _ in 0..MAX_OUTCOMES {
             self.context.pending.clear();
             self.code.call(extras.room.unwrap_or(NONE), &mut self.context, rule.scope)?;
-            if !self.has_room(extras) {
+            let now = self.context.now;
+            if !(self.context.fluid.as_mut().is_none_or(|fluid| fluid.has_room(now)) && self.has_room(extras)) {
                 return Ok(false);
             }
             if !self.context.chance.script.as_mut().is_some_and(Script::advance) {

@@ -9,6 +9,7 @@ mod clock;
 mod deferred_faults;
 mod event_list;
 mod firing;
+mod flows;
 mod hazards;
 mod invariants;
 pub mod layout;
@@ -21,6 +22,7 @@ mod reservations;
 mod rewards;
 mod scripted;
 mod select;
+mod shares;
 mod single_step;
 mod speed;
 mod split;
@@ -83,7 +85,7 @@ pub enum Stop {
     Time,
     Firings,
     Watch,
-    /// Nothing will ever fire again.
+    /// Nothing will ever fire again. Fluid may still move, but only if no time was given.
     Dead,
 }
 
@@ -161,11 +163,16 @@ impl<'a> Simulator<'a> {
             self.run_to(0)?;
         }
         // A condition that held only while immediate transitions were enabled stops the program too.
-        while !self.is_alarmed()
-            && self.firings() < limit
-            && let (due, horizon) = (self.next_due(), self.horizon(until))
-            && due <= horizon
-        {
+        while !self.is_alarmed() {
+            let (due, horizon, fluid) = (self.next_due(), self.horizon(until), self.fluid_due());
+            if fluid <= self.now || fluid <= horizon && self.firings() < limit && due > self.fluid_horizon() {
+                self.move_fluid()?;
+                self.run_to(0)?;
+                continue;
+            }
+            if self.firings() >= limit || due > horizon {
+                break;
+            }
             if due > self.progress.clock.limit {
                 self.move_origin(due);
                 continue;
@@ -186,12 +193,14 @@ impl<'a> Simulator<'a> {
         if until.is_finite() {
             self.now = until - self.origin;
         }
-        Ok(if self.next_due() == f64::INFINITY { Stop::Dead } else { Stop::Time })
+        let is_dead = self.next_due() == f64::INFINITY && !(until.is_finite() && self.is_flowing());
+        Ok(if is_dead { Stop::Dead } else { Stop::Time })
     }
 
     /// The last reading of the clock that counts as this time.
     fn horizon(&self, until: f64) -> f64 {
-        let horizon = if self.machine.net.tables.ties { ties::same_instant_until(until) } else { until };
+        let horizon =
+            if self.machine.net.tables.ties || self.fluid.is_some() { ties::same_instant_until(until) } else { until };
         (horizon - self.origin).min(f64::MAX)
     }
 
@@ -252,6 +261,11 @@ impl<'a> Simulator<'a> {
 
     pub fn tokens(&self, place: usize) -> i64 {
         self.marking.count(self.machine.net.places[place].place)
+    }
+
+    /// The level of a fluid place, or the number of tokens in another.
+    pub fn content_of(&self, place: usize) -> f64 {
+        self.content(self.machine.net.places[place].place)
     }
 
     pub fn coloured_tokens(&self) -> usize {

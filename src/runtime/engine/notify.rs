@@ -190,11 +190,11 @@ impl<'a> Simulator<'a> {
             self.subscribe(transition);
         }
         let may_start = match rule.mode {
-            Mode::Dead => Ok(false),
-            Mode::Pooled if rule.follows_state() => {
+            Mode::Pooled | Mode::Flow if rule.follows_state() => {
                 self.defer(Worklist::Rates as Word, transition);
                 Ok(false)
             }
+            Mode::Dead | Mode::Flow => Ok(false),
             Mode::Immediate | Mode::Pooled => self.weigh(id).map(|()| false),
             Mode::Single => self.update_single(id),
             Mode::Several => self.update_station(id),
@@ -227,11 +227,12 @@ impl<'a> Simulator<'a> {
         self.progress.next_deferred(Worklist::ALL[worklist as usize], seated).map_or(-1, Word::from)
     }
 
-    /// For a pooled transition or one with a speed, in a state in which time passes.
+    /// For a pooled transition, one with a speed or a flow, in a state in which time passes.
     pub fn update_rate(&mut self, transition: Word) -> Checked<()> {
         let id = transition as u32;
         let updated = match self.speed_of(self.rule(id)) {
             Some(speed) => self.update_speed(id, speed),
+            None if let Seat::Flow(flow) = self.rule(id).seat => self.update_flow(id, flow),
             None => self.weigh(id),
         };
         updated.map_err(|fault| self.machine.blame(fault, id, 0))
@@ -253,7 +254,7 @@ impl<'a> Simulator<'a> {
                 self.set_weight(rule.pool as Word, leaf as Word, weight);
             }
             Seat::Member(_) => self.set_member(transition as Word, (degree > 0) as Word),
-            Seat::Nowhere | Seat::Activity(_) | Seat::Station(_) => {}
+            Seat::Nowhere | Seat::Activity(_) | Seat::Station(_) | Seat::Flow(_) => {}
         }
         Ok(())
     }

@@ -3,7 +3,7 @@
 use super::Simulator;
 use super::layout::phase::{IDLE, SUSPENDED, TIED};
 use crate::runtime::fault::Fault;
-use crate::runtime::net::{Delay, Mode, Rule};
+use crate::runtime::net::{Delay, Mode, Rule, Seat};
 use crate::runtime::state::{Script, Token};
 use crate::runtime::word::{Word, to_real};
 
@@ -29,6 +29,11 @@ pub enum Standing {
         rate: f64,
         servers: i64,
     },
+    /// A flow that is active.
+    Flowing {
+        speed: f64,
+        top: f64,
+    },
     /// Running until this time, which may be infinite.
     Due(f64),
     /// Disabled, with so much delay left under `memory age`.
@@ -47,6 +52,17 @@ impl Simulator<'_> {
                 let bindings = self.bindings(transition, rule, most);
                 self.machine.context.chance.script = None;
                 bindings
+            }
+            Mode::Flow => {
+                let (top, speed) = if let Seat::Flow(flow) = rule.seat { self.flow_speeds(flow) } else { (0.0, 0.0) };
+                let offer = Offer {
+                    transition,
+                    activity: None,
+                    standing: Standing::Flowing { speed, top },
+                    values: Vec::new(),
+                    tokens: Vec::new(),
+                };
+                Ok(Vec::from_iter((top > 0.0).then_some(offer)))
             }
             Mode::Pooled => self.race(transition, rule).map(Vec::from_iter),
             Mode::Single => Ok(Vec::from_iter(self.activity(rule.number(), rule))),

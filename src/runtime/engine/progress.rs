@@ -3,6 +3,7 @@
 use super::clock::Clock;
 use super::deferred_faults::DeferredFault;
 use super::event_list::{Event, EventList};
+use super::flows::Flows;
 use super::invariants::RecentFirings;
 use super::layout::{control, phase, rate_reward};
 use super::speed::WorkClock;
@@ -54,6 +55,7 @@ pub events: EventList,
         pub activities: Trusted<Activity>,
         pub stations: Trusted<Station>,
         pub ties: Ties,
+pub flows: Option<Box<Flows>>,
 /// For the transitions with a speed, and for each of their activities the serial of its delay.
 pub work_clocks: Vec<WorkClock>,
 pub work_serials: Vec<u64>,
@@ -116,6 +118,7 @@ impl Progress {
             ties: Ties::new(if tables.ties { transitions } else { 0 }),
             work_clocks: vec![WorkClock::default(); tables.work_clocks],
             work_serials: Vec::new(),
+            flows: Flows::new(net),
             pools: tables.pools.iter().map(WeightedSet::new).collect::<Vec<_>>().into(),
             ready_pools: vec![0; tables.pools.len().div_ceil(u64::BITS as usize)],
             groups: vec![Group::default(); groups],

@@ -20,6 +20,14 @@ fn is_same<T>(outcome: Checked<T>, fault: &Fault) -> bool {
     outcome.is_err_and(|own| (own.0.site, &own.0.message) == (fault.0.site, &fault.0.message))
 }
 
+/// Moves a value that is a polynomial in time on to now, with its integral and its coefficients.
+fn follow(reward: &mut Reals, slopes: &mut [f64; 3], now: f64) {
+    let ([a, b, c], time) = (*slopes, now - reward[SINCE]);
+    reward[AREA] += time * (reward[VALUE] + time * (a / 2.0 + time * (b / 3.0 + time * c / 4.0)));
+    reward[VALUE] += time * (a + time * (b + time * c));
+    (reward[SINCE], *slopes) = (now, [a + time * (2.0 * b + 3.0 * time * c), b + 3.0 * time * c, c]);
+}
+
 fn is_in_band(reward: &Reals) -> bool {
     reward[LOW] <= reward[VALUE] && reward[VALUE] < reward[HIGH]
 }
@@ -34,6 +42,9 @@ impl Simulator<'_> {
     #[inline(always)]
     fn change_rate_reward<T>(&mut self, meter: u32, change: impl FnOnce(&mut Reals, f64) -> T) -> T {
         let mut reward = self.rate_reward(meter);
+        if let Some(flows) = &mut self.progress.flows {
+            follow(&mut reward, &mut flows.slopes[meter as usize], self.machine.context.now);
+        }
         let result = change(&mut reward, self.now);
         self.progress.status[self.machine.net.rate_reward_address(meter)..][..=HIGH]
             .copy_from_slice(&reward.map(from_real));
@@ -42,7 +53,8 @@ impl Simulator<'_> {
 
     pub fn read_rate_reward(&mut self, reward: Word) -> Checked<()> {
         let (meter, call) = (reward as u32, self.machine.net.tables.meters[reward as usize]);
-        let value = match self.machine.call(call.routine, call.scope) {
+        let value = self.machine.call(call.routine, call.scope);
+        let value = match if self.progress.flows.is_some() { self.read_slopes(meter).and(value) } else { value } {
             Ok(value) => to_real(value),
             Err(fault) => return self.lose_value(meter, fault),
         };
@@ -52,6 +64,35 @@ impl Simulator<'_> {
             is_in_band(reward)
         });
         if is_usual { Ok(()) } else { self.leave_band(reward) }
+    }
+
+    /// Ends the stretch that a meter has followed, and gives it the coefficients for the next.
+    fn read_slopes(&mut self, meter: u32) -> Checked<()> {
+        let tables = &self.machine.net.tables;
+        let Some(routines) = tables.fluid.slopes.get(&meter) else { return Ok(()) };
+        self.log_moving_value(meter);
+        let mut slopes = [0.0; 3];
+        let read = routines.iter().zip(&mut slopes).try_for_each(|(&routine, slope)| {
+            *slope = finite(to_real(self.machine.call(routine, tables.meters[meter as usize].scope)?))?;
+            Ok(())
+        });
+        self.progress
+            .flows
+            .iter_mut()
+            .for_each(|flows| flows.slopes[meter as usize] = if read.is_ok() { slopes } else { [0.0; 3] });
+        read
+    }
+
+    /// Brings a meter that moves with the levels up to date. Its log, if it has one, gets the end of each stretch.
+    fn log_moving_value(&mut self, meter: u32) {
+        let entry = self.change_rate_reward(meter, |reward, now| [reward[VALUE], now]);
+        if let Some(Alert::Log(counter)) = self.machine.net.rewards.alert(meter)
+            && !self.progress.samples[counter].is_empty()
+        {
+            self.progress.samples[counter].extend(entry);
+            // Whatever value comes next is news.
+            self.change_rate_reward(meter, |reward, _| reward[HIGH] = f64::MIN);
+        }
     }
 
     /// The value is infinite, or there is one again after a fault, or a watched condition holds, or it has an alert.
@@ -149,7 +190,13 @@ impl Simulator<'_> {
     /// Its current value, once the path has been advanced.
     pub fn gauge(&self, gauge: GaugeId) -> f64 {
         let meters = self.machine.net.rewards.gauges[gauge].meters.range();
-        meters.fold(0.0, |sum, meter| sum + self.rate_reward(meter as u32)[VALUE])
+        meters.fold(0.0, |sum, meter| {
+            let mut reward = self.rate_reward(meter as u32);
+            if let Some(flows) = &self.progress.flows {
+                follow(&mut reward, &mut flows.slopes[meter].clone(), self.now);
+            }
+            sum + reward[VALUE]
+        })
     }
 
     /// The integral since it was last taken.
@@ -164,6 +211,7 @@ impl Simulator<'_> {
 
     /// The sum of the values and the number of firings since they were last taken.
     pub fn take_count(&mut self, counter: CounterId) -> (f64, u64) {
+        self.count_flows(counter);
         let words = &mut self.progress.status[self.machine.net.counter_address(counter)..];
         let (sum, count) = (to_real(std::mem::take(&mut words[SUM])), std::mem::take(&mut words[COUNT]));
         (if self.machine.net.rewards.counters[counter].plain { count as f64 } else { sum }, count as u64)
@@ -177,6 +225,10 @@ impl Simulator<'_> {
     /// present one, even if it has not lasted yet.
     pub fn take_stays(&mut self, gauge: GaugeId, mut visit: impl FnMut(f64, f64)) {
         let (now, Some(counter)) = (self.now, self.machine.net.rewards.log(gauge)) else { return };
+        let meter = self.machine.net.rewards.gauges[gauge].meters.start;
+        if self.machine.net.tables.fluid.slopes.contains_key(&meter) {
+            self.log_moving_value(meter);
+        }
         let log = &mut self.progress.samples[counter];
         let Some(&[value, _]) = log.last_chunk() else { return };
         log.extend([value, now]);

@@ -25,7 +25,10 @@ impl Simulator<'_> {
         if !self.progress.started {
             self.begin()?;
         }
-        self.settle_instant().map(drop)
+        while !self.settle_instant()? && self.fluid_due() <= self.now {
+            self.move_fluid()?;
+        }
+        Ok(())
     }
 
     /// Tells whether something else fires at this instant.
@@ -92,7 +95,8 @@ impl Simulator<'_> {
             return Ok(transition);
         }
         self.begin_instant();
-        let (pool, horizon) = (self.progress.real(control::POOL_DUE), self.progress.real(control::HORIZON));
+        let (pool, horizon) =
+            (self.progress.real(control::POOL_DUE), self.progress.real(control::HORIZON).min(self.fluid_horizon()));
         let transition = self.take_next(pool.min(horizon))?;
         Ok(if transition < 0 && pool <= horizon { self.take_pooled() } else { transition })
     }
@@ -115,7 +119,7 @@ impl Simulator<'_> {
 
     /// When the next firing is due; infinite if none is.
     pub fn next_time(&mut self) -> f64 {
-        if self.has_turn_at_this_instant() { self.now } else { self.next_due() }
+        if self.has_turn_at_this_instant() { self.now } else { self.next_due().min(self.fluid_due()) }
     }
 
     /// Makes the next firing if it is due by `until`, and otherwise lets the time pass.
@@ -124,6 +128,11 @@ impl Simulator<'_> {
         self.progress.set_real(control::HORIZON, self.horizon(until));
         for _ in 0..PATIENCE {
             let is_now = self.has_turn_at_this_instant();
+            if !is_now && self.fluid_due() <= self.horizon(until) && self.next_due() > self.fluid_horizon() {
+                self.move_fluid()?;
+                self.settle()?;
+                continue;
+            }
             let Ok(transition) = u32::try_from(self.select(is_now)?) else {
                 if until.is_finite() {
                     self.now = until;
@@ -136,10 +145,7 @@ impl Simulator<'_> {
             }
             self.settle()?;
         }
-        Err(Fault::limit(
-            None,
-            format!("nothing has fired in {PATIENCE} tries, since the rates stay far below their `max_rate`"),
-        ))
+        Err(Fault::limit(None, format!("nothing has fired in {PATIENCE} events of fluid or tries at a `max_rate`")))
     }
 
     /// Fires what is on offer in this state, in the place and at the time of the firing that would have been next.

@@ -118,8 +118,11 @@ impl Lowering<'_> {
         match role {
             Role::Reward => true,
             Role::Start => matches!(rule().mode, Mode::Single | Mode::Several) && !rule().starts_at_once,
-            Role::Rate => rule().mode == Mode::Pooled && rule().follows_state() || rule().has_speed,
-            Role::Update | Role::Fire => rule().mode != Mode::Dead,
+            Role::Rate => {
+                matches!(rule().mode, Mode::Pooled | Mode::Flow) && rule().follows_state() || rule().has_speed
+            }
+            Role::Update => rule().mode != Mode::Dead,
+            Role::Fire => !matches!(rule().mode, Mode::Dead | Mode::Flow),
         }
     }
 
@@ -127,7 +130,10 @@ impl Lowering<'_> {
         self.classes[role as usize].has_general |= !ids.is_empty();
         for &id in ids {
             match role {
-                Role::Reward => self.called.extend([self.tables.meters[id as usize].routine]),
+                Role::Reward => {
+                    let slopes = self.tables.fluid.slopes.get(&id).into_iter().flatten();
+                    self.called.extend(slopes.chain([&self.tables.meters[id as usize].routine]))
+                }
                 _ => self.may_call_routines_of(id),
             }
         }

@@ -47,7 +47,13 @@ impl Lowering<'_> {
             clashes += matches!(node, Node::Call(Operation::Assign, parts) if parts[0].known().is_none()) as usize;
         });
         let loops = routine.any(&|node| matches!(node, Node::While(_)) && node.any(&is_change));
-        if loops || changes > MAX_CHANGES || clashes * changes > 2 * MAX_CLASHES || !self.options.has(Pass::Effects) {
+        let pours = routine.any(&|node| matches!(node, Node::Call(Operation::Pour, _)));
+        if loops
+            || pours
+            || changes > MAX_CHANGES
+            || clashes * changes > 2 * MAX_CLASHES
+            || !self.options.has(Pass::Effects)
+        {
             return Effects {
                 evaluate: routine,
                 commit: call(Operation::Commit, [int(dynamic)]),

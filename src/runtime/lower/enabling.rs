@@ -107,7 +107,7 @@ impl<'a> Lowering<'a> {
         let mode = self.feature(|rule| rule.mode);
         let follows = self.feature(Rule::follows_state);
         let update = match mode {
-            Mode::Pooled if follows => self.defer_transition(Worklist::Rates),
+            Mode::Pooled | Mode::Flow if follows => self.defer_transition(Worklist::Rates),
             _ if follows || !(self.is_ordinary() || self.has_plain_varying_arcs()) => return None,
             Mode::Single => self.update_single()?,
             Mode::Several => self.update_station()?,
@@ -152,7 +152,8 @@ impl<'a> Lowering<'a> {
     /// For a pooled transition whose rate follows the state.
     pub fn rate(&mut self) -> Option<Node> {
         let tables = self.tables;
-        let (Delay::Rate(routine), true) = (self.feature(|rule| rule.delay), self.is_ordinary()) else { return None };
+        let (Delay::Rate(routine), Mode::Pooled) = self.feature(|rule| (rule.delay, rule.mode)) else { return None };
+        self.is_ordinary().then_some(())?;
         let (mut steps, degree) = (Vec::new(), self.degree());
         let degree = self.bind("degree", degree, &mut steps);
         let site = int(self.feature(|rule| tables.timing(rule).site));

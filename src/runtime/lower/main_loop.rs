@@ -141,7 +141,10 @@ impl Lowering<'_> {
 
     /// Moves the time on to the next firing. The transition is -1, and stays so if there is none by the horizon.
     fn next_timed(&mut self, transition: &Node) -> Node {
-        let (due, horizon) = (real_control(POOL_DUE), real_control(HORIZON));
+        let (due, mut horizon) = (real_control(POOL_DUE), real_control(HORIZON));
+        if self.net.initial.fluid.is_some() {
+            horizon = horizon.least(call(Operation::FluidHorizon, []));
+        }
         let is_intricate = self.tables.ties || self.tables.rules.iter().any(|rule| rule.age_memory);
         let take = |until| {
             set(transition, call(if is_intricate { Operation::TakeNext } else { Operation::TakeFirst }, [until]))

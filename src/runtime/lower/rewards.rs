@@ -19,6 +19,9 @@ impl Lowering<'_> {
         let (net, mut steps) = (self.net, Vec::new());
         let meter = |id: u32| net.tables.meters[id as usize];
         let routine = self.decide(|id| meter(id).routine);
+        if self.decide(|id| net.tables.fluid.slopes.contains_key(&id)) {
+            return None;
+        }
         let value = self.routine(routine, |id| meter(id).scope, &Inputs::default());
         let is_whole = is_whole_number(&value);
         if !(is_whole && value.is_pure()) && self.decide(|id| net.rewards.occasion(id).is_some()) {

@@ -195,6 +195,9 @@ impl<'a> Builder<'a> {
     }
 
     fn add_place(&mut self, origin: Origin, template: &blueprint::Place) -> Result<Word, Fault> {
+        if template.is_fluid {
+            return self.add_fluid_place(origin, template);
+        }
         let (item, scope) = (self.item(origin), self.net.scope(origin));
         let initial = template.initial.as_ref().map_or(Ok(0), |initial| self.word(initial, scope))?;
         let context = &mut self.net.initial;

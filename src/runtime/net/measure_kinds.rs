@@ -173,6 +173,9 @@ impl<'a> Builder<'a> {
         let meters = Run::append(&mut self.net.tables.meters, calls);
         for (meter, &scope) in meters.range().zip(scopes) {
             self.listen(&observed.reads, scope, &[Listener::RateReward(meter as u32)]);
+            if !observed.slopes.is_empty() {
+                self.net.tables.fluid.slopes.insert(meter as u32, observed.slopes.clone());
+            }
         }
         self.net.rewards.gauges.push(Gauge { meters });
         self.net.rewards.gauges.len() - 1

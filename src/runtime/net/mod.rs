@@ -1,6 +1,7 @@
 //! A blueprint elaborated for given parameters: every instance, place and transition, and the tables that drive them.
 
 mod elaborate;
+mod fluid;
 mod footprint;
 mod invariants;
 mod measure_kinds;
@@ -136,6 +137,7 @@ impl Net {
         builder.add_rewards()?;
         builder.add_invariants();
         builder.route_signals();
+        builder.count_flows();
         builder.time_starts();
         builder.fill_places()?;
         if settings.common_numbers {

@@ -130,6 +130,10 @@ impl<'a> Builder<'a> {
         draft.rule.single = timing.servers == 1;
         draft.rule.mode = match template.delay {
             blueprint::Delay::Immediate => Mode::Immediate,
+            blueprint::Delay::Flow { ref arcs, .. } => {
+                draft.rule.seat = Seat::Flow(self.add_flow(draft.id, timing.priority, arcs, scope)?);
+                Mode::Flow
+            }
             _ if self.is_pooled(draft, &timing) => Mode::Pooled,
             _ if timing.servers == 1 => Mode::Single,
             _ => Mode::Several,
@@ -224,7 +228,9 @@ impl<'a> Builder<'a> {
                 (timing.rate, timing.site) = (timing.dist.exponential_rate(), site);
                 draft.rule.has_atoms = timing.dist.has_atoms();
             }
-            blueprint::Delay::Rate(routine, site) => (draft.rule.delay, timing.site) = (Delay::Rate(routine), site),
+            blueprint::Delay::Rate(routine, site) | blueprint::Delay::Flow { speed: routine, site, .. } => {
+                (draft.rule.delay, timing.site) = (Delay::Rate(routine), site)
+            }
             blueprint::Delay::Varying { routine, site, follows, may_tie, .. } => {
                 draft.rule.delay = if follows { Delay::Following(routine) } else { Delay::Drawn(routine) };
                 timing.site = site;
@@ -247,7 +253,8 @@ impl<'a> Builder<'a> {
         if let Some((_, site)) = template.unforeseeable.iter().find(|(place, _)| self.reaches_capacity(place, scope)) {
             let message = "this output goes to a place with a capacity, so whether it happens, where and how often \
                 must be known before the firing; it may depend on `choose`, but not on `now` or any other draw";
-            return Err(Fault::new(*site, message));
+            let levels = if self.net.initial.fluid.is_some() { ", and on levels only linearly" } else { "" };
+            return Err(Fault::new(*site, format!("{message}{levels}")));
         }
         let Some((routine, places)) = &template.room else { return Ok(()) };
         let limited: Vec<_> = places.iter().filter(|place| self.reaches_capacity(place, scope)).cloned().collect();

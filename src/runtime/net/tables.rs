@@ -1,5 +1,6 @@
 //! What is known of each transition of a net before it runs. The lowering and the kernel both go by these tables.
 
+use super::fluid::FluidTables;
 use crate::runtime::blueprint::{SiteId, SortKey};
 use crate::runtime::code::{Call, Routine, Scope};
 use crate::runtime::dist::Dist;
@@ -42,6 +43,7 @@ pub struct Tables {
     /// The crowd and the transition of each subscription.
     pub subscriptions: Vec<(u32, u32)>,
     pub crowds: usize,
+    pub fluid: FluidTables,
     /// The number of transitions with a speed.
     pub work_clocks: usize,
     /// The transitions with several servers that are not pooled.
@@ -173,6 +175,8 @@ pub enum Mode {
     /// Timed, with one activity.
     Single,
     Several,
+    /// It never fires. Its rate is its top speed.
+    Flow,
 }
 
 /// Which of the activities with equal tokens belongs to the token that leaves an ordered place first (rule 6).
@@ -194,6 +198,7 @@ pub enum Seat {
     /// The number of its one activity.
     Activity(u32),
     Station(u32),
+    Flow(u32),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -360,7 +365,7 @@ pub const OVERFLOW: u8 = 63;
 pub enum Worklist {
     /// Timed transitions, until no immediate one is enabled (rule 5).
     Starts,
-    /// Pooled transitions whose rate follows the state, until time passes (rule 7).
+    /// Speeds, and pooled transitions whose rate follows the state, until time passes (rule 7).
     Rates,
     /// Meters, until time passes.
     Rewards,

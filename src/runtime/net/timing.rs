@@ -120,7 +120,9 @@ impl Builder<'_> {
         let (replicas, tables) = (self.net.replicas(), &mut self.net.tables);
         for worklist in [Worklist::Starts, Worklist::Rates] {
             let belongs = |&id: &u32| match &tables.rules[id as usize] {
-                rule @ Rule { mode: Mode::Pooled, .. } => worklist == Worklist::Rates && rule.follows_state(),
+                rule @ Rule { mode: Mode::Pooled | Mode::Flow, .. } => {
+                    worklist == Worklist::Rates && rule.follows_state()
+                }
                 rule @ Rule { mode: Mode::Single | Mode::Several, .. } => {
                     worklist == Worklist::Starts && !rule.starts_at_once
                 }

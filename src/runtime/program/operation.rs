@@ -80,6 +80,14 @@ macro_rules! each_operation {
                 Put put(place: Word, count: Word) -> ();
                 PutToken put_token(place: Word, site: SiteId) -> Checked<Word>;
                 Assign assign(cell: Word, word: Word, site: SiteId) -> ();
+                FluidLevel fluid_level(place: Word) -> f64;
+                Drift drift(place: Word) -> f64;
+                BeginTerms begin_terms() -> Word;
+                Term term(place: Word, factor: f64, site: SiteId) -> Checked<f64>;
+                Side side(start: Word, constant: f64, site: SiteId) -> Checked<Word>;
+                Claim claim(start: Word, constant: f64, place: Word) -> f64;
+                Amount amount(amount: f64, site: SiteId) -> Checked<f64>;
+                Pour pour(place: Word, amount: f64) -> ();
                 PendingChanges pending_changes() -> Word;
                 KeepWorst keep_worst(start: Word, arm: Word) -> ();
                 OpenAggregate open_aggregate(aggregate: Word) -> ();
@@ -136,6 +144,7 @@ macro_rules! each_operation {
                 TakePooled take_pooled() -> Word;
                 LeavesRate leaves_rate() -> f64;
                 ResamplePool resample_pool() -> ();
+                FluidHorizon fluid_horizon() -> f64;
                 TakeNext take_next(until: f64) -> Checked<Word>;
                 TakeFirst take_first(until: f64) -> Word;
                 TakeDueNow take_due_now() -> Checked<Word>;

@@ -1,7 +1,7 @@
 //! What a routine is given to work with.
 
 use super::pending::Pending;
-use super::{Aggregates, Call, Chance, Code, Heap, Marking, NO_TOKEN, Scope, Token, VALUE};
+use super::{Aggregates, Call, Chance, Code, Fluid, Heap, Marking, NO_TOKEN, Scope, Token, VALUE};
 use crate::runtime::blueprint::{Layout, Order, SiteId, SortKey};
 
 use crate::runtime::dist::Rng;
@@ -15,6 +15,8 @@ use std::sync::Arc;
 pub struct Context {
     pub heap: Heap,
     pub marking: Marking,
+    /// Nothing in a net without fluid places.
+    pub fluid: Option<Box<Fluid>>,
     pub aggregates: Aggregates,
     pub chance: Chance,
     /// The time since the origin. That is zero in a net that reads `now`.
@@ -54,6 +56,7 @@ impl Context {
         Context {
             heap,
             marking: Marking::default(),
+            fluid: None,
             aggregates: Aggregates::default(),
             chance: Chance { rng: Rng::seed_from_u64(0), streams: Vec::new(), script: None, steering: None },
             now: 0.0,
@@ -74,6 +77,7 @@ impl Context {
     /// Takes over the state of another context of the same net.
     pub fn adopt(&mut self, other: &Context) {
         self.marking.clone_from(&other.marking);
+        self.fluid.clone_from(&other.fluid);
         self.aggregates.clone_from(&other.aggregates);
         self.chance.clone_from(&other.chance);
         (self.now, self.origin) = (other.now, other.origin);

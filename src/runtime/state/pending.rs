@@ -10,6 +10,7 @@ use crate::runtime::word::{Place, Word};
 pub enum Change {
     Add { place: Place, count: i64 },
     Insert { place: Place, token: Token },
+    Pour { place: Place, amount: f64 },
     Set { cell: u32, value: Word, site: SiteId },
 }
 

@@ -27,7 +27,10 @@ pub fn commands(net: &Net, rule: &Rule, declared: &Transition, evaluator: &mut E
     let Transition {
         guards,
         delay,
+        max_rate,
+        speed,
         effects,
+        flow: _,
         arcs: _,
         inhibitors: _,
         lets: _,
@@ -51,7 +54,7 @@ pub fn commands(net: &Net, rule: &Rule, declared: &Transition, evaluator: &mut E
             && extras.weight.is_none()
             && extras.broken.is_none()
     });
-    (rule.mode == Mode::Pooled && is_tabulated).then_some(())?;
+    (rule.mode == Mode::Pooled && is_tabulated && max_rate.is_none() && speed.is_none()).then_some(())?;
     let mut writer = Writer { evaluator, is_fixed: true };
     let (mut common, timing) = (Command::default(), tables.timing(rule));
     let mut degree = writer.number(timing.servers as f64);

@@ -344,6 +344,7 @@ impl<'a> Stepper<'a> {
 
     #[inline]
     fn fire(&mut self, transition: u32, observed: &mut Vec<(u32, f64)>) -> Result<(), Fault> {
+        self.machine.pick_listed(self.rule(transition))?;
         let rule = self.rule(transition);
         for observer in rule.observers.of(&self.machine.net.tables.observers) {
             observed.extend(self.machine.observed(transition, observer)?.map(|value| (observer.counter, value)));

@@ -81,7 +81,7 @@ impl Path<'_> {
         sums[PATHS] = 1.0;
         sums[DEAD] = f64::from(dead);
         (0..self.columns.places.len())
-            .for_each(|place| sums[PLACES + place] = simulator.tokens(self.columns.places[place]) as f64);
+            .for_each(|place| sums[PLACES + place] = simulator.content_of(self.columns.places[place]));
     }
 
     fn is_outgrown(&self, simulator: &Simulator, census: &mut u64) -> bool {
