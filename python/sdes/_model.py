@@ -140,9 +140,7 @@ class Model:
         self, params: Params | None = None, *, uncertain: Mapping[str, str], **options: Any
     ) -> Uncertainty: ...
     @overload
-    def sensitivity(
-        self, params: Params | None = None, *, uncertain: None = None, **options: Any
-    ) -> Sensitivity: ...
+    def sensitivity(self, params: Params | None = None, *, uncertain: None = None, **options: Any) -> Sensitivity: ...
     def sensitivity(
         self, params: Params | None = None, *, uncertain: Mapping[str, str] | None = None, **options: Any
     ) -> Sensitivity | Uncertainty:
@@ -164,13 +162,17 @@ class Model:
     def _assignments(self, flag: str, params: Params) -> list[str]:
         return [f"{flag}={name}={written(value, self._types.get(name), name)}" for name, value in params.items()]
 
-    def _arguments(self, command: str, params: Params | None, words: list[str], varied: Iterable[str] = ()) -> list[str]:
+    def _arguments(
+        self, command: str, params: Params | None, words: list[str], varied: Iterable[str] = ()
+    ) -> list[str]:
         replaced = {*(params or ()), *varied}
         defaults = [f"--set={name}={text}" for name, text in self._defaults.items() if name not in replaced]
         settings = defaults + self._assignments("--set", params or {})
         return [command, *self._options, *settings, *words, "--", os.fspath(self._path)]
 
-    def _call(self, command: str, params: Params | None, words: list[str], varied: Iterable[str] = ()) -> _native.Output:
+    def _call(
+        self, command: str, params: Params | None, words: list[str], varied: Iterable[str] = ()
+    ) -> _native.Output:
         return self._accept(_native.call(self._arguments(command, params, words, varied), self._files))
 
     def _accept(self, output: _native.Output) -> _native.Output:

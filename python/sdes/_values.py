@@ -70,8 +70,8 @@ def records(frame: Any) -> list[Mapping[str, Any]]:
 
 
 def _field(record: Any, key: str, name: str) -> Any:
-    if hasattr(record, "keys"):
-        value = record[key] if key in record else _MISSING
+    if hasattr(record, "keys") and hasattr(record, "get"):
+        value = record.get(key, _MISSING)
     else:
         value = getattr(record, key, _MISSING)
     if value is _MISSING:

@@ -16,7 +16,9 @@ def test_the_command_needs_no_cargo_and_prints_the_same_digits(queue, queue_file
     printed = json.loads(subprocess.run(line, env={}, check=True, capture_output=True).stdout)
     assert printed["engine"] == "jit"
     assert printed["rewards"] == queue.run(precision=0.1).json["rewards"]
-    assert subprocess.run([COMMAND, "run", queue_file, "--set=room=0"], capture_output=True).returncode == 2
+    assert (
+        subprocess.run([COMMAND, "run", queue_file, "--set=room=0"], check=False, capture_output=True).returncode == 2
+    )
 
 
 @pytest.mark.parametrize(
@@ -38,5 +40,7 @@ def test_another_thread_runs_and_can_interrupt(queue, evaluate):
 
 def test_pandas_is_optional(queue_file):
     script = "import sys; sys.modules['pandas'] = None; import sdes; r = sdes.load(sys.argv[1]).solve(); print(r)"
-    ran = subprocess.run([sys.executable, "-c", script + "; r.to_pandas()", queue_file], capture_output=True, text=True)
+    ran = subprocess.run(
+        [sys.executable, "-c", script + "; r.to_pandas()", queue_file], check=False, capture_output=True, text=True
+    )
     assert "length" in ran.stdout and "pip install pandas" in ran.stderr
