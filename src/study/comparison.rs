@@ -44,30 +44,28 @@ impl Comparison<'_> {
     fn simulate(&self, asked: &Options) -> Vec<Outcome> {
         let pilot_time = if asked.replications.is_some() { asked.max_time } else { asked.max_time / 3.0 };
         let pilots = self.round(&|_| pilot(asked, pilot_time));
-        let (mut latest, mut spent, mut used) = (pilots.clone(), vec![0.0; pilots.len()], None);
+        let (mut latest, mut spent, mut is_paired) = (pilots.clone(), vec![0.0; pilots.len()], false);
         for _ in 0..MAX_ROUNDS {
             spent
                 .iter_mut()
                 .zip(&latest)
                 .for_each(|(spent, own)| *spent += own.as_ref().map_or(0.0, |own| own.seconds));
-            let Some(effort) = next_effort(asked, &pilots, &latest, &spent).filter(|&effort| used != Some(effort))
-            else {
-                break;
-            };
-            // So few flags are left open that the pilots were alike.
-            if self.evaluator.stopped() || asked.replications.is_some() && effort.long_run == 0 {
+            let Some((effort, has_grown)) = next_effort(asked, &pilots, &latest, &spent) else { break };
+            // Without long-run measures, `--replications` has made the pilots alike.
+            is_paired |= asked.replications.is_some() && effort.long_run == 0;
+            if is_paired && !has_grown || self.evaluator.stopped() {
                 break;
             }
             let round = self.round(&|design| at_effort(asked, effort, (asked.max_time - spent[design]).max(0.1)));
             if round.len() < pilots.len() || round.iter().flatten().any(|results| results.fell_short) {
                 break;
             }
-            (latest, used) = (round, Some(effort));
+            (latest, is_paired) = (round, true);
         }
         for pair in latest.iter_mut().zip(&pilots) {
             if let (Ok(results), Ok(pilot)) = pair {
-                conclude(results, pilot, asked, pilot.seconds < pilot_time && used.is_some());
-                if used.is_none() && effort_of(pilot).long_run > 0 || used.is_none() && asked.replications.is_none() {
+                conclude(results, pilot, asked, pilot.seconds < pilot_time);
+                if !is_paired {
                     results.paired = None;
                     results.fell_short = true;
                     results.warnings.push("no time was left for a paired run, so the differences are imprecise".into());
@@ -78,8 +76,8 @@ impl Comparison<'_> {
     }
 }
 
-/// Nothing if no design has results.
-fn next_effort(asked: &Options, pilots: &[Outcome], latest: &[Outcome], spent: &[f64]) -> Option<Effort> {
+/// With whether any design needs more than it has had. Nothing if no design has results.
+fn next_effort(asked: &Options, pilots: &[Outcome], latest: &[Outcome], spent: &[f64]) -> Option<(Effort, bool)> {
     let pairs = pilots.iter().zip(latest).zip(spent);
     let pairs: Vec<_> =
         pairs.filter_map(|((pilot, own), spent)| Some((pilot.as_ref().ok()?, own.as_ref().ok()?, spent))).collect();
@@ -88,7 +86,8 @@ fn next_effort(asked: &Options, pilots: &[Outcome], latest: &[Outcome], spent: &
     let wanted = |&(pilot, own, _): &(&Results, &Results, _)| {
         shortfall(own, pilot, asked).grow(effort_of(own), asked, affordable)
     };
-    Some(envelope(&pairs.iter().map(wanted).collect::<Vec<_>>()))
+    let wanted: Vec<Effort> = pairs.iter().map(wanted).collect();
+    Some((envelope(&wanted), pairs.iter().zip(&wanted).any(|((_, own, _), wanted)| effort_of(own) != *wanted)))
 }
 
 /// A reward that the pilot has given up on is not waited for.

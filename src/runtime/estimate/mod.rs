@@ -199,7 +199,7 @@ fn simulate_all(
         let mut results = conduct(&mut studies, &mut runner, &mut Calculator::new(net, code))?;
         results.warnings.extend(warnings);
         if options.per_replication {
-            replications = replications::replay(net, code, options, &studies, &results).map_err(Failure::Fault)?;
+            replications = replications::replay(&mut runner, &studies, &mut results).map_err(Failure::Fault)?;
         }
         Ok(results)
     });

@@ -2,13 +2,12 @@
 
 use std::ops::ControlFlow;
 
+use super::Study;
 use super::assess::point_count;
 use super::runner::{Halt, Replication, Round, Runner};
 use super::sample::{Calculator, Sample};
 use super::tally::{Shape, Tally};
-use super::{Control, Options, Study};
-use crate::runtime::engine::Engine;
-use crate::runtime::net::{Fault, Net};
+use crate::runtime::net::Fault;
 use crate::runtime::output::Results;
 
 /// The most replications that wait to be read.
@@ -26,6 +25,10 @@ pub fn one_by_one(
 ) -> Result<(), Halt> {
     (0..count).step_by(ROUND as usize).try_for_each(|first| {
         runner.run(&Round::new(first..count.min(first + ROUND), ROUND as usize), replication, &mut |block| {
+            // No later replication may take the number of one that was given up.
+            if block.replications == 0 || block.unfinished.is_some() {
+                return ControlFlow::Break(());
+            }
             let mut tally = Tally::new(shape);
             tally.absorb(block);
             take(&tally);
@@ -36,14 +39,12 @@ pub fn one_by_one(
 
 /// Measures of different studies are joined by the number of the replication.
 pub fn replay(
-    net: &Net,
-    code: &dyn Engine,
-    options: &Options,
+    runner: &mut Runner,
     studies: &[Box<dyn Study + '_>],
-    results: &Results,
+    results: &mut Results,
 ) -> Result<Replications, Fault> {
-    let (options, mut observer) = (Options { max_time: f64::INFINITY, ..options.clone() }, |_: &_| Control::Continue);
-    let mut runner = Runner::new(net, code, &options, &mut observer);
+    let (net, code) = (runner.net, runner.code);
+    runner.restart_clock();
     // By measure, then by replication, then by point.
     let mut values: Vec<Vec<Box<[f64]>>> = vec![Vec::new(); net.rewards.measures.len()];
     for study in studies {
@@ -51,8 +52,14 @@ pub fn replay(
             let own = values.iter_mut().zip(&sample.slots).filter(|(_, slots)| !slots.is_empty());
             own.for_each(|(values, slots)| values.push(slots.iter().map(|slot| slot.value).collect()));
         };
-        if let Err(Halt::Fault(fault)) = study.replay(&mut runner, &mut take) {
-            return Err(fault);
+        match study.replay(runner, &mut take) {
+            Ok(()) => {}
+            Err(Halt::Fault(fault)) => return Err(fault),
+            Err(Halt::OutOfTime | Halt::Stopped) => {
+                results.warnings.push("the run was stopped before `--per-replication` had all its values".into());
+                results.fell_short = true;
+                break;
+            }
         }
     }
     let mut calculator = Calculator::new(net, code);

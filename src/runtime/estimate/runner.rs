@@ -165,6 +165,11 @@ impl<'a> Runner<'a> {
         self.started.elapsed().as_secs_f64()
     }
 
+    /// Allows the whole time once more.
+    pub fn restart_clock(&mut self) {
+        (self.started, self.stopped) = (Instant::now(), None);
+    }
+
     /// Gives `absorb` each block in order until it breaks. When the run is stopped, the last block may be unfinished.
     pub fn run(
         &mut self,
