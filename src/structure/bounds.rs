@@ -6,6 +6,7 @@ use super::deadlock;
 use super::program::{ComparisonOp, Eq, Ge, Le, Maximize, Minimize, Program, Solution, Terms};
 use super::ratios::{Ratios, real, routing};
 use super::skeleton::{Skeleton, Timing, Transition};
+use super::traps;
 
 pub struct Bounds<'a> {
     skeleton: &'a Skeleton,
@@ -132,6 +133,47 @@ impl<'a> Bounds<'a> {
     fn range(&self, objective: &[(usize, f64)]) -> Range {
         let low = self.program.extreme(Minimize, objective).unwrap_or(0.0);
         Range { low, high: self.program.extreme(Maximize, objective).map(|high| high.max(low)) }
+    }
+
+    /// The greatest throughput at a visit ratio of one, and the values of the variables there, the mean markings first.
+    /// Nothing unless all rates are multiples of one.
+    pub fn fastest(&self) -> Option<(f64, Vec<f64>)> {
+        match self.program.solve(Maximize, &[self.reference()?]) {
+            Solution::Best(throughput, values) => Some((throughput, values)),
+            _ => None,
+        }
+    }
+
+    /// The rate of the first transition that fires, whose visit ratio is one.
+    fn reference(&self) -> Option<(usize, f64)> {
+        self.common.and(self.rates.iter().copied().find(|rate| rate.1 > 0.0))
+    }
+
+    /// A marked trap holds one token, and beside it all but one of those that each activity needs from it. That adds up
+    /// over transitions that need different places, of which this is the first. It is added if these values break it.
+    pub fn add_trap(&mut self, trap: &[usize], first: usize, values: &[f64]) -> bool {
+        let (mut terms, mut is_held) =
+            (Terms::from_iter(trap.iter().map(|&place| (place, 1.0))), vec![false; self.skeleton.places.len()]);
+        for id in std::iter::once(first).chain(0..self.skeleton.transitions.len()) {
+            let (transition, spare) = (&self.skeleton.transitions[id], traps::taken(self.skeleton, id, trap) - 1);
+            let time = transition.timing.least();
+            if spare > 0 && time > 0.0 && !transition.needs.iter().any(|need| is_held[need.place]) {
+                transition.needs.iter().for_each(|need| is_held[need.place] = true);
+                terms.extend(self.flow([(id, -spare as f64 * time)]));
+            }
+        }
+        let is_broken = terms.iter().map(|&(variable, by)| by * values[variable]).sum::<f64>() < 1.0 - 1e-6;
+        if is_broken {
+            self.program.require(terms, Ge, 1.0);
+        }
+        is_broken
+    }
+
+    /// Takes note of a bound on the throughput at a visit ratio of one.
+    pub fn limit(&mut self, throughput: f64) {
+        if let (Some((_, unit)), Some(range)) = (self.reference(), &mut self.common) {
+            range.high = range.high.map(|high| high.min(throughput / unit).max(range.low));
+        }
     }
 
     /// Whether each throughput takes linear programmes of its own.

@@ -3,6 +3,7 @@
 
 use super::program::{Ge, Maximize, Program, Solution};
 use super::skeleton::{Skeleton, Timing};
+use super::traps;
 
 /// The linear programmes to solve at most, times the size of the net.
 const MOST_WORK: usize = 60_000;
@@ -59,26 +60,12 @@ impl Search<'_> {
                 refuted
             });
         }
-        let trap = self.largest_trap(&marking);
+        let mut is_empty = Vec::from_iter((0..self.skeleton.places.len()).map(|place| marking[place] < TOLERANCE));
+        traps::shrink(self.skeleton, &mut is_empty);
+        let trap = Vec::from_iter((0..is_empty.len()).filter(|&place| is_empty[place]));
         trap.iter().any(|&place| self.skeleton.places[place].initial > 0) && {
             self.program.require(trap.into_iter().map(|place| (place, 1.0)), Ge, 1.0);
             self.refutes()
-        }
-    }
-
-    /// Empty places of which any transition that takes from one fills one. Once marked, they stay so.
-    fn largest_trap(&self, marking: &[f64]) -> Vec<usize> {
-        let Skeleton { places, moves, .. } = self.skeleton;
-        let mut inside: Vec<bool> = (0..places.len()).map(|place| marking[place] < TOLERANCE).collect();
-        loop {
-            let refills = |&transition: &usize| {
-                let stays = |place: usize| inside[place] && !places[place].consumers.contains(&transition);
-                moves[transition].shifts.iter().any(|(&place, &by)| by > 0 && stays(place))
-            };
-            match (0..places.len()).find(|&place| inside[place] && !places[place].consumers.iter().all(refills)) {
-                Some(leaking) => inside[leaking] = false,
-                None => return (0..places.len()).filter(|&place| inside[place]).collect(),
-            }
         }
     }
 }

@@ -6,14 +6,17 @@ mod bounds;
 mod change;
 mod conflicts;
 mod deadlock;
+mod improvements;
 mod outline;
 mod program;
+mod queues;
 mod ratios;
 mod render;
 mod semiflows;
 mod skeleton;
 #[cfg(test)]
 mod tests;
+mod traps;
 
 pub use approximate::approximate;
 pub use outline::Outline;
@@ -22,6 +25,7 @@ pub use render::render;
 use crate::runtime::net::Net;
 use bottleneck::Resource;
 use bounds::{Bounds, Idleness, Range};
+use improvements::{Method, Step};
 use ratios::Ratios;
 use semiflows::Vector;
 use skeleton::{Skeleton, Timing};
@@ -47,6 +51,8 @@ pub struct Structure {
     pub confusions: Vec<[String; 3]>,
     pub throughputs: Vec<Bounded>,
     pub markings: Vec<Bounded>,
+    /// The plain bound on the throughputs and each method that improves on it, if any does.
+    pub improvements: Vec<Improvement>,
     pub bottleneck: Option<Bottleneck>,
     pub notes: Vec<String>,
 }
@@ -60,6 +66,16 @@ pub struct Bounded {
     pub visits: Option<f64>,
     pub low: Option<f64>,
     pub high: Option<f64>,
+}
+
+#[derive(Debug)]
+pub struct Improvement {
+    pub method: Method,
+    /// The greatest throughput at a visit ratio of one.
+    pub limit: f64,
+    /// The places of the queueing network, and the traps whose implicit places it rests on.
+    pub places: Vec<String>,
+    pub traps: Vec<Vec<String>>,
 }
 
 #[derive(Debug)]
@@ -86,7 +102,7 @@ pub fn analyse(net: &Net, outline: &Outline) -> Result<Structure, String> {
     survey.conflicts(&invariants);
     let ratios = ratios::visit_ratios(&skeleton);
     survey.visits(&ratios, &invariants);
-    survey.bounds(&ratios);
+    survey.bounds(&ratios, &invariants);
     Ok(survey.found)
 }
 
@@ -220,12 +236,23 @@ impl Analysis<'_> {
             .map_or("parts of the net run at their own pace".into(), |(_, reason)| reason)
     }
 
-    fn bounds(&mut self, ratios: &Ratios) {
+    fn bounds(&mut self, ratios: &Ratios, invariants: &[Vector]) {
         let (net, skeleton) = (self.net, self.skeleton);
         if skeleton.size() > MOST_FOR_BOUNDS {
             return self.note(format!("No bounds: the net has more than {MOST_FOR_BOUNDS} places and transitions."));
         }
-        let (bounds, small) = (Bounds::new(skeleton, ratios), skeleton.size() <= MOST_FOR_EACH);
+        let (mut bounds, small) = (Bounds::new(skeleton, ratios), skeleton.size() <= MOST_FOR_EACH);
+        if let (Ratios::Unique(ratios), true) = (ratios, small) {
+            let names = |places: &Vec<usize>| places.iter().map(|&place| net.place_name(place)).collect();
+            let named = |Step { method, limit, places, traps }| Improvement {
+                method,
+                limit,
+                places: names(&places),
+                traps: traps.iter().map(names).collect(),
+            };
+            self.found.improvements =
+                improvements::improve(skeleton, ratios, invariants, &mut bounds).into_iter().map(named).collect();
+        }
         let known = |range: Range| (Some(range.low).filter(|&low| low > 0.0 || bounds.idleness.is_none()), range.high);
         for (id, row) in self.found.throughputs.iter_mut().enumerate().filter(|_| small || !bounds.is_costly()) {
             (row.low, row.high) = known(bounds.throughput(id));

@@ -1,6 +1,6 @@
 //! The findings as text, JSON and CSV.
 
-use super::{Bounded, Structure, Sum};
+use super::{Bounded, Improvement, Method, Structure, Sum};
 use crate::runtime::output::{Format, InOrder, aligned, csv_number, csv_row, inert, significant};
 use serde::Serialize;
 use serde_json::{Value, json};
@@ -48,6 +48,7 @@ fn text(structure: &Structure) -> String {
     sections
         .extend(table(&["transition", "visits", "least throughput", "greatest throughput"], &structure.throughputs));
     sections.extend(table(&["place", "least mean marking", "greatest mean marking"], &structure.markings));
+    sections.extend(improvements(structure));
     sections.extend(structure.bottleneck.iter().map(|bottleneck| {
         let (resources, limit) = (bottleneck.resources.join("; "), significant(bottleneck.limit, 3));
         format!("Bottleneck: {resources} ({} fires at most {limit} times per time unit)\n", bottleneck.transition)
@@ -56,6 +57,44 @@ fn text(structure: &Structure) -> String {
         sections.push(structure.notes.join("\n") + "\n");
     }
     sections.join("\n")
+}
+
+impl Improvement {
+    /// In JSON, and in the table.
+    fn names(&self) -> [&'static str; 2] {
+        match self.method {
+            Method::Programme => ["programme", "linear programme"],
+            Method::Traps => ["traps", "with traps"],
+            Method::Queues => ["queues", "as queues"],
+            Method::Both => ["traps_and_queues", "with both"],
+            Method::AllLimited => ["all_servers_limited", "all servers limited"],
+        }
+    }
+
+    /// The least mean time between firings of each transition that fires.
+    fn cycle_times(&self, structure: &Structure) -> Vec<(String, f64)> {
+        let firing = structure
+            .throughputs
+            .iter()
+            .filter_map(|row| Some((row.name.clone(), row.visits.filter(|&own| own > 0.0)?)));
+        firing.map(|(name, visits)| (name, 1.0 / (visits * self.limit))).collect()
+    }
+}
+
+fn improvements(structure: &Structure) -> Option<String> {
+    let title = vec!["least cycle time".to_string()];
+    let names = structure.improvements.first()?.cycle_times(structure).into_iter().map(|own| vec![own.0]);
+    let (mut rows, mut grounds) = (Vec::from_iter([title].into_iter().chain(names)), String::new());
+    for own in &structure.improvements {
+        let times = own.cycle_times(structure).into_iter().map(|own| significant(own.1, 7));
+        rows.iter_mut()
+            .zip([own.names()[1].to_string()].into_iter().chain(times))
+            .for_each(|(row, cell)| row.push(cell));
+        let traps = own.traps.iter().map(|trap| format!("the trap {}", trap.join(", ")));
+        let parts = Vec::from_iter((!own.places.is_empty()).then(|| own.places.join(", ")).into_iter().chain(traps));
+        grounds.extend((!parts.is_empty()).then(|| format!("  {}: {}\n", own.names()[1], parts.join(" and "))));
+    }
+    Some(aligned(&rows) + &grounds)
 }
 
 fn written(sum: &Sum, prefix: &str) -> String {
@@ -91,6 +130,13 @@ fn json(structure: &Structure) -> String {
         tokens: i128,
     }
     #[derive(Serialize)]
+    struct Step<'a> {
+        method: &'a str,
+        cycle_times: InOrder<'a, f64>,
+        places: &'a [String],
+        traps: &'a [Vec<String>],
+    }
+    #[derive(Serialize)]
     struct Report<'a> {
         format: u32,
         params: InOrder<'a>,
@@ -102,12 +148,14 @@ fn json(structure: &Structure) -> String {
         confusions: Vec<Value>,
         transitions: Vec<Value>,
         places: Vec<Value>,
+        improvements: Vec<Step<'a>>,
         bottleneck: Option<Value>,
         notes: &'a [String],
     }
     let Structure { place_invariants, transition_invariants, throughputs, markings, .. } = structure;
     let confusion =
         |[first, enabled, rival]: &[String; 3]| json!({ "first": first, "enabled": enabled, "rival": rival });
+    let times = Vec::from_iter(structure.improvements.iter().map(|own| own.cycle_times(structure)));
     let report = Report {
         format: 1,
         params: InOrder(&structure.params),
@@ -123,6 +171,14 @@ fn json(structure: &Structure) -> String {
             .map(|row| json!({ "name": row.name, "visits": row.visits, "low": row.low, "high": row.high }))
             .collect(),
         places: markings.iter().map(|row| json!({ "name": row.name, "low": row.low, "high": row.high })).collect(),
+        improvements: (structure.improvements.iter().zip(&times))
+            .map(|(own, times)| Step {
+                method: own.names()[0],
+                cycle_times: InOrder(times),
+                places: &own.places,
+                traps: &own.traps,
+            })
+            .collect(),
         bottleneck: (structure.bottleneck.as_ref())
             .map(|own| json!({ "resources": own.resources, "transition": own.transition, "limit": own.limit })),
         notes: &structure.notes,

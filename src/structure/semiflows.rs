@@ -13,6 +13,17 @@ pub fn of_places(skeleton: &Skeleton) -> Option<Vec<Vector>> {
     Some(semiflows)
 }
 
+/// The same for the sums that include the implicit place of a trap, whose position is the first after the places.
+pub fn through_trap(skeleton: &Skeleton, trap: &[usize]) -> Option<Vec<Vector>> {
+    let (mut rows, places) = (matrix(skeleton), skeleton.places.len());
+    let shifts = skeleton.moves.iter().map(|own| trap.iter().filter_map(|place| own.shifts.get(place)).sum::<i64>());
+    rows.insert(places, shifts.map(i128::from).enumerate().filter(|entry| entry.1 != 0).collect());
+    let mut semiflows = minimal(rows, skeleton.moves.len(), MOST_WORK / 30)?;
+    semiflows.iter_mut().for_each(|semiflow| semiflow.retain(|&(row, _)| row <= places));
+    semiflows.retain(|semiflow| semiflow.last().is_some_and(|entry| entry.0 == places));
+    Some(semiflows)
+}
+
 /// How often each move must happen for the marking to be as before.
 pub fn of_moves(skeleton: &Skeleton) -> Option<Vec<Vector>> {
     let (rows, mut columns) = (matrix(skeleton), vec![Vec::new(); skeleton.moves.len()]);

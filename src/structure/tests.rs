@@ -1,4 +1,4 @@
-use super::{Bounded, Outline, Structure, analyse, approximate, render};
+use super::{Bounded, Method, Outline, Structure, analyse, approximate, render};
 use crate::model::{self, Elaborated};
 use crate::runtime::dist::Rng;
 use crate::runtime::output::Format;
@@ -203,4 +203,68 @@ fn rounded_probabilities_leak_no_tokens() {
         transition T { in A; rate 1; choose { 1e-6 => { out B; }, 1 => { out C; } } }
         transition U { in B; rate 1e-6; out A; } transition V { in C; rate 1; out A; }";
     assert_says(unlikely, &["Bottleneck"]);
+}
+
+/// Their Figure 1.a. They print 4.562502 and 4.779406 for 73/16 and 325/68.
+#[test]
+fn silva_and_campos_net_has_their_improved_bounds() {
+    let net = "place P1 = 1; place P2; place P3 = 1; place P4; place P5;
+        transition t1 { in P1; out P2, P4; } transition t2 { in P1; out P3, P5; }
+        transition T3 { in P2; servers infinite; delay exponential(mean: 1); out P5; }
+        transition T4 { in P3; servers infinite; delay exponential(mean: 10); out P4; }
+        transition T5 { in P4, P5; servers infinite; delay exponential(mean: 3); out P1; }";
+    let grounds = "with traps: the trap P1, P4, P5 as queues: P1, P3, P4 with both: P1, P2, P3 and the trap P1, P4, P5";
+    assert_says(net, &["T5 4 4.25 4.5625 4.779412 4.794118", grounds, "T5 2 0.118 0.209"]);
+    // Only the trap holds for any distribution.
+    assert_says(&net.replace("exponential(mean: 10)", "10").replace("exponential(mean: 3)", "3"), &["T5 4 4.25 with"]);
+}
+
+#[test]
+fn the_bound_of_a_closed_queueing_network_is_its_throughput() {
+    let net = "place A = 3; place B; place C;
+        transition Go { in A; rate 1; choose { 1 => { out B; }, 3 => { out C; } } }
+        transition Slow { in B; servers 2; rate 0.2; out A; }
+        transition Fast { in C; rate 2; out A; } transition Also { in C; rate 1; out B; }
+        reward go = throughput(Go);";
+    let exact = solve(Subject::of(&load(net)), &Options::default(), &|_| true).unwrap().rewards[0].scalar().unwrap();
+    assert!((structure(net).throughputs[0].high.unwrap() / exact.value.unwrap() - 1.0).abs() < 1e-9);
+}
+
+/// Two cycles of places, with transitions that belong to one or to both.
+fn random_synchronised_net(seed: u64) -> String {
+    let mut rng = Rng::seed_from_u64(seed);
+    let mut below = |limit: usize| rng.random_range(0..limit);
+    let mut text =
+        format!("place Start = {}; place A; place B = {}; place C; place D = {};", 1 + below(2), below(2), below(2));
+    let choice = ["weight 3;", "weight 0.2;", "rate 2;"][below(3)];
+    let other = if choice.contains("rate") { "rate 1;" } else { "" };
+    text +=
+        &format!("transition T0 {{ in Start; {choice} out A, C; }} transition T1 {{ in Start; {other} out B, D; }}");
+    let back = ["out Start;", "choose { 3 => { out Start; }, 1 => { out A, B; } }"][below(2)];
+    for (id, arcs) in ["in A; out D;", "in B; out C;", &format!("in C, D; {back}")].into_iter().enumerate() {
+        let (servers, mean) = (["1", "2", "infinite"][below(3)], ["0.3", "1", "4"][below(3)]);
+        let timing = if id == 0 && below(4) == 0 {
+            format!("delay {mean};")
+        } else {
+            format!("servers {servers}; rate 1 / {mean};")
+        };
+        text += &format!("transition U{id} {{ {timing} {arcs} }}");
+    }
+    text + "reward t0 = throughput(T0);"
+}
+
+#[test]
+fn improved_bounds_hold_on_random_nets_that_fork_and_join() {
+    let mut methods = Vec::new();
+    for text in (0..150).map(random_synchronised_net) {
+        let exact =
+            solve(Subject::of(&load(&text)), &Options::default(), &|_| true).unwrap().rewards[0].scalar().unwrap();
+        for step in structure(&text).improvements {
+            assert!(exact.value.unwrap() <= step.limit * (1.0 + 1e-6), "{step:?} and {exact:?}\n{text}");
+            methods.push(step.method);
+        }
+    }
+    for method in [Method::Traps, Method::Queues, Method::Both, Method::AllLimited] {
+        assert!(methods.contains(&method), "{method:?} improved no bound");
+    }
 }
