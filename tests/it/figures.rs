@@ -107,6 +107,9 @@ fn misses_of(claim: &Claim, folder: &Path) -> Vec<String> {
 }
 
 fn agrees(figure: &Figure, reward: &Value) -> bool {
+    if reward["status"] == "approximate" {
+        return reward["value"].as_f64().is_some_and(|value| (value - figure.value).abs() <= figure.tolerance);
+    }
     let [Some(value), Some(low), Some(high)] = ["value", "low", "high"].map(|key| reward[key].as_f64()) else {
         return false;
     };

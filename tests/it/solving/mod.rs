@@ -1,6 +1,8 @@
 //! `sdes solve` and `sdes states`: models with exact answers, random models against the simulator, and the refusals.
 
+mod approximate;
 mod findings;
+mod kronecker;
 mod random;
 
 use assert_cmd::cargo::cargo_bin_cmd;
