@@ -225,7 +225,8 @@ pub const TYPE_NOT_ALLOWED: Code = Code {
     id: "E0305",
     title: "type not allowed here",
     explanation: "Tokens and variables hold numbers, bools, strings, enums, and records and arrays of these with known \
-                  lengths. Distributions live in constants and arguments. `place` and `var` are the types of ports.",
+                  lengths. Distributions live in constants and arguments. `place` and `var` are the types of ports, \
+                  and only a parameter of a page can have a function type such as `fn(Job) -> dist`.",
     wrong: "\
 var service = uniform(1, 2);
 transition Work { delay service; }",
@@ -309,7 +310,7 @@ pub const NOT_CONSTANT: Code = Code {
     title: "not a constant",
     explanation: "Constants, page arguments, indices of declarations, capacities, initial values, servers, priorities \
                   and the times of measures are worked out once, before the run. They cannot read the state or `now`, \
-                  or draw at random.",
+                  or draw at random. Nor can a function that is given to a page.",
     wrong: "\
 place Calls;
 place Staff = 3;

@@ -41,6 +41,16 @@ fn arguments_that_make_no_sense_are_refused() {
         "instance x = queueing.ShortestQueue(A, [B, C], [B]);",
         "instance x = queueing.ShortestQueue(A, [B], [B, C]);",
         "instance x = queueing.Batch(A, B, 0);",
+        "instance x = queueing.TimedBatch(A, B, 0, 1);",
+        "instance x = queueing.VaryingSource(B, [], 1);",
+        "instance x = queueing.Replay(B, [1, -1]);",
+        "place D: int; instance x = queueing.Replay(D, [1], [5, 6]);",
+        "place D: int; instance x = queueing.Replay(D, [1, 2], [5]);",
+        "instance x = queueing.Balk(A, B, C, 1.5);",
+        "instance x = manufacturing.Stock(A, B, reorder_point: 3, order_up_to: 2, lead_time: 1);",
+        "instance x = reliability.CommonCause([A], [B, C], 1);",
+        "instance x = reliability.ProofTest([A, B], [C], 1);",
+        "instance x = reliability.FixedEvent(1.5);",
         "instance x = statechart.Choice(A, [B, C], [1]);",
         "instance x = statechart.Move(A, B, statechart.percentile(100, 1));",
         "instance x = time.Calendar([0, 2], [1], period: 3);",
@@ -53,12 +63,12 @@ fn arguments_that_make_no_sense_are_refused() {
         "reward x = time.day_number(time.DateTime(2023, 13, 1));",
         "reward x = time.day_number(time.DateTime(2023, 1, 1, hour: 24));",
     ] {
-        let imports = "import std.queueing; import std.statechart; import std.time;";
+        let imports: String = modules().map(|(module, _)| format!("import std.{module};")).collect();
         let net = "place A = 1; place B; place C; reward b = mean(#A + #B + #C + 1, at: 10);";
-        fs::write(&model, [imports, net, misuse].join("\n")).unwrap();
+        fs::write(&model, [&imports, net, misuse].join("\n")).unwrap();
         let output = cargo_bin_cmd!("sdes").arg("run").arg(&model).args(["--replications", "2"]).output().unwrap();
         let errors = String::from_utf8_lossy(&output.stderr);
-        let names_the_library = ["queueing.sdes", "statechart.sdes", "time.sdes"].iter().any(|it| errors.contains(it));
+        let names_the_library = modules().any(|(module, _)| errors.contains(&format!("{module}.sdes")));
         assert!(matches!(output.status.code(), Some(1 | 3)) && names_the_library, "{misuse}\n{errors}");
     }
 }
