@@ -46,6 +46,7 @@ impl Lowering<'_> {
             inhibitors: Vec::new(),
             slots: Vec::new(),
             variables: Vec::new(),
+            lists: Vec::new(),
             conditions: Vec::new(),
             guard: None,
             delay: Delay::Immediate,
@@ -126,6 +127,13 @@ impl Lowering<'_> {
                 ArcTokens::Several(local, len) => (int(*len as i64, arc.span), Some((*local, Some(*len)))),
             };
             let variable = variable.filter(|_| *token != Type::Unit);
+            if let Some(list) = arc.list {
+                lowered.lists.push(Variable {
+                    name: self.program.locals[list].name.clone(),
+                    token: layout(token),
+                    several: None,
+                });
+            }
             if let Some((local, several)) = variable {
                 lowered.variables.push(Variable {
                     name: self.program.locals[local].name.clone(),

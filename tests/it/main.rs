@@ -3,6 +3,7 @@ mod clusters;
 mod control;
 mod editing;
 mod engines;
+mod event_log;
 mod examples;
 mod figures;
 mod formats;

@@ -11,6 +11,8 @@ pub struct Transition {
     /// The named tokens, in the order of their arcs. A binding has one token for each.
     pub slots: Vec<Slot>,
     pub variables: Vec<Variable>,
+    /// Those of the arcs that list tokens which are picked at the firing.
+    pub lists: Vec<Variable>,
     /// The leading guards that are constant.
     pub conditions: Vec<Operand>,
     /// The guards that can be read before any token is bound.

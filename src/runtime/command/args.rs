@@ -35,9 +35,12 @@ pub struct RunArgs {
     pub common: CommonArgs,
     #[command(flatten)]
     pub simulation: SimulationArgs,
-    /// Write the firings of the first replication: time, transition, binding
-    #[arg(long, value_name = "FILE.csv")]
+    /// Write the firings of the first replication: as a table, or to a `.jsonl` file as an event log
+    #[arg(long, value_name = "FILE")]
     pub trace: Option<PathBuf>,
+    /// Trace only this transition, or those of this instance (repeatable)
+    #[arg(long, value_name = "NAME", requires = "trace")]
+    pub trace_only: Vec<String>,
     /// Write each replication's own values; the replications are run a second time for it
     #[arg(long, value_name = "FILE.csv", conflicts_with = "shard")]
     pub per_replication: Option<PathBuf>,

@@ -17,6 +17,9 @@ impl RunArgs {
         if self.trace.is_some() && self.trace == self.per_replication {
             return Err("`--trace` and `--per-replication` need a file each".into());
         }
+        if !self.trace_only.is_empty() {
+            trace::selection(net, &self.trace_only)?;
+        }
         files.iter().try_for_each(|(flag, path)| path.as_ref().map_or(Ok(()), |path| check_path(flag, path, net)))
     }
 
@@ -25,7 +28,9 @@ impl RunArgs {
             write_whole(path, |file| write_replications(file, results, &simulation.replications))
                 .map_err(|error| format!("cannot write the replications to {}: {error}", path.display()))?;
         }
-        self.trace.as_ref().map_or(Ok(()), |path| trace::write(path, net, code, &self.options(), simulation.first))
+        self.trace
+            .as_ref()
+            .map_or(Ok(()), |path| trace::write(path, &self.trace_only, net, code, &self.options(), simulation.first))
     }
 }
 

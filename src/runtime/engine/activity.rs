@@ -192,6 +192,7 @@ impl Simulator<'_> {
             self.progress.status[rule.held as usize + slot] = self.machine.context.binding[slot] as Word;
         }
         self.note_restart_values(rule, activity)?;
+        self.note_start(activity);
         self.schedule_drawn(rule, activity, drawn);
         Ok(())
     }

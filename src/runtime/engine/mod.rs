@@ -47,6 +47,7 @@ use super::word::Word;
 use layout::control;
 use progress::Progress;
 use std::sync::Arc;
+pub use trace::Firing;
 use trace::Trace;
 use zeno::ZenoGuard;
 

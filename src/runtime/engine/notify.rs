@@ -115,8 +115,14 @@ impl<'a> Simulator<'a> {
     }
 
     pub fn update_notified(&mut self) -> Checked<()> {
+        if self.trace.is_some() {
+            self.note_concerned();
+        }
         while let transition @ 0.. = self.next_notified() {
             self.update_enabling(transition)?;
+        }
+        while let Some(transition) = self.trace.as_mut().and_then(|trace| trace.concerned.pop()) {
+            self.count_pooled(transition);
         }
         Ok(())
     }

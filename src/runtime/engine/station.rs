@@ -392,6 +392,7 @@ impl<'a> Simulator<'a> {
                 self.binding[0] = token as Token;
                 let drawn = self.draw_delay(transition)?;
                 let activity = self.occupy(station as Word, token)?;
+                self.note_start(activity as u32);
                 self.schedule_drawn(rule, activity as u32, drawn);
             }
             return Ok(());
@@ -409,6 +410,7 @@ impl<'a> Simulator<'a> {
                 }
             }
             self.note_restart_values(rule, activity)?;
+            self.note_start(activity);
             self.schedule_drawn(rule, activity, drawn);
         }
         Ok(())
