@@ -14,6 +14,9 @@ const FATES: &str = include_str!("../tests/statistics/fates.sdes");
 const TANDEM: &str = include_str!("../tests/statistics/tandem.sdes");
 const LOSS: &str = include_str!("../tests/statistics/loss.sdes");
 const REDUNDANT: &str = include_str!("../tests/statistics/redundant.sdes");
+const COVERAGE: &str = include_str!("../tests/statistics/coverage.sdes");
+const ERASURE: &str = include_str!("../tests/statistics/erasure.sdes");
+const WEEK: &str = include_str!("../tests/statistics/week.sdes");
 
 struct Case {
     title: &'static str,
@@ -29,6 +32,8 @@ enum Effort {
     Precision(f64),
     Rare(f64),
     OnePath(f64),
+    /// So many paths of this length, without a warm-up.
+    Window(u64, f64),
 }
 
 fn cases() -> Vec<Case> {
@@ -46,6 +51,7 @@ fn cases() -> Vec<Case> {
         case("Duplex system, transient probability near 0.99", DUPLEX, "up_at_2", 0.989_642_667, Precision(0.01)),
         case("Duplex system, mean time to failure", DUPLEX, "mttf", 65.0, Precision(0.03)),
         case("Two closed classes, throughput", FATES, "ticks", 2.0, Precision(0.15)),
+        case("A week of a calendar, mean number busy", WEEK, "busy", 5.987_223_07, Window(20, 168.0)),
         case("Rare: overflow of the second queue of a tandem", TANDEM, "overflow", 3f64.powi(-18), Rare(0.25)),
         case("Rare: M/D/1/K loss", LOSS, "loss", 6.529_506_891e-9, Rare(0.25)),
         case(
@@ -53,6 +59,14 @@ fn cases() -> Vec<Case> {
             REDUNDANT,
             "unreliability",
             2.812_360_23e-10,
+            Rare(0.25),
+        ),
+        case("Rare, forced: loss through an uncovered failure", COVERAGE, "loss", 1.854_766_637e-6, Rare(0.25)),
+        case(
+            "Rare, forced: unavailability with Weibull repairs",
+            ERASURE,
+            "unavailable",
+            3.319_962_079e-16,
             Rare(0.25),
         ),
     ]
@@ -81,6 +95,10 @@ fn study(case: &Case) -> bool {
         Effort::Rare(precision) => {
             (options.precision, options.rare) = (precision, true);
             (format!("±{}%", 100.0 * precision), 200, 0.90)
+        }
+        Effort::Window(paths, horizon) => {
+            (options.horizon, options.warmup, options.replications) = (Some(horizon), Some(0.0), Some(paths));
+            (format!("{paths} × {horizon}"), 400, 0.92)
         }
         Effort::OnePath(horizon) => {
             (options.horizon, options.replications) = (Some(horizon), Some(1));

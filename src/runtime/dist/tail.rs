@@ -1,8 +1,11 @@
 //! The upper tails of distributions.
 
-use rand::RngExt;
+use std::f64::consts::{LN_2, SQRT_2};
 
-use super::{Dist, Rng};
+use rand::RngExt;
+use statrs::function::erf::erfc_inv;
+
+use super::{Dist, Rng, standard_exponential};
 
 /// A branch of a mixture is thin if its probability is below this.
 const THIN: f64 = 0.01;
@@ -56,6 +59,36 @@ impl Dist {
         }
     }
 
+    /// The inverse of [`Dist::cumulative_hazard`], where there is a formula for it.
+    fn with_hazard(&self, hazard: f64) -> Option<f64> {
+        Some(match *self {
+            Dist::Weibull { shape, scale } => scale * libm::pow(hazard, 1.0 / shape),
+            Dist::Pareto { shape, scale } => scale * libm::exp(hazard / shape),
+            Dist::Lognormal { mu, sigma } => {
+                let z = if hazard < LN_2 {
+                    -erfc_inv(-2.0 * libm::expm1(-hazard))
+                } else {
+                    erfc_inv(2.0 * libm::exp(-hazard))
+                };
+                libm::exp(mu + sigma * SQRT_2 * z)
+            }
+            _ => return None,
+        })
+    }
+
+    /// The value between two others at which the cumulative hazard has made this share of its rise between them.
+    pub fn share_of_hazard(&self, share: f64, [mut low, mut high]: [f64; 2]) -> f64 {
+        let wanted = (1.0 - share) * self.cumulative_hazard(low) + share * self.cumulative_hazard(high);
+        if let Some(value) = self.with_hazard(wanted) {
+            return value.max(low).min(high);
+        }
+        for _ in 0..16 {
+            let middle = low.midpoint(high);
+            if self.cumulative_hazard(middle) < wanted { low = middle } else { high = middle }
+        }
+        low.midpoint(high)
+    }
+
     /// The least value from zero up that is exceeded with no more than this probability.
     pub fn with_survival(&self, survival: f64) -> f64 {
         // Reals that are not negative have the order of their bits.
@@ -74,6 +107,10 @@ impl Dist {
 
     /// What remains of a delay that has outlasted an age. Nothing if that is too unlikely to compute with.
     pub fn sample_remaining(&self, age: f64, rng: &mut Rng) -> Option<f64> {
+        if let Dist::Weibull { .. } | Dist::Pareto { .. } | Dist::Lognormal { .. } = self {
+            let delay = self.with_hazard(self.cumulative_hazard(age) + standard_exponential(rng))?;
+            return Some(delay - age).filter(|&remaining| remaining > 0.0 && remaining.is_finite());
+        }
         let delays = (0..ATTEMPTS).map_while(|_| self.sample_delay(rng).ok());
         delays.map(|delay| delay - age).find(|&remaining| remaining > 0.0).or_else(|| {
             let survival = self.survival(age) * (1.0 - rng.random::<f64>());
@@ -88,11 +125,18 @@ mod tests {
     use rand::SeedableRng;
 
     #[test]
-    fn what_remains_of_a_pareto_delay_grows_with_its_age() {
-        let (dist, mut rng) = (Dist::Pareto { shape: 4.0, scale: 1.0 }, Rng::seed_from_u64(1));
-        for age in [1.5, 3000.0] {
-            let mean = (0..4000).map(|_| dist.sample_remaining(age, &mut rng).unwrap()).sum::<f64>() / 4000.0;
-            assert!((3.0 * mean / age - 1.0).abs() < 0.1, "{age}: {mean}");
+    fn what_remains_of_a_delay_has_its_law_given_the_age() {
+        let dists = [
+            Dist::Pareto { shape: 4.0, scale: 1.0 },
+            Dist::Weibull { shape: 0.5, scale: 1.0 },
+            Dist::Lognormal { mu: 0.0, sigma: 0.5 },
+            Dist::Gamma { shape: 2.5, scale: 1.0 },
+        ];
+        let mut rng = Rng::seed_from_u64(1);
+        for (dist, age) in dists.iter().flat_map(|dist| [(dist, 0.3), (dist, 60.0)]) {
+            let median = dist.with_survival(dist.survival(age) / 2.0) - age;
+            let longer = (0..2000).filter(|_| dist.sample_remaining(age, &mut rng).unwrap() > median).count();
+            assert!((900..1100).contains(&longer), "{dist} at {age}: {longer}");
         }
     }
 }

@@ -61,7 +61,9 @@ fn a_late_change_is_waited_for() {
 
 #[test]
 fn a_change_too_late_to_wait_for_is_named() {
-    assert!(warns(&with_a_late_change("1e12"), "`Switch` needs about 1e12"));
+    let results = with_a_late_change("1e12");
+    assert_eq!(status(&results, "ticks"), Status::Imprecise);
+    assert!(warns(&results, "`Switch` has a lasting effect, which takes about 1e12"), "{:?}", results.warnings);
 }
 
 #[test]

@@ -1,6 +1,8 @@
 //! That intervals, statuses and stopping can be trusted, on models whose values are known.
 
+mod audit;
 pub mod command;
+mod forcing;
 mod long_run;
 mod rare;
 mod shards;

@@ -122,14 +122,10 @@ fn without_progress_it_asks_for_an_importance() {
 }
 
 #[test]
-fn a_common_cause_too_slow_to_be_seen_is_named() {
+fn a_common_cause_too_slow_to_be_seen_is_forced() {
     let text = format!("{REDUNDANT} transition Flood {{ in Working; rate 1e-10; out Failed; }}");
-    let results = simulate(&text, &["unreliability"], |options| (options.rare, options.precision) = (true, 0.25));
-    assert_eq!(
-        (status(&results, "unreliability"), estimates(&results, "unreliability")[0].high),
-        (Status::Imprecise, None)
-    );
-    assert!(warns(&results, "`Flood`"));
+    let results = assert_rare(&text, "unreliability", solved(&text, "unreliability"));
+    assert_eq!(results.splitting[0].forced[0], "`Flood`");
 }
 
 #[test]

@@ -82,32 +82,28 @@ pub fn advise(measure: MeasureId, runner: &mut Runner) -> Result<Advice, Halt> {
 /// Levels alone are quicker, but cannot make an unlikely outcome likelier, and know neither ages nor the time left.
 fn by_either(scheme: Scheme, target: Target, survey: Option<&Survey>, runner: &mut Runner) -> Result<Advice, Halt> {
     let misleads = survey.is_some_and(|survey| survey.has_unlikely_choices || survey.has_long_delays);
-    if misleads || survey.is_some_and(|survey| survey.has_slow_transitions) {
-        return match by_table(&scheme, target, survey, runner)? {
-            Advice::Split(found) if found.is_unexplored() && !misleads => match by_levels(scheme, target, runner)? {
-                split @ Advice::Split(_) => Ok(split),
-                _ => Ok(Advice::Split(found)),
-            },
-            Advice::Stuck if !misleads => by_levels(scheme, target, runner),
-            advice => Ok(advice),
-        };
+    let mut levels = Advice::Stuck;
+    if !misleads && survey.is_some_and(|survey| !survey.has_slow_transitions) {
+        levels = by_levels(scheme.clone(), target, false, runner)?;
     }
-    match by_levels(scheme.clone(), target, runner)? {
-        Advice::Stuck => by_table(&scheme, target, survey, runner),
+    match &levels {
+        Advice::Stuck => {}
         // The climb takes much of the time that there is.
-        Advice::Split(levels) if matches!(target, Target::FirstVisit(_)) && levels.lead_time > levels.length => {
-            match by_table(&scheme, target, survey, runner)? {
-                Advice::Split(table) if !table.is_unexplored() => Ok(Advice::Split(table)),
-                _ => Ok(Advice::Split(levels)),
-            }
-        }
-        advice => Ok(advice),
+        Advice::Split(found) if matches!(target, Target::FirstVisit(_)) && found.lead_time > found.length => {}
+        _ => return Ok(levels),
     }
+    let table = by_table(&scheme, target, survey, runner)?;
+    if misleads || matches!(&table, Advice::Split(found) if !found.is_unexplored()) {
+        return Ok(table);
+    }
+    if !matches!(table, Advice::Plain) && matches!(levels, Advice::Stuck) {
+        levels = by_levels(scheme, target, true, runner)?;
+    }
+    Ok(if let Advice::Stuck = levels { table } else { levels })
 }
 
-fn by_levels(scheme: Scheme, target: Target, runner: &mut Runner) -> Result<Advice, Halt> {
-    let long_run = scheme.plan.is_none();
-    let mut advice = climb(scheme, target, long_run, runner)?;
+fn by_levels(scheme: Scheme, target: Target, is_patient: bool, runner: &mut Runner) -> Result<Advice, Halt> {
+    let mut advice = climb(scheme, target, is_patient, runner)?;
     if let Advice::Split(scheme) = &mut advice
         && let Some(plan) = &mut scheme.plan
     {

@@ -12,6 +12,8 @@ pub struct Plan {
     phases: Vec<Phase>,
     /// The counters whose values would pile up.
     sampled: Vec<CounterId>,
+    /// What each point of a curve counts for in a pilot's score.
+    pub(super) scales: Vec<f64>,
 }
 
 #[derive(Clone, Debug)]
@@ -34,7 +36,8 @@ impl Plan {
     fn new(net: &Net, aim: Aim, ends: impl IntoIterator<Item = f64>) -> Plan {
         let counters = net.rewards.counters.iter().enumerate();
         let sampled = counters.filter(|(_, counter)| counter.keeps_samples).map(|(id, _)| id).collect();
-        Plan { aim, phases: ends.into_iter().map(|end| Phase { end, splits: true }).collect(), sampled }
+        let scales = if let Aim::Points { times, .. } = &aim { vec![1.0; times.len()] } else { Vec::new() };
+        Plan { aim, scales, phases: ends.into_iter().map(|end| Phase { end, splits: true }).collect(), sampled }
     }
 
     /// For a measure of a finite time.
@@ -143,8 +146,10 @@ impl Scores<'_> {
     }
 
     fn add_to_points(&mut self, times: &[f64], score: f64, counts_at: impl Fn(f64) -> bool) {
-        times.iter().zip(&mut *self.sums).filter(|(time, _)| counts_at(**time)).for_each(|(_, sum)| *sum += score);
-        self.total += score.abs();
+        for point in (0..times.len()).filter(|&point| counts_at(times[point])) {
+            self.sums[point] += score;
+            self.total += self.plan.scales[point] * score.abs();
+        }
     }
 }
 

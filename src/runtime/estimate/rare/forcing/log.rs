@@ -19,6 +19,8 @@ pub struct Log {
     /// The weighted sum of the scores, and their number.
     pub score: f64,
     pub hits: f64,
+    /// Those of the measure itself.
+    pub sums: Vec<f64>,
 }
 
 /// A class, or an outcome in one.
@@ -136,7 +138,13 @@ impl Log {
         self.trail[trail.start..].iter().for_each(|&position| add(&mut self.nodes[position]));
     }
 
+    pub fn add_sums(&mut self, sums: &[f64]) {
+        self.sums.resize(sums.len(), 0.0);
+        self.sums.iter_mut().zip(sums).for_each(|(sum, term)| *sum += term.abs());
+    }
+
     pub fn merge(mut self, other: Log) -> Log {
+        self.add_sums(&other.sums);
         for from in other.nodes {
             let position = self.position(Node {
                 key: from.key,

@@ -29,6 +29,7 @@ const UNLIKELY: f64 = 0.2;
 const COPY_COST: f64 = 2.0;
 /// The firings from which something that plain simulation would need for its part of the variance makes an event rare.
 const RARE_FIRINGS: f64 = 200.0;
+const MAX_BALANCINGS: u32 = 4;
 /// How often the paths for a long-run measure are made eight times as long, for an outcome that outlasts them.
 const MAX_LENGTHENINGS: u32 = 2;
 
@@ -39,9 +40,9 @@ pub fn build(mut scheme: Scheme, target: Target, survey: &Survey, runner: &mut R
     let mut classes = Classes::new(net, &survey.usual, scheme.usual_level, cuts, survey.has_long_delays);
     let (mut lengthenings, mut work) = (0, 0.0);
     loop {
-        let path = plan.clone().unwrap_or_else(|| Plan::long_run(net, target, scheme.length));
+        let mut path = plan.clone().unwrap_or_else(|| Plan::long_run(net, target, scheme.length));
         let mut pilot = Pilot::new(classes.clone(), target);
-        let is_complete = pilot.explore(&scheme, &path, &mut work, runner)?;
+        let is_complete = pilot.explore(&scheme, &mut path, &mut work, runner)?;
         let lasting = pilot.lasting(0.75 * scheme.length).filter(|_| plan.is_none());
         if let Some(coarser) = classes.coarser().filter(|_| !is_complete && work < MAX_WORK && pilot.size() > MAX_NODES)
         {
@@ -106,28 +107,33 @@ struct Pilot {
     /// In one path.
     score: Pooled,
     original_steps: f64,
+    /// What a first visit scores at most, and how often that has changed.
+    greatest_score: f64,
+    balancings: u32,
 }
 
 impl Pilot {
     fn new(classes: Classes, target: Target) -> Pilot {
         let (nodes, positions, score) = Default::default();
-        Pilot { classes, target, nodes, positions, score, original_steps: 1.0 }
+        Pilot { classes, target, nodes, positions, score, original_steps: 1.0, greatest_score: 1.0, balancings: 0 }
     }
 
     /// Tells whether it got to all that might matter.
-    fn explore(&mut self, scheme: &Scheme, plan: &Plan, work: &mut f64, runner: &mut Runner) -> Result<bool, Halt> {
+    fn explore(&mut self, scheme: &Scheme, plan: &mut Plan, work: &mut f64, runner: &mut Runner) -> Result<bool, Halt> {
         let (mut budget, mut first, mut calm, mut idle) = (FIRST_WORK, 0, 0, 0);
         while *work < MAX_WORK && self.size() <= MAX_NODES {
             let (table, units, each) = self.table(true);
             let paths =
                 if first == 0 { JOBS as f64 } else { (budget / each).max(3.0 * ENOUGH_ENTRIES / units).max(2.0) };
             let (jobs, share) = (JOBS.min(paths as u64), (paths as u64).div_ceil(JOBS));
+            let path = &*plan;
             let logs = runner.gather(jobs as usize, &|worker, job| {
                 let mut log = Log::new(MAX_JOB_WORK);
                 for index in (first + job as u64 * share..).take(share as usize) {
-                    worker.start(PURPOSE, index, plan.width());
-                    table.run(scheme, worker, [PURPOSE, index], |sums| plan.scores(sums), Some(&mut log))?;
+                    worker.start(PURPOSE, index, path.width());
+                    table.run(scheme, worker, [PURPOSE, index], |sums| path.scores(sums), Some(&mut log))?;
                     log.paths += 1.0;
+                    log.add_sums(&worker.sums);
                     if first > 0 && log.steps > 4.0 * each * share as f64 || log.steps > MAX_JOB_WORK {
                         break;
                     }
@@ -141,6 +147,10 @@ impl Pilot {
             let log = logs.into_iter().fold(Log::default(), Log::merge);
             *work += log.steps;
             self.absorb(&log);
+            if self.balance(plan, &log) {
+                calm = 0;
+                continue;
+            }
             let ceiling = self.ceiling();
             let is_open = self.nodes.iter().any(|known| self.is_open(known, ceiling));
             calm = if is_open || log.hits < ENOUGH_HITS { 0 } else { calm + 1 };
@@ -173,6 +183,23 @@ impl Pilot {
         }
     }
 
+    /// Lets the points of a curve count alike, however small some are. If that changes much, the scores so far are void.
+    fn balance(&mut self, plan: &mut Plan, log: &Log) -> bool {
+        let Some(largest) = log.sums.iter().copied().reduce(f64::max).filter(|_| plan.scales.len() > 1) else {
+            return false;
+        };
+        let scale = |(&sum, &old): (&f64, &f64)| if sum > 0.0 { largest / sum } else { old };
+        let scales: Vec<f64> = log.sums.iter().zip(&plan.scales).map(scale).collect();
+        let is_off = scales.iter().zip(&plan.scales).any(|(new, old)| !(0.1..10.0).contains(&(new / old)));
+        if is_off && self.balancings < MAX_BALANCINGS {
+            (self.greatest_score, self.score) = (scales.iter().sum(), Pooled::default());
+            self.nodes.iter_mut().for_each(|known| known.worth = Pooled::default());
+            (plan.scales, self.balancings) = (scales, self.balancings + 1);
+            return true;
+        }
+        false
+    }
+
     fn node(&self, key: u64) -> &Known {
         &self.nodes[self.positions[&key]]
     }
@@ -189,7 +216,7 @@ impl Pilot {
     fn greatest_worth(&self) -> f64 {
         let worths =
             self.listed().filter(|known| known.entries >= ENOUGH_ENTRIES / 2.0).map(|known| known.worth.mean());
-        if let Target::FirstVisit(_) = self.target { 1.0 } else { worths.fold(0.0, f64::max) }
+        if let Target::FirstVisit(_) = self.target { self.greatest_score } else { worths.fold(0.0, f64::max) }
     }
 
     /// What a unit of weight could at most add to the estimate, relative to that, with a margin.

@@ -39,6 +39,7 @@ struct Seen {
     /// The marks at the start, and then at each look.
     states: Vec<Vec<Word>>,
     starts_by_chance: bool,
+    timed_steps: u32,
     /// The steps in which a class of transitions was enabled, and those in which it was unlikely.
     steps: BTreeMap<Class, [u32; 2]>,
     has_unlikely_choices: bool,
@@ -75,7 +76,9 @@ pub fn survey(length: f64, runner: &mut Runner) -> Result<Option<Survey>, Halt> 
     Ok(Some(Survey {
         usual: marks.iter().enumerate().filter_map(usual).collect(),
         start: is_fixed.then(|| marks.iter().copied().zip(start.iter().copied()).collect()),
-        has_slow_transitions: steps.values().any(|&[enabled, unlikely]| 4 * unlikely > enabled),
+        // Paths in which hardly anything fires show nothing of what follows a firing.
+        has_slow_transitions: steps.values().any(|&[enabled, unlikely]| 4 * unlikely > enabled)
+            || paths.iter().filter(|seen| seen.timed_steps < 2).count() > PATHS / 2,
         has_unlikely_choices: paths.iter().any(|seen| seen.has_unlikely_choices),
         has_long_delays: paths.iter().any(|seen| seen.has_long_delays)
             || net.tables.timings.iter().any(|own| may_be_long(&own.dist)),
@@ -104,6 +107,7 @@ fn look(worker: &mut Worker, index: u64, length: f64, marks: &[Mark], classifier
         let mut possible = steering.iter().flat_map(|steering| &steering.unlikely).peekable();
         seen.starts_by_chance |= steps == 0 && possible.peek().is_some();
         seen.has_unlikely_choices |= possible.any(|possible| possible.probability < UNLIKELY);
+        seen.timed_steps += u32::from(steps > 0 && stop == Stop::Firings);
         steps = if stop == Stop::Firings { steps + 1 } else { STEPS };
     }
     for look in 0..=LOOKS {
