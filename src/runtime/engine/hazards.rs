@@ -48,15 +48,12 @@ impl Hazard {
 
     /// How long it takes to reach this share of that integral.
     pub fn time_of(&self, share: f64, time: f64) -> f64 {
-        if !matches!(&self.law, Law::Delay(dist) if is_smooth(dist)) {
-            return share * time;
+        match &self.law {
+            Law::Delay(dist) if is_smooth(dist) => {
+                (dist.share_of_hazard(share, [self.age, self.age + time]) - self.age).min(time)
+            }
+            _ => share * time,
         }
-        let (wanted, mut low, mut high) = (share * self.exposure(time), 0.0, time);
-        for _ in 0..24 {
-            let middle = f64::midpoint(low, high);
-            if self.exposure(middle) < wanted { low = middle } else { high = middle }
-        }
-        f64::midpoint(low, high)
     }
 }
 
