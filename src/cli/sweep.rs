@@ -162,6 +162,9 @@ impl Printer {
             Err(_) => row.remarks().for_each(|error| self.exit = fail(Exit::Failed, &error)),
             Ok(results) => {
                 row.remarks().for_each(|warning| warn(&warning));
+                if results.has_failed_reward() {
+                    self.exit = Exit::Failed;
+                }
                 self.fall_short(results.fell_short);
             }
         }

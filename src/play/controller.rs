@@ -71,6 +71,8 @@ impl<'a> Controller<'a> {
         // A signal can fall on the instant of anything else, and must tell the end of one activity from the start of the next.
         model.net.tables.ties = true;
         model.net.tables.rules.iter_mut().for_each(|rule| rule.starts_at_once = false);
+        // A net that waits for signals is not dead.
+        std::sync::Arc::make_mut(&mut model.net.blueprint).reads_dead = false;
         let Elaborated { ir, interpreter, net } = &*model;
         let (mut emitters, mut triggers) = (Vec::new(), BTreeMap::<_, Vec<u32>>::new());
         for (id, origin) in (0..).zip(&net.transitions) {

@@ -69,7 +69,7 @@ impl<'a> Game<'a> {
             }
             Command::Quit => return Ok(()),
             Command::Print(expression) => {
-                let value = self.prober.compile(expression)?.show(self.simulator.context_mut())?;
+                let value = self.prober.compile(expression)?.show(&mut self.simulator)?;
                 text.push_str(&(value + "\n"));
                 return Ok(());
             }
@@ -174,7 +174,7 @@ impl<'a> Game<'a> {
             if last.len() > FIRINGS_SHOWN {
                 last.pop_front();
             }
-            match goal.as_mut().map(|goal| goal.holds(self.simulator.context_mut())) {
+            match goal.as_mut().map(|goal| goal.holds(&mut self.simulator)) {
                 Some(Ok(false)) | None => {}
                 Some(ended) => break ended.map(drop).map_err(Refusal::from),
             }

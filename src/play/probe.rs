@@ -8,6 +8,7 @@ use crate::ir::{self, Expr, ExprKind, Item, ItemKind, PRIME, Program, Type};
 use crate::model::{Elaborated, elaborate, read_from_disk};
 use crate::runtime::blueprint::{self, Blueprint, Layout, Operand};
 use crate::runtime::code::{Code, Routine, Scope};
+use crate::runtime::engine::Simulator;
 use crate::runtime::net::Settings;
 use crate::runtime::state::Context;
 use crate::runtime::word::{Place, Run, Word};
@@ -82,20 +83,22 @@ fn refuse(diagnostics: &[Diagnostic]) -> Result<(), String> {
 }
 
 impl Probe {
-    pub fn holds(&mut self, state: &mut Context) -> Result<bool, String> {
-        self.evaluate(state, |_, word| word != 0)
+    pub fn holds(&mut self, path: &mut Simulator) -> Result<bool, String> {
+        self.evaluate(path, |_, word| word != 0)
     }
 
-    pub fn show(&mut self, state: &mut Context) -> Result<String, String> {
+    pub fn show(&mut self, path: &mut Simulator) -> Result<String, String> {
         let (layout, is_place) = (self.layout.clone(), matches!(self.ty, Type::Place(_)));
-        self.evaluate(state, |context, word| match context.heap.blueprint.width(&layout) {
+        self.evaluate(path, |context, word| match context.heap.blueprint.width(&layout) {
             _ if is_place => super::board::tokens(context, Place::from_word(word), usize::MAX),
             1 => context.heap.show(&layout, &[word]),
             width => context.heap.show(&layout, &context.heap.words[Run::from_word(word).start as usize..][..width]),
         })
     }
 
-    fn evaluate<T>(&mut self, state: &mut Context, read: impl FnOnce(&Context, Word) -> T) -> Result<T, String> {
+    fn evaluate<T>(&mut self, path: &mut Simulator, read: impl FnOnce(&Context, Word) -> T) -> Result<T, String> {
+        self.context.is_dead = path.next_time() == f64::INFINITY;
+        let state = path.context_mut();
         let lends = self.context.heap.strings.starts_with(&state.heap.strings);
         if lends {
             std::mem::swap(&mut self.context.marking, &mut state.marking);

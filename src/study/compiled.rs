@@ -142,7 +142,8 @@ fn read_reward(json: &Value) -> Option<RewardResult> {
         (_, Some(bins)) => Outcome::Histogram(bins.iter().map(bin).collect::<Option<_>>()?),
         _ => Outcome::Scalar(estimate(json)),
     };
-    let statuses = [Status::Ok, Status::Imprecise, Status::Unobserved, Status::Unstable, Status::Approximate];
+    let statuses =
+        [Status::Ok, Status::Imprecise, Status::Unobserved, Status::Unstable, Status::Failed, Status::Approximate];
     let status = statuses.into_iter().find(|status| json["status"] == status.name())?;
     Some(RewardResult {
         name: json["name"].as_str()?.into(),

@@ -163,3 +163,13 @@ fn an_exponential_transition_emits_at_each_start_until_the_end() {
     assert!(times[0] == 0.0 && times[0] < times[1] && times[1] < times[2]);
     plant.finish();
 }
+
+#[test]
+fn a_net_that_waits_for_a_signal_is_not_dead() {
+    let model = r#"var n = 0; transition T { rate 1; trigger "go"; set n = n + 1; } invariant !dead();"#;
+    let mut plant = with_model(model, "--watch n");
+    plant.expect("value", 0);
+    plant.trigger("go");
+    plant.expect("value", 1);
+    plant.finish();
+}

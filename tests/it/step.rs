@@ -70,3 +70,12 @@ fn a_fault_leaves_the_game_before_its_firing() {
     assert_eq!((code, answers(&transcript)), (3, vec!["[0.0, 3.0]"]));
     assert!(errors.contains("division by zero"), "{errors}");
 }
+
+#[test]
+fn a_game_knows_a_dead_end_and_checks_invariants() {
+    let model = "place P = 2; transition T { in P; delay 1; }";
+    let (code, transcript, _) = play(model, "print dead()\nuntil dead()\nprint #P\nprint dead()\n");
+    assert_eq!((code, answers(&transcript)), (0, vec!["false", "0", "true"]));
+    let (_, _, errors) = play(&format!("{model} invariant #P > 0;"), "next\nnext\n");
+    assert!(errors.contains("the invariant `#P > 0` does not hold"), "{errors}");
+}

@@ -55,5 +55,9 @@ pub fn export_net(model: &Elaborated, name: &str, format: NetFormat) -> Result<E
     };
     let names: Vec<_> = left_out.iter().map(|name| format!("`{name}`")).collect();
     let warning = format!("the format cannot hold these rewards, which are left out: {}", names.join(", "));
-    Ok(Exported { text, warnings: (!names.is_empty()).then_some(warning).into_iter().collect() })
+    let mut warnings = Vec::from_iter((!names.is_empty()).then_some(warning));
+    if !model.net.rewards.invariants.is_empty() {
+        warnings.push("the format cannot hold invariants, which are left out".into());
+    }
+    Ok(Exported { text, warnings })
 }

@@ -55,6 +55,9 @@ pub fn solve<'a>(subject: Subject<'a>, options: &Options, budget: &'a Budget<'a>
     if let Some(&transition) = reading::dated_transitions(subject)?.first() {
         return Err(refusal::dated(net, transition, "`--method approximate` does not apply"));
     }
+    if net.blueprint.reads_dead {
+        return Err(does_not_apply("the model uses `dead()`, which no part can tell by itself"));
+    }
     measures::demand_long_run(net)?;
     let setting = Setting::new(subject, options, budget, &mut footprints)?;
     let (mut parts, mut notes, mut states, mut change) = (Vec::new(), Vec::new(), 0, 0.0f64);
@@ -82,6 +85,11 @@ pub fn solve<'a>(subject: Subject<'a>, options: &Options, budget: &'a Budget<'a>
         let cause = if budget.is_spent() { budget.ending() } else { format!("{MAX_ROUNDS} rounds have passed") };
         results.warnings.push(format!("the approximation has not settled, and {cause}. Simulate with `sdes run`"));
         results.fell_short = true;
+    }
+    if !net.rewards.invariants.is_empty() {
+        results
+            .warnings
+            .push("the invariants are not checked, because an approximation visits no state of the whole".into());
     }
     results.notes.extend(
         notes.into_iter().chain(["the error of an approximation is not known; `sdes run` can check it".into()]),

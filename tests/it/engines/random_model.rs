@@ -210,6 +210,11 @@ impl Generator {
             "quantile(0.5, now % 1 + job.at, on: Leave)",
             "histogram(job.step, on: Leave, edges: [0, 1, 3])",
             "prob($b, at: linspace(0, 4, 3))",
+            "peak($r, from: 1, to: 6) + peak(job.step, on: Leave, to: 9)",
+            "quantile(0.7, $i) + mean(job.at + $r, on: Leave, from: 2, to: 9)",
+            "histogram($i, edges: [0, 1, 3], to: 5)",
+            "reach($b || dead(), while: $b, from: 1, by: 5)",
+            "mean(total($i, on: [T0, Leave], to: 4) * prob($b, to: 6))",
         ];
         text += &self.fill(&["reward r0 = mean($i + $r);\n"], false);
         for id in 1..5 {

@@ -51,3 +51,9 @@ fn arithmetic_that_fails_on_some_paths_gives_no_number() {
     reply.says(3, &["% of the paths"]);
     assert_eq!(reply.column("status"), ["failed", "ok"]);
 }
+
+#[test]
+fn a_sweep_goes_on_after_a_reward_has_failed() {
+    let model = format!("{QUEUE} param n = 0; reward odd = mean(1 / (#Q + n)); reward busy = mean(#Q);");
+    sdes("sweep --over n=0,1 --precision 0.1", &model).says(3, &["with n=0: `odd` cannot be computed"]);
+}

@@ -65,3 +65,12 @@ fn independent_parts_hide_no_violation() {
     // It holds as long as either part stays as it starts, and fails only beyond the states that a first look covers.
     solve("3 + i", "invariant #u[28].Count + #u[29].Count < 6;").says(3, &["states"]);
 }
+
+#[test]
+fn an_approximation_says_what_it_cannot_see() {
+    let net = "page Queue() { place P capacity 2; transition In { rate 1; out P; } transition Out { in P; rate 1; } }
+        instance queue[2] = Queue();";
+    let approximate = |more: &str| sdes("solve --method approximate", &format!("{net} {more}"));
+    approximate("invariant #queue[0].P < 3; reward r = mean(#queue[0].P);").says(0, &["the invariants are not checked"]);
+    approximate("reward r = prob(dead());").says(3, &["does not apply", "`dead()`"]);
+}
