@@ -5,7 +5,7 @@
 //! everything else follows from the layers' own transitions, also where an immediate firing sets off others far away.
 
 use super::conserved::Residue;
-use super::layer::{Cause, LEFT, Layer, Moves, RIGHT, Shared, Side};
+use super::layer::{Cause, LEFT, Layer, Moves, Port, RIGHT, Shared, Side};
 use super::{Gains, Obstacle, Setting};
 use rustc_hash::FxHashMap;
 use std::rc::Rc;
@@ -26,6 +26,8 @@ pub struct Line<'s, 'a> {
     pub shared: Shared,
     /// For each layer and side.
     views: Vec<[View; 2]>,
+    /// Some layer has slow transitions.
+    can_stall: bool,
 }
 
 /// What a layer sees on one side.
@@ -33,7 +35,7 @@ pub struct Line<'s, 'a> {
 struct View {
     /// The neighbour's site, given its own. For a site that the window does not have, given only the port.
     by_site: FxHashMap<u32, Distribution>,
-    by_port: FxHashMap<(u32, Residue), Distribution>,
+    by_port: FxHashMap<(Port, Residue), Distribution>,
     moves: FxHashMap<(u32, Cause), Rc<Moves>>,
 }
 
@@ -46,21 +48,34 @@ pub struct JointMoves {
 
 impl<'s, 'a> Line<'s, 'a> {
     pub fn new(setting: &'s Setting<'a>, layers: Vec<Layer<'a>>, shared: Shared) -> Self {
-        Line { setting, views: layers.iter().map(|_| Default::default()).collect(), layers, shared }
+        Line {
+            setting,
+            can_stall: layers.iter().any(|layer| layer.slow > 0.0),
+            views: layers.iter().map(|_| Default::default()).collect(),
+            layers,
+            shared,
+        }
     }
 
     /// Starts afresh with other weights of the cells, and returns the sites of these states of the layers.
     pub fn restart(&mut self, weights: Vec<Residue>, states: &[u32]) -> Vec<u32> {
         self.shared.weights = weights;
         self.views.fill_with(Default::default);
-        let mut beyond = Residue::default();
-        let site = |(layer, &state): (&mut Layer, &u32)| {
-            layer.forget_sites();
-            let site = layer.number(state, beyond, &self.shared);
-            beyond = layer.site(site).beyond[RIGHT];
-            site
-        };
-        self.layers.iter_mut().zip(states).map(site).collect()
+        self.layers.iter_mut().for_each(Layer::forget_sites);
+        let (mut keys, mut sites) =
+            (Vec::from_iter(states.iter().map(|&own| (own, Residue::default(), [false; 2]))), vec![0; states.len()]);
+        // What lies left of each layer is found going right, and then the other way.
+        for (layer, side) in
+            (0..states.len()).map(|own| (own, LEFT)).chain((0..states.len()).rev().map(|own| (own, RIGHT)))
+        {
+            if let Some(other) = (layer + 2 * side).checked_sub(1).filter(|&other| other < states.len()) {
+                let other = self.layers[other].site(sites[other]);
+                keys[layer].2[side] = other.ports[1 - side].stalled[side];
+                keys[layer].1 = if side == LEFT { other.beyond[RIGHT] } else { keys[layer].1 };
+            }
+            sites[layer] = self.layers[layer].number(keys[layer], self.setting, &mut self.shared);
+        }
+        sites
     }
 
     /// Takes the distribution of the window that starts with this layer.
@@ -101,8 +116,11 @@ impl<'s, 'a> Line<'s, 'a> {
         let (hidden, mut joint) = (hidden.cloned().unwrap_or_default(), JointMoves::default());
         joint.gains[inside] = own.gains.clone();
         for &(after, weight) in &own.list {
-            if self.layers[neighbour].is_passive
-                || self.layers[layer].site(after).ports[outside] == before.ports[outside]
+            let port = self.layers[layer].site(after).ports[outside];
+            let is_passive = self.layers[neighbour].is_passive && !self.can_stall;
+            if is_passive
+                || port == before.ports[outside]
+                || hidden.is_empty() && port.state == before.ports[outside].state
             {
                 joint.list.push(([after; 2], weight));
                 continue;
