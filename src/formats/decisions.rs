@@ -1,6 +1,6 @@
 //! Difference plots and tornado charts, and the reports of a sensitivity study.
 
-use crate::runtime::output::{Estimate, significant};
+use crate::runtime::output::{Estimate, Results, significant};
 use crate::runtime::report::{Axis, Cell, Chart, Mark, Ranking, Report};
 use crate::study::{Design, Findings, Row, Sensitivities, Sensitivity, Uncertainty, describe};
 
@@ -42,8 +42,8 @@ pub fn sensitivity_report(found: &Sensitivities) -> Report {
         };
         let ranking =
             Ranking { x_label: x_label.into(), bars: true, entries: group.iter().take(MAX_BARS).map(bar).collect() };
-        let value = group[0].of.map(|value| format!("now {} ", significant(value, 6))).unwrap_or_default();
-        (Cell { text: group[0].reward.clone(), note: value + &cut(MAX_BARS, group.len()) }, ranking)
+        let value = group[0].of.map(|value| format!("(now {}) ", significant(value, 6))).unwrap_or_default();
+        (caption(&found.centre, &group[0].reward, &(value + &cut(MAX_BARS, group.len()))), ranking)
     }));
     add_table(&mut report, &found.table());
     report.parameters(&found.centre.params);
@@ -61,7 +61,7 @@ pub fn uncertainty_report(found: &Uncertainty) -> Report {
     report.charts(varying().map(|own| {
         let marks = vec![(String::new(), Mark::Bars(histogram(&own.values)))];
         (
-            own.reward.clone().into(),
+            caption(&found.centre, &own.reward, ""),
             Chart { x_label: "value; each bar is its share of the draws".into(), axis: Axis::Linear, marks },
         )
     }));
@@ -84,6 +84,11 @@ fn histogram(values: &[f64]) -> Vec<([f64; 2], Estimate)> {
         |bin: usize| if bin == BINS { values.len() } else { values.partition_point(|&value| value < edge(bin)) };
     let share = |bin: usize| (below(bin + 1) - below(bin)) as f64 / values.len() as f64;
     (0..BINS).map(|bin| ([edge(bin), edge(bin + 1)], Estimate::new(share(bin), f64::NAN, f64::NAN))).collect()
+}
+
+fn caption(results: &Results, label: &str, remark: &str) -> Cell {
+    let doc = results.reward(label).and_then(|reward| reward.doc.as_deref()).unwrap_or_default();
+    Cell { text: label.into(), note: format!("{doc} {remark}").trim().into() }
 }
 
 fn cut(shown: usize, count: usize) -> String {
