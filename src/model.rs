@@ -2,12 +2,13 @@
 //! library all come through here, so they cannot disagree.
 
 use crate::check::{self, Checked, Files};
-use crate::diagnostic::{Code, Diagnostic, MAX_SOURCE_BYTES, decode};
+use crate::diagnostic::{Code, Diagnostic, MAX_SOURCE_BYTES, Span, decode};
 use crate::ir::{self, Ir};
 use crate::lint;
 use crate::runtime::fault::Fault;
 use crate::runtime::interpret::Interpreter;
 use crate::runtime::net::{BuildError, Net, Settings, names_table};
+use crate::runtime::{memory, threads};
 use std::cell::RefCell;
 use std::io::{self, Read};
 use std::path::Path;
@@ -35,10 +36,10 @@ pub const TOO_LARGE: Code = Code {
 };
 
 /// The passes recurse as deeply as the model nests. This is address space; only what is used takes memory.
-const STACK_BYTES: usize = 512 << 20;
+pub const STACK_BYTES: usize = 512 << 20;
 
 pub struct Analysis {
-    /// Its diagnostics are those of all passes, and its program has been taken.
+    /// Its diagnostics are those of all passes, and its program and syntax trees may have been taken.
     pub checked: Checked,
     /// Nothing if there is an error, or if a parameter or reward that was asked for is wrong.
     pub model: Option<Elaborated>,
@@ -60,7 +61,18 @@ pub fn analyse(root: &Path, files: &dyn Files, settings: &Settings, options: ir:
         read.borrow_mut().extend(decode(&bytes).ok().map(|text| (path.display().to_string(), text)));
         Ok(bytes)
     };
-    let checked = check::check(root, &noting, &settings.params);
+    let before = memory::used();
+    let mut checked = check::check(root, &noting, &settings.params);
+    // The later passes take about as much again as the check, part of it where the syntax trees were.
+    let later = memory::used().saturating_sub(before) * 3 / 4;
+    checked.parsed = Vec::new();
+    if let (false, Err(cause)) = (checked.has_errors(), memory::require(later)) {
+        checked.diagnostics.push(Diagnostic::new(
+            &TOO_LARGE,
+            Span::default(),
+            format!("elaborating the model {cause}"),
+        ));
+    }
     elaborate_from(read.into_inner(), checked, settings, options)
 }
 
@@ -110,7 +122,7 @@ fn diagnostic(ir: &Ir, Fault(cause): Fault) -> Diagnostic {
         Some(subject) => format!("{} (in {subject})", cause.message),
         None => cause.message,
     };
-    Diagnostic::new(code, ir.spans[cause.site.unwrap_or_default() as usize], message)
+    lint::traced(Diagnostic::new(code, ir.spans[cause.site.unwrap_or_default() as usize], message), ir, cause.instances)
 }
 
 /// Reads no more of a file than it takes to see that it is too large.
@@ -121,12 +133,5 @@ pub fn read_from_disk(path: &Path) -> io::Result<Vec<u8>> {
 }
 
 pub fn on_large_stack<T: Send>(work: impl FnOnce() -> T + Send) -> T {
-    let mut work = Some(work);
-    let spawned = std::thread::scope(|scope| {
-        let thread =
-            std::thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, || work.take().map(|work| work()));
-        thread.ok().and_then(|thread| thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
-    });
-    // Where so much address space is refused, ordinary models still fit on this thread's stack.
-    spawned.or_else(|| work.map(|work| work())).expect("the work runs on one thread or the other")
+    threads::on_stack(STACK_BYTES, work)
 }

@@ -7,8 +7,9 @@ use rustc_hash::FxHashMap;
 use super::suggest::closest;
 use super::{Files, codes};
 use crate::diagnostic::{Diagnostic, FileId, MAX_SOURCE_BYTES, Sources, Span, decode};
+use crate::runtime::memory;
 use crate::syntax::ast::{self, DeclarationKind, ImportSource};
-use crate::syntax::{Parsed, parse};
+use crate::syntax::{Parsed, lex, parse};
 
 /// The name and the text of each file of the standard library.
 const LIBRARY: &[(&str, &str)] = include!(concat!(env!("OUT_DIR"), "/stdlib.rs"));
@@ -18,7 +19,7 @@ const MAX_FILES: usize = 10_000;
 
 pub fn load(root: &Path, files: &dyn Files) -> Loaded {
     let mut loader = Loader { files, loaded: Loaded::default(), known: FxHashMap::default(), open: Vec::new() };
-    let text = read_text(files, root).unwrap_or_else(|reason| {
+    let text = read_model(files, root).unwrap_or_else(|reason| {
         let message = format!("cannot read `{}`: {reason}", root.display());
         loader.loaded.diagnostics.push(Diagnostic::new(&codes::IMPORT, Span::default(), message));
         String::new()
@@ -136,7 +137,7 @@ impl Loader<'_> {
             let message = format!("a model can import at most {MAX_FILES} files");
             return Err(Box::new(Diagnostic::new(&codes::TOO_LARGE, written.span, message)));
         }
-        match read_text(self.files, &path) {
+        match read_model(self.files, &path) {
             Ok(text) => Ok(self.add(path, text, Origin::File)),
             Err(reason) => Err(Box::new(
                 Diagnostic::new(&codes::IMPORT, written.span, format!("cannot read `{}`: {reason}", path.display()))
@@ -175,6 +176,15 @@ pub fn read_text(files: &dyn Files, path: &Path) -> Result<String, String> {
         std::io::ErrorKind::IsADirectory => "it is a folder".into(),
         _ => error.to_string(),
     })
+}
+
+/// Refuses a text that could not be parsed and checked under a cap on memory.
+fn read_model(files: &dyn Files, path: &Path) -> Result<String, String> {
+    const BYTES_PER_TOKEN: u64 = 350;
+    let (text, require) = (read_text(files, path)?, |tokens: usize| memory::require(tokens as u64 * BYTES_PER_TOKEN));
+    // The length bounds the number of tokens, so few texts are scanned twice.
+    let fits = require(text.len()).or_else(|_| require(lex(FileId::default(), &text).tokens.len()));
+    fits.map(|()| text).map_err(|cause| format!("checking it {cause}"))
 }
 
 /// The path that `relative` stands for in the file `file`.

@@ -77,7 +77,11 @@ pub fn run(args: &Args) -> Outcome {
         load_with_sources(&args.file, &args.common.settings(), Subject::LOWERING, args.common.quiet)?;
     let report = report_file(&args.common, &model, &sources);
     let results = watched(args.common.quiet, |observer| solve::solve(Subject::of(&model), &options, observer));
-    let results = results.map_err(|fault| Failure::Evaluation(model.net.describe(&fault)))?;
+    let mut results = results.map_err(|fault| Failure::Evaluation(model.net.describe(&fault)))?;
+    if args.distribution.is_some() && results.rewards.is_empty() {
+        // The distribution is result enough.
+        results.warnings.clear();
+    }
     let exit = command::publish(&results, args.common.format, report.as_ref());
     let Some(path) = &args.distribution else { return Ok(exit.into()) };
     let options = Options { max_time: options.max_time.map(|seconds| seconds - results.seconds), ..options };

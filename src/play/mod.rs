@@ -12,7 +12,7 @@ pub use controller::{Controller, await_signals};
 pub use game::{Game, Refusal};
 pub use probe::Prober;
 
-use crate::runtime::net::closest;
+use crate::runtime::spelling::closest;
 
 /// The end of a message about an unknown name.
 fn suggestion<'a>(name: &str, known: impl Iterator<Item = &'a str>) -> String {

@@ -20,5 +20,6 @@ pub mod program;
 pub mod report;
 pub mod spelling;
 pub mod state;
+pub mod threads;
 pub mod trusted;
 pub mod word;

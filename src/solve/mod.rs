@@ -170,7 +170,10 @@ pub fn solve(subject: Subject, options: &Options, observer: Observer) -> Result<
     let (budget, mut failures) = (Budget::new(options, observer), Failures::new(subject.net));
     loop {
         match solve_all(Subject { net: failures.net(), ..subject }, options, &budget) {
-            Ok(results) => return Ok(failures.restored(results)),
+            Ok(mut results) => {
+                results.warn_if_no_rewards(subject.net);
+                return Ok(failures.restored(results));
+            }
             Err(fault) => failures.leave_out(fault, subject.code)?,
         }
     }

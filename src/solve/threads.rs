@@ -1,5 +1,6 @@
 //! Work on several cores. Callers divide it in a way that ignores the number of threads, so the digits do too.
 
+use crate::runtime::threads::available_threads;
 use rayon::prelude::*;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 use std::cell::OnceCell;
@@ -28,7 +29,7 @@ impl Pool {
     /// For work on vectors of this length.
     pub fn threads(&self, entries: usize) -> Threads<'_> {
         let start = || {
-            let count = self.wanted.or_else(|| Some(std::thread::available_parallelism().ok()?.get()))?;
+            let count = self.wanted.unwrap_or_else(available_threads);
             (count > 1).then(|| ThreadPoolBuilder::new().num_threads(count.min(MAX_THREADS)).build().ok())?
         };
         Threads(if entries < MIN_ENTRIES { None } else { self.started.get_or_init(start).as_ref() })

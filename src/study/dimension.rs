@@ -2,8 +2,9 @@
 
 use super::{Design, Models};
 use crate::runtime::blueprint::{Item, ItemKind, Layout};
-use crate::runtime::net::{Net, closest};
+use crate::runtime::net::Net;
 use crate::runtime::output::significant;
+use crate::runtime::spelling::closest;
 use crate::runtime::word::to_real;
 use serde_json::Value;
 

@@ -5,7 +5,7 @@ use super::parts::digest;
 use super::{Design, Journal, Models, compiled};
 use crate::codegen::Project;
 use crate::jit::Jit;
-use crate::model::on_large_stack;
+use crate::model::STACK_BYTES;
 
 use crate::runtime::engine::Engine;
 use crate::runtime::estimate::{self, Control, simulate};
@@ -14,8 +14,8 @@ use crate::runtime::memory::threads_fitting;
 
 use crate::runtime::net::Net;
 use crate::runtime::output::{Results, Stored};
+use crate::runtime::threads::{self, Ordered};
 use crate::solve::{self, Subject};
-use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::sync::mpsc;
@@ -194,10 +194,6 @@ impl Method {
     }
 }
 
-pub fn available_threads() -> usize {
-    std::thread::available_parallelism().map_or(1, usize::from)
-}
-
 /// Does `count` jobs side by side, each with its share of the threads, and hands over their results in order as soon
 /// as it can. No job starts after an interruption, or after `take` has said that it wants no more.
 fn in_order<T: Send>(
@@ -209,17 +205,8 @@ fn in_order<T: Send>(
 ) {
     // Each has a large stack of its own, and a simulation's thread.
     let workers = threads.min(count).min(1024).min(threads_fitting(1280));
-    if workers <= 1 {
-        for position in 0..count {
-            if interrupted() || !take(job(position, threads)) {
-                break;
-            }
-        }
-        return;
-    }
     let (next, stopped) = (AtomicUsize::new(0), AtomicBool::new(false));
-    let (sender, receiver) = mpsc::channel();
-    let work = |sender: mpsc::Sender<(usize, T)>| {
+    let work = |sender: &mpsc::Sender<(usize, T)>| {
         while !interrupted() && !stopped.load(Relaxed) {
             let position = next.fetch_add(1, Relaxed);
             if position >= count || sender.send((position, job(position, threads.div_ceil(count - position)))).is_err()
@@ -228,22 +215,8 @@ fn in_order<T: Send>(
             }
         }
     };
-    std::thread::scope(|scope| {
-        let hire = |_: &usize| {
-            let (sender, work) = (sender.clone(), &work);
-            std::thread::Builder::new().spawn_scoped(scope, move || on_large_stack(|| work(sender))).is_ok()
-        };
-        if (0..workers).take_while(hire).count() == 0 {
-            work(sender.clone());
-        }
-        drop(sender);
-        let (mut early, mut due) = (BTreeMap::new(), 0);
-        for (position, result) in receiver {
-            early.insert(position, result);
-            while let Some(result) = early.remove(&due).filter(|_| !stopped.load(Relaxed)) {
-                stopped.store(!take(result), Relaxed);
-                due += 1;
-            }
-        }
-    });
+    let collect = |results: &mut Ordered<T>| stopped.store(!results.all(&mut *take), Relaxed);
+    if workers <= 1 || threads::in_order(workers, STACK_BYTES, work, collect).is_err() {
+        (0..count).all(|position| !interrupted() && take(job(position, threads)));
+    }
 }

@@ -26,7 +26,7 @@ mod uncertainty;
 
 pub use differences::Findings;
 pub use dimension::{Dimension, Purpose, dimensions, first_value, setting};
-pub use evaluator::{EngineChoice, Evaluator, Method, Stop, available_threads};
+pub use evaluator::{EngineChoice, Evaluator, Method, Stop};
 pub use goal::Goal;
 pub use journal::Journal;
 pub use models::{Models, Refusal};

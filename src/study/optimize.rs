@@ -3,10 +3,10 @@
 
 use super::anneal::{Heat, Landscape, Point, Score, Walk};
 use super::dimension::number;
-use super::evaluator::available_threads;
 use super::judge::{DesignScorer, Effort, ROUGH, Verdict};
 use super::sweep::{design_at, point_at};
 use super::{Design, Dimension, Evaluator, Finalist, Goal, Optimum, Phase, Refusal, Trial, describe};
+use crate::runtime::threads::available_threads;
 
 use crate::runtime::estimate::stream;
 use crate::runtime::net::Net;

@@ -10,6 +10,7 @@ use super::{Design, Evaluator, Method, Refusal, Sensitivities, Sensitivity};
 use crate::runtime::estimate::Options;
 use crate::runtime::net::Net;
 use crate::runtime::output::{Effort, Results, RewardResult, Status};
+use crate::runtime::threads::available_threads;
 use crate::solve;
 use std::time::Instant;
 
@@ -66,7 +67,7 @@ pub fn sensitivities(
         Probe { input, stencil, shrinks: 0, slopes: Vec::new(), effort: Effort::default(), error: None, open: true }
     };
     let probes = inputs(net, vary).map_err(Refusal::Usage)?.into_iter().map(probe).collect();
-    let threads = asked.threads.unwrap_or_else(super::available_threads);
+    let threads = asked.threads.unwrap_or_else(available_threads);
     let mut study = Study { evaluator, rewards, asked, threads, probes, started: Instant::now(), events: 0 };
     let centre = study.run(observer).map_err(Refusal::Model)?;
     Ok(study.conclude(centre))

@@ -1,12 +1,12 @@
 //! Evaluates every combination of values. All have the same seed, so that neighbours share their random numbers.
 
 use super::comparison::Comparison;
-use super::evaluator::available_threads;
 use super::rows::{Sheet, labels};
 use super::{Design, Dimension, Evaluator, describe, written};
 use crate::runtime::estimate::Shard;
 use crate::runtime::net::{Axis, Net};
 use crate::runtime::output::{Format, Results};
+use crate::runtime::threads::available_threads;
 use std::collections::{BTreeMap, HashMap};
 
 const MAX_POINTS: usize = 10_000_000;

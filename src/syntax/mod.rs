@@ -18,9 +18,7 @@ mod walk;
 
 pub use codes::CODES;
 pub use format::format;
-pub use lexer::continues_name;
-#[cfg(any(test, fuzzing))]
-pub use lexer::lex;
+pub use lexer::{continues_name, lex};
 pub use parser::{parse, parse_expression};
 
 use crate::diagnostic::{Diagnostic, Span};

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 const LAYERS: &str = "runtime diagnostic syntax check ir translate jit lint model codegen solve structure study play formats api lsp cli fuzzing";
 
 /// The same for the parts of the runtime.
-const PARTS: &str = "word spelling trusted files memory fault arithmetic dist program blueprint state code net engine lower interpret output estimate report command";
+const PARTS: &str = "word spelling threads trusted files memory fault arithmetic dist program blueprint state code net engine lower interpret output estimate report command";
 
 fn sources(path: &Path) -> Vec<PathBuf> {
     match std::fs::read_dir(path) {

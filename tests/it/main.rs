@@ -10,6 +10,7 @@ mod formats;
 mod language;
 mod layers;
 mod library;
+mod limits;
 mod lsp;
 mod manual;
 mod measures;

@@ -48,6 +48,11 @@ pub use xml::MAX_BYTES;
 const MAX_MESSAGE: usize = 600;
 const MAX_QUOTED: usize = 100;
 
+/// Estimates of the memory that an import takes: for XML's tree, for the net in it, and for a file in another syntax.
+const BYTES_PER_TAG: u64 = 220;
+const BYTES_PER_NAMED_ELEMENT: u64 = 2_500;
+const BYTES_PER_SEPARATOR: u64 = 400;
+
 const UNKNOWN: &str = "this is not XML, so it is not a TimeNET net, a GreatSPN project or PNML; nor is it JANI, a PRISM \
     model, a Galileo fault tree or GreatSPN's `.net`";
 
@@ -222,19 +227,27 @@ fn companion(path: &Path, format: Format, options: &Options, provider: Provider)
 /// Gives the name of the format.
 fn read(draft: &mut Draft, format: Format, source: Text, companion: Option<Text>) -> Result<&'static str> {
     if format == Format::Xml {
+        require_memory(source.text.matches('<').count(), BYTES_PER_TAG)?;
         let parsed = xml::parse(source.text);
         let document = parsed.map_err(|(range, message)| Refusal::At(Span::new(source.file, range), message))?;
+        let named = document.descendants().filter(|node| node.has_attribute("id") || node.has_attribute("name"));
+        require_memory(named.count(), BYTES_PER_NAMED_ELEMENT)?;
         let marks = Marks::new(&document);
         let root = Node::root(&document, &marks);
         return read_xml(draft, root).inspect(|_| root.warn_of_unread(draft));
     }
     draft.subject = "this file".to_string();
+    require_memory(source.text.matches([',', ':', ';']).count(), BYTES_PER_SEPARATOR)?;
     match (format, companion) {
         (Format::Jani, _) => jani::read(draft, source).map(|()| "JANI"),
         (Format::Prism, properties) => prism::read(draft, source, properties).map(|()| "PRISM"),
         (Format::NetDef, Some(definitions)) => netdef::read(draft, source, definitions).map(|()| "GreatSPN"),
         _ => galileo::read(draft, source).map(|()| "Galileo"),
     }
+}
+
+fn require_memory(parts: usize, bytes_each: u64) -> Result<()> {
+    crate::runtime::memory::require(parts as u64 * bytes_each).map_err(|cause| format!("importing it {cause}").into())
 }
 
 fn read_xml(draft: &mut Draft, root: Node) -> Result<&'static str> {

@@ -6,8 +6,9 @@ use super::{Diagram, Edge, EdgeKind, Frame, Node, Shape};
 use crate::diagnostic::{FileId, Sources};
 use crate::ir::{self, Effect, Expr, Item, ItemId, ItemKind, Program, Transition};
 use crate::model::Elaborated;
-use crate::runtime::net::{Net, Origin, closest};
+use crate::runtime::net::{Net, Origin};
 use crate::runtime::output::grouped;
+use crate::runtime::spelling::closest;
 use rustc_hash::FxHashMap;
 use std::collections::{BTreeMap, BTreeSet};
 

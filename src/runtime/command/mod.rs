@@ -29,6 +29,7 @@ use super::interpret::Interpreter;
 use super::net::{Blueprint, BuildError, Net};
 use super::output::{Effort, Format, Results, Stored, render};
 use super::report::{Cover, Report};
+use super::threads::on_stack;
 use compiled::Generated;
 use progress::Bar;
 
@@ -91,15 +92,7 @@ pub fn main(blueprint: &str, routines: &str, compiled: Compiled) -> ExitCode {
         let report = args.common.report.clone().map(|path| ReportFile { path, cover: cover.unwrap_or_default() });
         Ok(publish(&results, args.common.format, report.as_ref()))
     };
-    let work = || simulate().unwrap_or_else(|exit| exit);
-    let ended = std::thread::scope(|scope| {
-        std::thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, work).map(|thread| thread.join())
-    });
-    match ended {
-        Ok(Ok(exit)) => exit.into(),
-        Ok(Err(panic)) => std::panic::resume_unwind(panic),
-        Err(error) => fail(Exit::Failed, &format!("cannot start a thread: {error}")).into(),
-    }
+    on_stack(STACK_BYTES, || simulate().unwrap_or_else(|exit| exit)).into()
 }
 
 /// Elaborates a model with the parameters and rewards of the flags, and reports why if it cannot.

@@ -1,5 +1,6 @@
 //! `--trace`: the first replication, run once more with a record of its firings.
 
+use crate::runtime::spelling::closest;
 use std::fs::File;
 use std::io::{self, BufWriter, Write};
 use std::path::Path;
@@ -11,7 +12,7 @@ use super::{interrupted, warn};
 use crate::runtime::engine::{Engine, Firing, Simulator, Stop};
 use crate::runtime::estimate::{FirstReplication, Options, stream};
 use crate::runtime::files::write_whole;
-use crate::runtime::net::{Net, closest};
+use crate::runtime::net::Net;
 use crate::runtime::output::{InOrder, grouped, inert};
 
 const STRIDE: u64 = 4096;

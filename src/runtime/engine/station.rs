@@ -5,14 +5,16 @@ use super::layout::{control, phase};
 use super::progress::{Activity, Progress};
 use super::reservations::Reservations;
 use crate::runtime::fault::{Checked, Fault};
+use crate::runtime::memory;
 use crate::runtime::net::{self, Net, Rule, Slot};
 use crate::runtime::state::{Token, reusable};
 use crate::runtime::trusted::Trusted;
 use crate::runtime::word::Word;
 use std::collections::VecDeque;
 
-/// About 1.5 GB.
 const MAX_ACTIVITIES: usize = 12_000_000;
+/// The memory that one activity takes, with its event.
+const ACTIVITY_BYTES: u64 = 160;
 
 /// Up to this many free tokens, it is quicker to look through them than through the tokens of one value.
 const FEW_FREE: usize = 8;
@@ -35,6 +37,15 @@ stack_link: Option<usize>,
         /// The serial and number of each activity that is due at this instant, in the order they started.
         pub tied: VecDeque<(u64, u32)>,
     }
+}
+
+fn room_for_activity(running: usize) -> Result<(), String> {
+    if running >= MAX_ACTIVITIES {
+        return Err(format!("more than {MAX_ACTIVITIES} activities would run at once"));
+    }
+    // The tables double at each power of two, and the path may then be copied.
+    let more = if running.is_power_of_two() { 3 * running as u64 * ACTIVITY_BYTES } else { 0 };
+    memory::require(more).map_err(|cause| format!("more than {running} activities at once {cause}"))
 }
 
 impl Station {
@@ -199,9 +210,8 @@ impl<'a> Simulator<'a> {
     fn add_server(&mut self, station: usize) -> Checked<u32> {
         let transition = self.progress.stations[station].transition;
         let (rule, progress) = (self.rule(transition), &mut self.progress);
-        if progress.activities.len() >= MAX_ACTIVITIES {
-            let fault = Fault::limit(None, format!("more than {MAX_ACTIVITIES} activities would run at once"));
-            return Err(self.machine.blame(fault, transition, 0));
+        if let Err(message) = room_for_activity(progress.activities.len()) {
+            return Err(self.machine.blame(Fault::limit(None, message), transition, 0));
         }
         let restart = self.machine.net.tables.extras(rule).and_then(|extras| extras.restart);
         let (activity, held) = (progress.activities.len() as u32, progress.status.len() as u32);

@@ -4,17 +4,17 @@ use std::collections::BTreeMap;
 use std::ops::{ControlFlow, Range};
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Mutex, mpsc};
-use std::thread;
 use std::time::{Duration, Instant};
 
 use super::portion::{Kept, Portion, Shard};
 use super::tally::Block;
-use super::worker::{Delivery, PARTS, Signals, Worker, stream};
+use super::worker::{Delivery, PARTS, Signals, Worker, stream, stride};
 use super::{Control, Options, Progress};
 use crate::runtime::engine::Engine;
 use crate::runtime::engine::Simulator;
 use crate::runtime::memory::threads_fitting;
 use crate::runtime::net::{Fault, Net};
+use crate::runtime::threads::{Ordered, available_threads, in_order};
 
 /// Deeply nested expressions recurse.
 pub const STACK_BYTES: usize = 64 << 20;
@@ -34,6 +34,8 @@ pub struct Runner<'a> {
     pub code: &'a dyn Engine,
     observer: &'a mut dyn FnMut(&Progress) -> Control,
     threads: usize,
+    /// See [`stride`].
+    stride: u64,
     idle: Mutex<Vec<Simulator<'a>>>,
     started: Instant,
     observed: Option<Instant>,
@@ -133,7 +135,7 @@ impl<'a> Runner<'a> {
         // Each thread holds a copy of the state.
         let fitting = (8_000_000 / size(net)).clamp(2, 1024) as usize;
         let tokens = if net.initial.marking.bags.is_empty() { 0 } else { TOKEN_MEGABYTES };
-        let threads = options.threads.unwrap_or_else(|| thread::available_parallelism().map_or(1, usize::from));
+        let threads = options.threads.unwrap_or_else(available_threads);
         Runner {
             net,
             options,
@@ -144,6 +146,7 @@ impl<'a> Runner<'a> {
             code,
             observer,
             threads: threads.min(fitting).min(threads_fitting(THREAD_MEGABYTES + tokens)),
+            stride: stride(net),
             idle: Mutex::default(),
             started: Instant::now(),
             observed: None,
@@ -237,46 +240,36 @@ impl<'a> Runner<'a> {
         if let Some(halt) = &self.stopped {
             return Err(halt.clone());
         }
-        let signals = Signals::default();
+        let signals = Signals::new(self.stride);
         let (net, code, seed) = (self.net, self.code, self.options.seed);
         let idle = std::mem::take(&mut self.idle);
-        let outcome = thread::scope(|scope| {
-            let (sender, receiver) = mpsc::channel();
-            for hired in 0..self.threads.min(round.own_blocks()) {
-                let (sender, signals, idle) = (sender.clone(), &signals, &idle);
-                let spawned = thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, move || {
-                    let spare = idle.lock().ok().and_then(|mut idle| idle.pop());
-                    let simulator = spare.unwrap_or_else(|| Simulator::new(net, code, stream(seed, 0, 0)));
-                    let mut worker = Worker::new(simulator, seed, signals);
-                    worker.work(round, replication, &sender);
-                    if let Ok(mut idle) = idle.lock() {
-                        idle.push(worker.simulator);
-                    }
-                });
-                match spawned {
-                    Err(error) if hired == 0 => Err(Fault::limit(None, format!("cannot start a thread: {error}")))?,
-                    Err(_) => break,
-                    Ok(_) => {}
-                }
+        let work = |sender: &mpsc::Sender<(usize, Delivery)>| {
+            let spare = idle.lock().ok().and_then(|mut idle| idle.pop());
+            let simulator = spare.unwrap_or_else(|| Simulator::new(net, code, stream(seed, 0, 0)));
+            let mut worker = Worker::new(simulator, seed, &signals);
+            worker.work(round, replication, sender);
+            if let Ok(mut idle) = idle.lock() {
+                idle.push(worker.simulator);
             }
-            drop(sender);
-            let outcome = self.collect(round, &signals, &receiver, absorb);
+        };
+        let outcome = in_order(self.threads.min(round.own_blocks()), STACK_BYTES, work, |blocks| {
+            let outcome = self.collect(round, &signals, blocks, absorb);
             signals.cancelled.store(true, Relaxed);
             outcome
         });
         self.idle = idle;
-        outcome
+        outcome.map_err(|error| Fault::limit(None, format!("cannot start a thread: {error}")))?
     }
 
     fn collect(
         &mut self,
         round: &Round,
         signals: &Signals,
-        receiver: &mpsc::Receiver<Delivery>,
+        blocks: &mut Ordered<Delivery>,
         absorb: &mut dyn FnMut(Block) -> ControlFlow<()>,
     ) -> Result<(), Halt> {
         let (began, firings_before) = (Instant::now(), self.firings);
-        let mut early = BTreeMap::new();
+
         let mut stop = None;
         let mut next = 0;
         while next < round.own_blocks() {
@@ -291,13 +284,10 @@ impl<'a> Runner<'a> {
                 stop = self.observe().err();
                 signals.cancelled.store(stop.is_some(), Relaxed);
             }
-            let Some((block, outcome)) = early.remove(&next) else {
-                match receiver.recv_timeout(TICK) {
-                    Ok((position, block, outcome)) => drop(early.insert(position, (block, outcome))),
-                    Err(mpsc::RecvTimeoutError::Timeout) => {}
-                    Err(mpsc::RecvTimeoutError::Disconnected) => break,
-                }
-                continue;
+            let (block, outcome) = match blocks.receive(TICK) {
+                Ok(delivery) => delivery,
+                Err(mpsc::RecvTimeoutError::Timeout) => continue,
+                Err(mpsc::RecvTimeoutError::Disconnected) => break,
             };
             if let Err(Halt::Fault(fault)) = outcome {
                 return Err(Halt::Fault(fault));

@@ -16,9 +16,7 @@ pub fn pronounce(
     stop: Option<&Halt>,
     results: &mut Results,
 ) -> Result<(), Fault> {
-    if net.rewards.reported.is_empty() {
-        results.warnings.push("the model has no rewards; declare one, such as `reward length = mean(#Queue);`".into());
-    }
+    results.warn_if_no_rewards(net);
     for (reward, mut assessment) in net.rewards.reported.iter().zip(assessments) {
         // What is imprecise anyway has a better reason to give.
         let is_precise = assessment.points.iter().all(|point| point.standing == Standing::Precise);

@@ -12,16 +12,16 @@ use super::runner::{Halt, Replication, Round};
 use super::tally::Block;
 use crate::runtime::dist::Rng;
 use crate::runtime::engine::{Hazard, Simulator, Stop};
-use crate::runtime::net::{Code, Fault};
+use crate::runtime::net::{Code, Fault, Net};
 use crate::runtime::state::Steering;
 
-/// The firings between two looks at whether to stop.
+/// The most firings between two looks at whether to stop.
 pub const STRIDE: u64 = 4096;
 /// The units in which workers report parts of a replication.
 pub const PARTS: f64 = 65536.0;
 
-/// A block with its position in the round, and why it is unfinished if it is.
-pub type Delivery = (usize, Block, Result<(), Halt>);
+/// A block, and why it is unfinished if it is.
+pub type Delivery = (Block, Result<(), Halt>);
 
 /// Boxed, because it is taken and put back at every split.
 pub type Spare<'a> = Box<Simulator<'a>>;
@@ -56,7 +56,7 @@ impl<'a, 'round> Worker<'a, 'round> {
         Worker { simulator, spares: Vec::new(), seed, sums: Vec::new(), reporter, tap: None }
     }
 
-    pub fn work(&mut self, round: &Round, replication: &dyn Replication, sender: &mpsc::Sender<Delivery>) {
+    pub fn work(&mut self, round: &Round, replication: &dyn Replication, sender: &mpsc::Sender<(usize, Delivery)>) {
         loop {
             let position = self.reporter.signals.next_block.fetch_add(1, Relaxed);
             if self.reporter.report().is_err() || position >= round.own_blocks() {
@@ -66,7 +66,7 @@ impl<'a, 'round> Worker<'a, 'round> {
             let mut walks = round.block(position).map(|index| replication.walk(self, index, &mut block));
             let outcome = walks.find(|walk| !matches!(walk, Ok(ControlFlow::Continue(()))));
             block.firings = std::mem::take(&mut self.reporter.firings);
-            if sender.send((position, block, outcome.transpose().map(drop))).is_err() {
+            if sender.send((position, (block, outcome.transpose().map(drop)))).is_err() {
                 return;
             }
         }
@@ -102,7 +102,15 @@ impl<'a, 'round> Worker<'a, 'round> {
 impl ProgressReporter<'_> {
     #[inline]
     pub fn step(&mut self, simulator: &mut Simulator, until: f64, firings: u64) -> Result<Stop, Halt> {
-        self.count(simulator, |simulator| simulator.advance(until, firings))
+        let mut left = firings;
+        loop {
+            let now = left.min(self.signals.stride);
+            let stop = self.count(simulator, |simulator| simulator.advance(until, now))?;
+            left -= now;
+            if stop != Stop::Firings || left == 0 {
+                return Ok(stop);
+            }
+        }
     }
 
     /// See [`Simulator::advance_steered`].
@@ -122,7 +130,7 @@ impl ProgressReporter<'_> {
         simulator: &mut Simulator,
         advance: impl FnOnce(&mut Simulator) -> Result<Stop, Fault>,
     ) -> Result<Stop, Halt> {
-        if self.unreported_firings + self.steps >= STRIDE {
+        if self.unreported_firings + self.steps >= self.signals.stride {
             self.report()?;
         }
         let before = simulator.firings();
@@ -163,4 +171,20 @@ pub struct Signals {
     pub cancelled: AtomicBool,
     pub firings: AtomicU64,
     pub parts: AtomicU64,
+    stride: u64,
+}
+
+impl Signals {
+    pub fn new(stride: u64) -> Self {
+        Signals { stride, ..Signals::default() }
+    }
+}
+
+/// The firings between two looks at whether to stop. It is less than [`STRIDE`] where one firing can update very many
+/// rewards.
+pub fn stride(net: &Net) -> u64 {
+    const UPDATES: u64 = 1 << 20;
+    let listeners = net.tables.signals.iter().map(|signal| signal.listeners.len).max().unwrap_or(0);
+    let observers = net.tables.rules.iter().map(|rule| rule.observers.len).max().unwrap_or(0);
+    (UPDATES / (u64::from(listeners) + u64::from(observers)).max(1)).clamp(1, STRIDE)
 }

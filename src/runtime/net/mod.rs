@@ -23,7 +23,7 @@ mod timing;
 pub use super::blueprint::Blueprint;
 pub use super::code::{Call, Code};
 pub use super::fault::Fault;
-pub use names::closest;
+
 pub use params::names_table;
 pub use reward::*;
 pub use streams::Stream;

@@ -159,5 +159,3 @@ impl Blueprint {
         text
     }
 }
-
-pub use crate::runtime::spelling::closest;

@@ -1,9 +1,10 @@
 //! Gives each parameter its default, or the value of a `--set`.
 
 use super::elaborate::Builder;
-use super::{BuildError, Origin, closest};
+use super::{BuildError, Origin};
 use crate::runtime::blueprint::{ItemKind, Layout, Param};
 use crate::runtime::fault::Fault;
+use crate::runtime::spelling::closest;
 use crate::runtime::word::{Word, from_real};
 use std::sync::Arc;
 use unicode_normalization::UnicodeNormalization;

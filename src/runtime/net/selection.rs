@@ -1,7 +1,8 @@
 //! Which rewards the names given to `--reward` stand for.
 
 use super::elaborate::Builder;
-use super::{BuildError, Net, Origin, closest};
+use super::{BuildError, Net, Origin};
+use crate::runtime::spelling::closest;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 impl Builder<'_> {

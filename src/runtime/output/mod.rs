@@ -182,6 +182,12 @@ pub enum Format {
 }
 
 impl Results {
+    pub(crate) fn warn_if_no_rewards(&mut self, net: &crate::runtime::net::Net) {
+        if net.rewards.reported.is_empty() {
+            self.warnings.push("the model has no rewards; declare one, such as `reward length = mean(#Queue);`".into());
+        }
+    }
+
     /// The reward of that name.
     pub fn reward(&self, name: &str) -> Option<&RewardResult> {
         self.rewards.iter().find(|reward| reward.name == name)

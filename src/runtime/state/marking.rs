@@ -4,6 +4,7 @@ use super::index::{Index, Join};
 use super::reusable;
 use crate::runtime::blueprint::{Order, SiteId};
 use crate::runtime::fault::Fault;
+use crate::runtime::memory;
 use crate::runtime::trusted::Trusted;
 use crate::runtime::word::{Place, Word};
 use std::collections::BTreeMap;
@@ -196,7 +197,11 @@ impl Marking {
         }
         if token + size > self.records.capacity() {
             // Doubling must not reserve more than may ever be used.
-            self.records.reserve_exact((2 * (token + size)).min(MAX_WORDS) - token);
+            let more = (2 * (token + size)).min(MAX_WORDS) - token;
+            // Orders and indices grow with the records, and take about twice as much again.
+            memory::require(3 * (more * size_of::<Word>()) as u64)
+                .map_err(|cause| Fault::limit(site, format!("more coloured tokens {cause}")))?;
+            self.records.reserve_exact(more);
         }
         self.records.resize(token + size, 0);
         Ok(token as Token)

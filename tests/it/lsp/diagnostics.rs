@@ -120,3 +120,13 @@ fn a_data_file_of_any_name_is_watched_even_before_it_exists() {
     editor.client.notify("workspace/didChangeWatchedFiles", json!({ "changes": [] }));
     assert_eq!(editor.client.diagnostics(&model), [Value::Null; 0]);
 }
+
+#[test]
+fn an_error_inside_the_standard_library_shows_at_the_instance() {
+    let model =
+        "import std.queueing;\nplace Jobs;\ninstance source = queueing.Source(Jobs, exponential(rate: 1), batch: -1);";
+    let mut editor = Editor::new();
+    let uri = editor.open("model.sdes", model);
+    let found = errors(editor.client.diagnostics(&uri));
+    assert_eq!(&model[bytes(model, &found[0]["range"])], "source", "{found:?}");
+}
