@@ -3,6 +3,9 @@
 //!
 //! `cargo bench --bench coverage [-- WORD]` runs the rows whose title has that word.
 
+#[path = "coverage/studies.rs"]
+mod studies;
+
 use std::process::ExitCode;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
@@ -76,6 +79,7 @@ fn main() -> ExitCode {
     let word = std::env::args().skip(1).find(|argument| !argument.starts_with('-')).unwrap_or_default();
     println!("| Reward | Exact | Effort | Seeds | Covered | Firings per run |\n|---|---|---|---|---|---|");
     let missed = cases().iter().filter(|case| case.title.contains(&word)).filter(|case| !study(case)).count();
+    let missed = missed + studies::missed(&word);
     if missed > 0 {
         eprintln!("{missed} rows fall short of their goal");
         return ExitCode::FAILURE;
