@@ -185,6 +185,12 @@ fn growth() {
         );
         println!("{}", row.replace("NaN MB", "-"));
     }
+    println!("\n| Cost of an event | 10 machines | 1,000 |\n|---|---|---|");
+    for engine in ENGINES {
+        let cost = |n: f64| 1e3 / speed(&format!("benches/speed/fluid_line.sdes --set size={n}"), engine, 5e6 / n).0;
+        let [small, large] = medians(3, || [10.0, 1e3].map(cost));
+        println!("| `fluid_line`, {engine} | {small:.0} ns | {large:.0} ns |");
+    }
 }
 
 fn waiting() {

@@ -66,7 +66,7 @@ impl<'a> Solver<'a> {
     }
 
     /// The same by the methods that list the states.
-    fn answer_from_lists(
+    pub fn answer_from_lists(
         &self,
         wanted: &[Wanted],
         answers: &mut [Answer],
@@ -120,7 +120,10 @@ impl<'a> Solver<'a> {
                 return Err(refusal::dated(net, transition, "no method gives long-run rewards"));
             }
         }
-        if self.options.method == Method::Proxel || !self.shape.dated.is_empty() {
+        if self.options.method == Method::Proxel
+            || !self.shape.dated.is_empty()
+            || self.subject.net.initial.fluid.is_some()
+        {
             return Ok((Vec::new(), wanted.to_vec()));
         }
         let mut by_goal = BTreeMap::<_, Vec<_>>::new();

@@ -181,7 +181,8 @@ pub fn solve(subject: Subject, options: &Options, observer: Observer) -> Result<
 
 fn solve_all(subject: Subject, options: &Options, budget: &Budget) -> Result<Results, Fault> {
     refusal::simulation_only(subject.net).map_or(Ok(()), Err)?;
-    subject.net.refuse_fluid("which this method does not take; `sdes run` can simulate the model")?;
+    refusal::check_fluid(subject.net, options)?;
+
     if options.method == Method::Approximate {
         return approximate::solve(subject, options, budget);
     }
@@ -194,6 +195,8 @@ fn solve_all(subject: Subject, options: &Options, budget: &Budget) -> Result<Res
     let mut reporter = Reporter::new(subject, options, budget);
     let mut shortfall = |answers: &[Answer], accuracy| reporter.shortfall(answers, accuracy);
     let states = match options.storage {
+        _ if subject.net.initial.fluid.is_some() => solver.answer_from_lists(&wanted, &mut answers, &mut shortfall)?,
+
         Storage::Kronecker => solver.answer(&wanted, &mut answers, &mut shortfall)?,
         _ => parts::answer(&solver, &wanted, &mut answers, &mut shortfall)?,
     };
@@ -225,5 +228,5 @@ fn inspect(subject: Subject, options: &Options) -> Result<Vec<Vec<u32>>, Fault> 
 }
 
 fn replicas(subject: Subject, options: &Options) -> Vec<Vec<u32>> {
-    if options.lumping { symmetry::interchangeable(subject) } else { Vec::new() }
+    if options.lumping && subject.net.initial.fluid.is_none() { symmetry::interchangeable(subject) } else { Vec::new() }
 }

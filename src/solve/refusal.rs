@@ -1,7 +1,8 @@
 //! Says why a method does not apply.
 
-use super::measures::measures_of;
+use super::measures::{Horizon, measures_of};
 use super::space::{Clock, Delays, Space};
+use super::{Method, Options, Storage};
 use crate::runtime::fault::Fault;
 use crate::runtime::net::{MeasureId, MeasureKind, Net, Statistic};
 
@@ -48,6 +49,21 @@ pub fn dated(net: &Net, transition: u32, consequence: &str) -> Fault {
         net.transition_name(transition as usize)
     );
     Fault::new(net.tables.timing(&net.tables.rules[transition as usize]).site, message)
+}
+
+/// Only proxels take fluid, and not in the long run.
+pub fn check_fluid(net: &Net, options: &Options) -> Result<(), Fault> {
+    if !matches!(options.method, Method::Auto | Method::Proxel) || options.storage == Storage::Kronecker {
+        return net.refuse_fluid("which only `--method proxel` takes; `sdes run` can simulate the model");
+    }
+    let measures = &net.rewards.measures;
+    if measures.is_empty() || measures.iter().any(|measure| Horizon::of(&measure.kind) == Horizon::LongRun) {
+        return net.refuse_fluid(
+            "so no method gives long-run rewards. Choose rewards up to a time or a condition with `--reward`, or \
+            simulate with `sdes run`",
+        );
+    }
+    Ok(())
 }
 
 /// The error for a measure that cannot be computed. The reason follows the name of its reward.

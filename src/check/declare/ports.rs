@@ -201,7 +201,7 @@ impl<'a> Checker<'a> {
                 // The connection reports the mismatch, which the page's body need not repeat.
                 _ => Type::Error,
             },
-            Some(held) if self.storable(held, field.ty.span, "a port") => return written,
+            Some(held) if *held == Type::Fluid || self.storable(held, field.ty.span, "a port") => return written,
             _ => Type::Error,
         };
         match written {
@@ -307,7 +307,11 @@ impl Inference<'_> {
         match (&written.kind, found) {
             (TypeKind::Array(inner, _), Type::Array(found, _) | Type::List(found) | Type::Family(found))
             | (TypeKind::Var(inner), Type::Var(found))
-            | (TypeKind::Place(Some(inner)), Type::Place(found)) => self.learn(inner, found, exact),
+            | (TypeKind::Place(Some(inner)), Type::Place(found)) => {
+                // Fluid is no type of token, and so does not fit the port.
+                self.learn(inner, if *found == Type::Fluid.into() { &Type::Unit } else { found }, exact)
+            }
+
             // The mismatch is reported when the argument is converted.
             (TypeKind::Array(inner, _) | TypeKind::Var(inner) | TypeKind::Place(Some(inner)), _) => {
                 self.learn(inner, &Type::Error, false);

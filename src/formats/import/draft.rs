@@ -74,7 +74,9 @@ pub struct Place {
     /// A place with finite colours is an array of black places, with an index of each of these classes.
     pub domain: Vec<usize>,
     pub token: Option<Type>,
+    pub is_fluid: bool,
     pub capacity: Option<Term>,
+
     /// What follows the name in its declaration.
     pub rest: String,
 }
@@ -85,7 +87,9 @@ pub struct Transition {
     pub doc: String,
     /// It is an array with an index for each of these variables.
     pub variables: BTreeSet<String>,
+    pub is_flow: bool,
     pub inputs: Vec<String>,
+
     /// For each input whose count depends on the binding, when that is above zero.
     pub optional_inputs: Vec<Term>,
     pub inhibitors: Vec<String>,

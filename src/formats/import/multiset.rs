@@ -68,9 +68,9 @@ impl Multiset {
                 let never_negative = part.is(0.0);
                 let rest = whole.fold("-", part);
                 match rest.fixed() {
-                    Some(count) => Term::int(count.max(0.0) as i64),
-                    None if never_negative => rest,
-                    None => Term::call("max", Type::Int, &[Term::int(0), rest]),
+                    Some(count) if count <= 0.0 => Term::int(0),
+                    None if !never_negative => Term::call("max", rest.ty.clone(), &[Term::int(0), rest]),
+                    _ => rest,
                 }
             }
         }
@@ -113,7 +113,10 @@ impl Draft<'_> {
     pub fn total(&mut self, place: usize) -> Term {
         let (indices, ranges) = self.indices(&self.places[place].domain.clone());
         let count = format!("#{}", indexed(&self.places[place].name, &indices));
-        Term::tokens(if ranges.is_empty() { count } else { format!("sum({count} for {})", list(&ranges)) }, &[])
+        let count = if ranges.is_empty() { count } else { format!("sum({count} for {})", list(&ranges)) };
+        let mut total = Term::tokens(count, &[]);
+        total.ty = if self.places[place].is_fluid { Type::Real } else { Type::Int };
+        total
     }
 
     pub fn set_marking(&mut self, place: usize, marking: &Multiset) -> Result<()> {
@@ -124,6 +127,7 @@ impl Draft<'_> {
         }
         let place = &mut self.places[place];
         place.rest = indexed("", &ranges);
+        place.rest.extend(place.is_fluid.then_some(": fluid"));
         place.rest.extend(place.capacity.iter().filter(|_| ranges.is_empty()).map(|most| format!(" capacity {most}")));
         place.rest.extend((!count.is(0.0)).then(|| format!(" = {count}")));
         Ok(())
@@ -148,7 +152,7 @@ impl Draft<'_> {
             if count.fixed().is_some_and(|count| count < 0.0) {
                 return Err(format!("its multiplicity is {count}").into());
             }
-            if kind == ArcKind::Output && !open.is_empty() {
+            if kind == ArcKind::Output && !open.is_empty() && !self.transitions[transition].is_flow {
                 let output = count.times(&indexed(&name, &tuple));
                 self.transitions[transition].effects.push(format!("for {} {{ out {output}; }}", list(&ranges)));
                 continue;
@@ -197,10 +201,10 @@ impl Draft<'_> {
         Ok(tuples)
     }
 
-    /// A GreatSPN marking or multiplicity.
-    pub fn parse_multiset(&mut self, text: &str, domain: &[usize]) -> Result<Multiset> {
+    /// A GreatSPN marking or multiplicity, whose counts are `whole` unless they are of fluid.
+    pub fn parse_multiset(&mut self, text: &str, domain: &[usize], whole: bool) -> Result<Multiset> {
         if domain.is_empty() {
-            return self.count(text).map(Multiset::black);
+            return if whole { self.count(text) } else { self.number(text) }.map(Multiset::black);
         }
         let coloured =
             |name: &str| matches!(self.named.get(name), Some(Vertex::Place(at)) if !self.places[*at].domain.is_empty());
@@ -209,7 +213,7 @@ impl Draft<'_> {
         let is_colour = !named(text) && self.colour(text, Some(domain[0])).is_some();
         let text = if is_colour { &format!("<{text}>") } else { text };
         let expression = Parser::whole(text, self.language, |parser| parser.multiset(&named))?;
-        self.multiset(&expression, domain, &Scope::default())
+        self.multiset(&expression, domain, &Scope { whole, ..Scope::default() })
     }
 
     fn multiset(&mut self, expression: &Expression, domain: &[usize], scope: &Scope) -> Result<Multiset> {
@@ -234,7 +238,9 @@ impl Draft<'_> {
             Expression::Tuple(count, guard, parts, filter) if parts.len() == domain.len() => {
                 let variable = |(position, class)| Term::variable(&placeholder(position), Type::Colour(class));
                 let filtered: Vec<_> = domain.iter().copied().enumerate().map(variable).collect();
-                let mut count = self.whole(count, scope)?;
+                let mut count =
+                    if scope.whole { self.whole(count, scope)? } else { self.term(count, scope)?.number()? };
+                let scope = &Scope { whole: false, ..*scope };
                 for condition in guard.iter().chain(filter) {
                     let holds = self.term(condition, &Scope { filtered: &filtered, ..*scope })?.condition()?;
                     count = count.fold("*", holds.indicator());
@@ -252,7 +258,7 @@ impl Draft<'_> {
             return self.term(expression, scope);
         }
         let domain = self.domain_of(expression, scope).ok_or("the colour domain inside `Card[...]` cannot be told")?;
-        let multiset = self.multiset(expression, &domain, scope)?;
+        let multiset = self.multiset(expression, &domain, &Scope { whole: true, ..*scope })?;
         let names: Vec<_> = domain.iter().map(|_| self.names.fresh("each")).collect();
         let tuple: Vec<_> =
             names.iter().zip(&domain).map(|(name, class)| Term::atom(name, Type::Colour(*class))).collect();

@@ -10,12 +10,17 @@ use super::term::{Term, Type};
 use super::translate::{Scope, expectation};
 use super::{Result, choose_net};
 use rustc_hash::FxHashMap;
+use std::collections::BTreeMap;
 
 /// A class with more colours than this is numbered even if some of them have names.
 const MAX_VARIANTS: f64 = 1000.0;
 
 /// The classes of each colour domain, by its name.
 type Domains<'a> = FxHashMap<&'a str, Vec<usize>>;
+
+/// By place and transition, the arcs between a flow and a place with tokens: the first, and the multiplicities of the inputs
+/// and of the outputs.
+type Loops<'a> = BTreeMap<(usize, usize), (Node<'a>, [Vec<&'a str>; 2])>;
 
 /// One of the parts that `+` joins in the definition of a class.
 struct Run {
@@ -58,7 +63,18 @@ pub fn read(draft: &mut Draft, project: Node) -> Result<()> {
     for (transition, element) in nodes.all("transition").enumerate() {
         add_timing(draft, element, transition)?;
     }
-    net.all("edges").flat_map(|edges| edges.all("arc")).try_for_each(|arc| add_arc(draft, arc))?;
+    let mut loops = Loops::new();
+    net.all("edges").flat_map(|edges| edges.all("arc")).try_for_each(|arc| add_arc(draft, arc, &mut loops))?;
+    for ((place, transition), (arc, [taken, given])) in loops {
+        let (flow, name) = (&draft.transitions[transition].name, &draft.places[place].name);
+        draft.focus(arc, format!("the arc between `{name}` and `{flow}`"));
+        let ([text], true) = (&taken[..], taken == given) else {
+            return Err("a flow cannot move tokens, so it needs one arc each way with the same multiplicity".into());
+        };
+        let multiset = draft.parse_multiset(text, &draft.places[place].domain.clone(), true)?;
+        draft.add_test(place, transition, &multiset);
+    }
+
     add_measures(draft, &studies);
     if let Some(automaton) = project.child("dta") {
         draft.focus(automaton, String::new());
@@ -71,16 +87,17 @@ fn add_vertices(draft: &mut Draft, nodes: Node) -> Result<()> {
     for element in nodes.elements().filter(|element| ["place", "transition"].contains(&element.tag())) {
         draft.focus(element, format!("this {}", element.tag()));
         let name = element.required("name")?;
-        match element.tag() {
-            "place" => draft.add_place(element.head(), name, name)?,
-            _ => draft.add_transition(element.head(), name, name)?,
-        };
-        match (element.tag(), element.given("type")) {
-            (_, Some("CONTINUOUS" | "CONT")) => return Err("it is fluid, and tokens here are discrete".into()),
-            ("place", Some(other)) if other != "DISCRETE" => {
-                return Err(format!("its type `{other}` is not known").into());
-            }
-            _ => {}
+        let ty = element.given("type");
+        if element.tag() == "transition" {
+            let transition = draft.add_transition(element.head(), name, name)?;
+            draft.transitions[transition].is_flow = ty == Some("CONT");
+            continue;
+        }
+        let place = draft.add_place(element.head(), name, name)?;
+        match ty {
+            Some("CONTINUOUS") => draft.places[place].is_fluid = true,
+            None | Some("DISCRETE") => {}
+            Some(other) => return Err(format!("its type `{other}` is not known").into()),
         }
     }
     Ok(())
@@ -229,16 +246,17 @@ pub fn add_class(draft: &mut Draft, name: &str, definition: &str) -> Result<usiz
 fn add_markings(draft: &mut Draft, nodes: Node, domains: &Domains) -> Result<()> {
     for element in nodes.all("constant").filter(|constant| constant.given("domain").is_some()) {
         draft.focus(element, format!("the constant `{}`", element.given("name").unwrap_or_default()));
-        element.ignore("consttype");
+
         let classes = domain(domains, element.given("domain"))?;
-        let value = draft.parse_multiset(element.required("value")?, &classes)?;
+        let value =
+            draft.parse_multiset(element.required("value")?, &classes, element.given("consttype") != Some("REAL"))?;
         draft.multisets.insert(element.required("name")?.to_string(), (classes, value));
     }
     for (place, element) in nodes.all("place").enumerate() {
         draft.focus(element, format!("place `{}`", draft.places[place].name));
         let classes = domain(domains, element.given("domain"))?;
-        let marking =
-            element.given("marking").filter(|text| *text != "0").map(|text| draft.parse_multiset(text, &classes));
+        let (whole, marking) = (!draft.places[place].is_fluid, element.given("marking").filter(|text| *text != "0"));
+        let marking = marking.map(|text| draft.parse_multiset(text, &classes, whole));
         draft.places[place].domain = classes;
         draft.set_marking(place, &marking.transpose()?.unwrap_or(Multiset::Sum(Vec::new())))?;
     }
@@ -260,6 +278,12 @@ fn add_timing(draft: &mut Draft, element: Node, transition: usize) -> Result<()>
             draft.add_density(transition, delay)
         }
         "EXP" => add_rate(draft, transition, delay, servers.filter(|servers| *servers != "Infinite")),
+        "CONT" => {
+            let speed = draft.number(delay)?;
+            draft.add_clause(transition, "flow", &speed);
+            draft.warn("flows that compete for an empty place get equal shares of their speeds, and priorities can change that");
+            Ok(())
+        }
         other => Err(format!("its type `{other}` is not known").into()),
     }
 }
@@ -293,7 +317,7 @@ pub fn add_rate(draft: &mut Draft, transition: usize, text: &str, servers: Optio
     Ok(())
 }
 
-fn add_arc(draft: &mut Draft, arc: Node) -> Result<()> {
+fn add_arc<'a>(draft: &mut Draft, arc: Node<'a>, loops: &mut Loops<'a>) -> Result<()> {
     let (place, transition, inward) = draft.ends(arc, "tail", "head")?;
     // Older projects spell both attributes differently, whatever their version says.
     let kind = match (arc.given("kind").or(arc.given("type")), inward) {
@@ -302,10 +326,17 @@ fn add_arc(draft: &mut Draft, arc: Node) -> Result<()> {
         (Some(other), _) => return Err(format!("its kind `{other}` does not fit its direction").into()),
     };
     let domain = draft.places[place].domain.clone();
-    let multiset = match arc.given("mult").or(arc.given("multiplicity")) {
-        None if !domain.is_empty() => return Err("it does not say which colours it carries".into()),
-        text => draft.parse_multiset(text.unwrap_or("1"), &domain)?,
-    };
+    let text = arc.given("mult").or(arc.given("multiplicity")).or(domain.is_empty().then_some("1"));
+    let (text, is_fluid) = (text.ok_or("it does not say which colours it carries")?, draft.places[place].is_fluid);
+    if draft.transitions[transition].is_flow && !is_fluid && kind != ArcKind::Inhibitor {
+        loops.entry((place, transition)).or_insert((arc, Default::default())).1[usize::from(!inward)].push(text);
+        return Ok(());
+    }
+    if is_fluid && kind == ArcKind::Input && draft.transitions[transition].servers.take().is_some() {
+        draft.warn(format!("`{}` takes fluid, so it has one server", draft.transitions[transition].name));
+    }
+    let multiset = draft.parse_multiset(text, &domain, !is_fluid)?;
+
     draft.add_arc(kind, place, transition, &multiset)
 }
 

@@ -3,8 +3,8 @@
 use crate::check::LIBRARY_FOLDER;
 use crate::diagnostic::{Sources, Span};
 use crate::ir::{
-    ArcTokens, Domain, Effect, Expr, ExprKind, InputArc, Instance, ItemKind, Order, PageId, Place, Program, Transition,
-    Type,
+    ArcTokens, Builtin, Domain, Effect, Expr, ExprKind, InputArc, Instance, ItemKind, Order, PageId, Place, Program,
+    Transition, Type,
 };
 
 const LINE_WIDTH: usize = 38;
@@ -48,6 +48,8 @@ impl Captions<'_> {
             Type::Int => "int".into(),
             Type::Real => "real".into(),
             Type::Str => "string".into(),
+            Type::Fluid => "fluid".into(),
+
             _ => String::new(),
         }
     }
@@ -96,6 +98,7 @@ impl Captions<'_> {
             ExprKind::Builtin(_, rate) if rate.len() == 1 && rate[0].span == delay.span => clause("rate", delay),
             _ => clause("delay", delay),
         }));
+        clauses.extend(transition.flow.as_ref().map(|speed| clause("flow", speed)));
         clauses.extend(transition.guards.iter().map(|guard| format!("[{}]", self.quote(guard.span))));
         for (word, value) in [
             ("max_rate", &transition.max_rate),
@@ -154,7 +157,11 @@ impl Captions<'_> {
 
     /// Nothing for one token.
     pub fn count(&self, count: &Expr) -> String {
-        if matches!(count.kind, ExprKind::Int(1)) { String::new() } else { self.quote(count.span) }
+        match &count.kind {
+            ExprKind::Int(1) | ExprKind::Real(1.0) => String::new(),
+            ExprKind::Builtin(Builtin::Fluid(_), amount) if amount.len() == 1 => self.count(&amount[0]),
+            _ => self.quote(count.span),
+        }
     }
 
     pub fn input(&self, arc: &InputArc) -> String {

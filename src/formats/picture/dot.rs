@@ -54,7 +54,7 @@ fn node(node: &Node, Side { is_left, shift }: Side) -> String {
         Shape::Place { .. } => ("circle", "filled"),
         Shape::Immediate | Shape::Timed | Shape::Page => ("box", "filled"),
         Shape::Variables => ("note", "filled"),
-        Shape::State { .. } => ("box", "filled,rounded"),
+        Shape::State { .. } | Shape::Flow => ("box", "filled,rounded"),
     };
     let common = format!(
         "shape={shape}, style=\"{style}\", fillcolor=\"{}\", peripheries={}, tooltip={}",

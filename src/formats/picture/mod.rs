@@ -50,9 +50,12 @@ enum Shape {
         tokens: i64,
         several: bool,
         port: bool,
+        is_fluid: bool,
     },
     Immediate,
     Timed,
+    Flow,
+
     Page,
     Variables,
     State {
@@ -120,6 +123,7 @@ impl Diagram {
 impl Shape {
     fn fill(self) -> &'static str {
         match self {
+            Shape::Place { is_fluid: true, .. } | Shape::Flow => "#c6f7e2",
             Shape::Place { .. } => "#ffffff",
             Shape::Immediate => INK,
             Shape::Timed | Shape::State { dead: false, .. } => "#f0f4f8",

@@ -70,6 +70,13 @@ pub fn net_diagram(model: &Elaborated, sources: &Sources, view: &View) -> Result
     Ok(drawing.finish())
 }
 
+fn holds_fluid(port: &ir::Type) -> bool {
+    match port {
+        ir::Type::Place(inner) | ir::Type::List(inner) => holds_fluid(inner),
+        held => *held == ir::Type::Fluid,
+    }
+}
+
 fn instances_named(program: &Program, shown: &BTreeMap<Path, u32>, name: &str) -> Result<Vec<Path>, String> {
     let names = |path: &Path| {
         let parts: Vec<&str> = (1..=path.len()).map(|len| item_at(program, &path[..len]).name.as_str()).collect();
@@ -131,8 +138,10 @@ impl Drawing<'_> {
                 ItemKind::Place(place) => self.place(item, place, members),
                 ItemKind::Port if page == self.resolver.root && is_reference(&item.ty) => {
                     let several = !matches!(item.ty, ir::Type::Place(_));
-                    (Shape::Place { tokens: 0, several, port: true }, wrap([self.captions.token_type(&item.ty)]))
+                    let (held, is_fluid) = (self.captions.token_type(&item.ty), holds_fluid(&item.ty));
+                    (Shape::Place { tokens: 0, several, port: true, is_fluid }, wrap([held]))
                 }
+                ItemKind::Transition(flow) if flow.flow.is_some() => (Shape::Flow, self.captions.transition(flow)),
                 ItemKind::Transition(transition) => (
                     if transition.delay.is_some() { Shape::Timed } else { Shape::Immediate },
                     self.captions.transition(transition),
@@ -185,6 +194,13 @@ impl Drawing<'_> {
 
     fn place(&self, item: &Item, place: &ir::Place, members: &[usize]) -> (Shape, Vec<String>) {
         let places = || members.iter().map(|&id| self.net.places[id].place);
+        if place.token == ir::Type::Fluid {
+            let shape = Shape::Place { tokens: 0, several: item.indices.is_some(), port: false, is_fluid: true };
+            let stated = [("capacity", &place.capacity), ("level", &place.initial)]
+                .into_iter()
+                .filter_map(|(word, value)| Some(format!("{word} {}", self.captions.quote(value.as_ref()?.span))));
+            return (shape, wrap(["fluid".to_string()].into_iter().chain(stated)));
+        }
         let counts: Vec<i64> = places().map(|place| self.net.initial.marking.count(place)).collect();
         let mut details =
             self.captions.place(place, places().map(|place| self.net.tables.capacity(place)).max().unwrap_or(i64::MAX));
@@ -198,7 +214,7 @@ impl Drawing<'_> {
         } else if tokens > 99_999 {
             details.push(format!("{} tokens", grouped(tokens as u64)));
         }
-        (Shape::Place { tokens, several: item.indices.is_some(), port: false }, details)
+        (Shape::Place { tokens, several: item.indices.is_some(), port: false, is_fluid: false }, details)
     }
 
     fn variable(&self, origin: Origin) -> String {

@@ -84,7 +84,7 @@ fn node(node: &Node, area: Area, side: Side) -> String {
                 let dashes = if port { " stroke-dasharray=\"4 3\"" } else { "" };
                 format!("<circle cx=\"{x:.1}\" cy=\"{y:.1}\" r=\"{}\"{dashes}", outline.size[0] / 2.0 - inset)
             }
-            Shape::State { .. } | Shape::Variables => rectangle(outline, inset) + " rx=\"8\"",
+            Shape::State { .. } | Shape::Variables | Shape::Flow => rectangle(outline, inset) + " rx=\"8\"",
             _ => rectangle(outline, inset),
         };
         svg += &format!(" fill=\"{}\" stroke=\"{INK}\"/>\n", node.shape.fill());

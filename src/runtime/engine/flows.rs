@@ -3,20 +3,21 @@
 //! The step program stops short of such an event, and [`Simulator::move_fluid`] takes it. Speeds are shared out anew only
 //! among the flows that empty and full places tie to the change.
 
-use super::Simulator;
 use super::event_list::EventList;
 use super::layout::control;
 use super::layout::counter::{COUNT, SUM};
-use super::shares::{Limit, MAX_COUPLED, share_out};
+use super::shares::{Limit, share_out};
 use super::ties::same_instant_until;
+use super::{Machine, Simulator};
+
 use crate::runtime::arithmetic::{SAME_INSTANT, checked_speed};
-use crate::runtime::fault::{Checked, Fault};
+use crate::runtime::fault::Checked;
 use crate::runtime::net::{CounterId, Delay, Net};
-use crate::runtime::state::{Fluid, reusable, significant};
+use crate::runtime::state::{Fluid, reusable};
 use crate::runtime::word::{Word, from_real, to_real};
 
 /// A place that has this many events in a row without time passing is taken to chatter.
-const MAX_MOVES: u32 = 10_000;
+pub const MAX_MOVES: u32 = 10_000;
 
 #[derive(Clone, Copy, Debug, Default)]
 struct Flow {
@@ -70,6 +71,27 @@ impl Flows {
     }
 }
 
+impl Machine<'_> {
+    /// Zero while the flow is not active.
+    pub fn top_speed(&mut self, transition: u32) -> Checked<f64> {
+        let tables = &self.net.tables;
+        let rule = &tables.rules[transition as usize];
+        match rule.delay {
+            Delay::Rate(routine) if self.degree(rule)? > 0 && self.has_binding(transition)? => {
+                checked_speed(to_real(self.call(routine, rule.scope)?), tables.timing(rule).site)
+            }
+            _ => Ok(0.0),
+        }
+    }
+
+    /// Makes the top speeds of some flows their actual speeds.
+    pub fn share_out(&self, flows: &[u32], speeds: &mut [f64], limits: &[Limit]) -> Checked<()> {
+        let declared = |flow: u32| &self.net.tables.fluid.flows[flow as usize];
+        let priorities: Vec<i64> = flows.iter().map(|&flow| declared(flow).priority).collect();
+        share_out(speeds, &priorities, limits).map_err(|fault| self.blame(fault, declared(flows[0]).transition, 0))
+    }
+}
+
 impl Simulator<'_> {
     fn flows(&mut self) -> &mut Flows {
         self.progress.flows.as_mut().expect("the net has fluid places")
@@ -92,13 +114,8 @@ impl Simulator<'_> {
 
     /// For a state in which time passes.
     pub(super) fn update_flow(&mut self, transition: u32, flow: u32) -> Checked<()> {
-        let (rule, machine) = (self.rule(transition), &mut self.machine);
-        let top = match rule.delay {
-            Delay::Rate(routine) if machine.degree(rule)? > 0 && machine.has_binding(transition)? => {
-                checked_speed(to_real(machine.call(routine, rule.scope)?), machine.net.tables.timing(rule).site)?
-            }
-            _ => 0.0,
-        };
+        let top = self.machine.top_speed(transition)?;
+
         let flows = self.flows();
         if std::mem::replace(&mut flows.flows[flow as usize].top, top) != top {
             flows.unsettled.push(flow);
@@ -160,7 +177,7 @@ impl Simulator<'_> {
             self.flows().arrivals.remove(place);
             self.fluid().arrive(place, now);
             let state = self.fluid().places[place as usize];
-            if state.is_empty(now) || state.is_full(now) {
+            if state.bounds(now).next().is_some() {
                 self.flows().unsettled.extend(tables.places[place as usize].flows.iter().map(|&(flow, _)| flow));
             }
             self.note_move(place)?;
@@ -191,13 +208,7 @@ impl Simulator<'_> {
         if *moves < MAX_MOVES {
             return Ok(());
         }
-        let mut fault = Fault::new(
-            None,
-            format!(
-                "endless switching without time passing, at a threshold of `{}`; to hold a level, give the place a capacity, or else switch on and off at two different thresholds",
-                net.name(declared.origin)
-            ),
-        );
+        let mut fault = net.endless_switching(place);
         fault.0.time = Some(now);
         Err(match self.flows().switched {
             Some(flow) => self.machine.blame(fault, net.tables.fluid.flows[flow as usize].transition, 0),
@@ -226,9 +237,7 @@ impl Simulator<'_> {
                 }
                 met.push(place);
                 let (state, adjacent) = (&fluid.places[place as usize], &tables.places[place as usize].flows);
-                for (_, sign) in
-                    [(state.is_empty(now), -1.0), (state.is_full(now), 1.0)].into_iter().filter(|bound| bound.0)
-                {
+                for sign in state.bounds(now) {
                     limits.push(
                         adjacent
                             .iter()
@@ -239,12 +248,7 @@ impl Simulator<'_> {
             }
         }
         let mut speeds: Vec<f64> = coupled.iter().map(|&flow| flows.flows[flow as usize].top).collect();
-        let priorities: Vec<i64> = coupled.iter().map(|&flow| tables.flows[flow as usize].priority).collect();
-        if !share_out(&mut speeds, &priorities, &limits) {
-            let fault =
-                Fault::limit(None, format!("more than {MAX_COUPLED} flows compete through empty and full places"));
-            return Err(self.machine.blame(fault, tables.flows[coupled[0] as usize].transition, 0));
-        }
+        self.machine.share_out(&coupled, &mut speeds, &limits)?;
         for (flow, speed) in coupled.into_iter().zip(speeds) {
             self.count_flow(flow);
             let own = &mut self.flows().flows[flow as usize];
@@ -259,8 +263,8 @@ impl Simulator<'_> {
         let (declared, state) = (&net.tables.fluid.places[place as usize], self.fluid().places[place as usize]);
         let flows = self.flows();
         flows.is_met[place as usize] = false;
-        let drift = significant(declared.flows.iter().map(|&(flow, factor)| factor * flows.flows[flow as usize].speed));
-        let drift = if drift < 0.0 && state.is_empty(now) || drift > 0.0 && state.is_full(now) { 0.0 } else { drift };
+        let added = declared.flows.iter().map(|&(flow, factor)| factor * flows.flows[flow as usize].speed);
+        let drift = state.drift_of(now, added);
         if drift != state.drift {
             self.fluid().set_drift(place, now, drift);
             self.notify(net.places[declared.declaration as usize].place.cell as Word);

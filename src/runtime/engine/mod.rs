@@ -32,6 +32,7 @@ mod trace;
 mod weighted_set;
 mod zeno;
 
+pub use flows::MAX_MOVES;
 pub use hazards::{Hazard, Law};
 pub use machine::Machine;
 pub use offers::{Offer, Standing};

@@ -3,8 +3,10 @@
 //! Higher priorities are served first. Within one, the least share of a top speed is made as large as possible, then the
 //! next. The linear programmes are tiny and one follows another on the same tableau, which is why no crate solves them.
 
+use crate::runtime::fault::{Checked, Fault};
+
 /// A dense tableau for more flows than this would take seconds at every event.
-pub const MAX_COUPLED: usize = 1000;
+const MAX_COUPLED: usize = 1000;
 
 /// In a tableau whose rows start with 1 as their largest entry, smaller entries than this are rounding.
 const TINY: f64 = 1e-11;
@@ -12,26 +14,23 @@ const TINY: f64 = 1e-11;
 /// Flows, by position, with factors: the sum of their speeds times those must not be above zero.
 pub type Limit = Vec<(usize, f64)>;
 
-/// `speeds` starts with the top speeds. Tells whether they could be found.
-pub fn share_out(speeds: &mut [f64], priorities: &[i64], limits: &[Limit]) -> bool {
+/// `speeds` starts with the top speeds.
+pub fn share_out(speeds: &mut [f64], priorities: &[i64], limits: &[Limit]) -> Checked<()> {
     let holds = |limit: &Limit| limit.iter().map(|&(flow, factor)| factor * speeds[flow]).sum::<f64>() <= 0.0;
     if limits.iter().all(holds) {
-        return true;
+        return Ok(());
     }
     let tops = speeds.to_vec();
     if pass_along(speeds, limits) {
-        return true;
+        return Ok(());
     }
-    let is_small = tops.len() <= MAX_COUPLED;
-    if is_small {
-        Tableau::new(&tops, limits)
-            .solve(priorities)
-            .into_iter()
-            .zip(tops)
-            .zip(speeds)
-            .for_each(|((share, top), speed)| *speed = share * top);
+    if tops.len() > MAX_COUPLED {
+        let message = format!("more than {MAX_COUPLED} flows compete through empty and full places");
+        return Err(Fault::limit(None, message));
     }
-    is_small
+    let shares = Tableau::new(&tops, limits).solve(priorities);
+    speeds.iter_mut().zip(shares).zip(tops).for_each(|((speed, share), top)| *speed = share * top);
+    Ok(())
 }
 
 /// Slows each flow to what its places pass on. That settles all speeds unless several flows compete for too little, or

@@ -43,6 +43,16 @@ impl Net {
         let origin = self.places[first.declaration as usize].origin;
         Err(Fault::new(self.item(origin).site, format!("`{}` is a fluid place, {reason}", self.name(origin))))
     }
+
+    /// The error for chatter at a fluid place.
+    pub fn endless_switching(&self, place: u32) -> Fault {
+        let name = self.name(self.places[self.tables.fluid.places[place as usize].declaration as usize].origin);
+        let message = format!(
+            "endless switching without time passing, at a threshold of `{name}`; to hold a level, give the place a \
+            capacity, or else switch on and off at two different thresholds"
+        );
+        Fault::new(None, message)
+    }
 }
 
 impl Builder<'_> {

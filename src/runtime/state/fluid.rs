@@ -25,7 +25,7 @@ pub struct FluidPlace {
     offset: f64,
     /// When it next reaches a threshold or a bound, and at which level.
     pub arrival: f64,
-    target: f64,
+    pub target: f64,
     /// It is at a threshold, and will move on once nothing else is due.
     pub departs: bool,
 }
@@ -57,7 +57,7 @@ impl FluidPlace {
     }
 
     /// It lasts for as long as the level could be taken for the one that it started from.
-    fn offset(&self, now: f64) -> f64 {
+    pub fn offset(&self, now: f64) -> f64 {
         if (self.drift * (now - self.since)).abs() <= 8.0 * NEGLIGIBLE * self.level { self.offset } else { 0.0 }
     }
 
@@ -67,6 +67,17 @@ impl FluidPlace {
 
     pub fn is_full(&self, now: f64) -> bool {
         self.level(now) == self.capacity && self.offset(now) >= 0.0
+    }
+
+    /// The directions in which it cannot move, as -1 and 1.
+    pub fn bounds(&self, now: f64) -> impl Iterator<Item = f64> + use<> {
+        [self.is_empty(now).then_some(-1.0), self.is_full(now).then_some(1.0)].into_iter().flatten()
+    }
+
+    /// Given what each of its flows adds.
+    pub fn drift_of(&self, now: f64, added: impl IntoIterator<Item = f64>) -> f64 {
+        let drift = significant(added);
+        if self.bounds(now).any(|direction| direction * drift > 0.0) { 0.0 } else { drift }
     }
 
     fn settle(&mut self, now: f64) {
@@ -128,6 +139,14 @@ impl Fluid {
 
     pub fn depart(&mut self, position: u32, now: f64) {
         self.change(position, now, |place| place.offset = place.drift);
+    }
+
+    /// For a solver, which keeps the levels in its states and needs no notes of what has changed.
+    pub fn rest_at(&mut self, position: u32, level: f64, offset: f64) {
+        let place = &mut self.places[position as usize];
+        (place.level, place.offset, place.drift) = (level, offset, 0.0);
+        (place.arrival, place.departs) = (f64::INFINITY, false);
+        [&mut self.rescheduled, &mut self.departing, &mut self.jumped].into_iter().for_each(Vec::clear);
     }
 
     /// What a firing adds or takes at once. Until the last such amount of the firing, the level may be out of range.
@@ -218,7 +237,7 @@ impl Fluid {
 }
 
 /// Their sum, or zero if that is only rounding.
-pub fn significant(terms: impl IntoIterator<Item = f64>) -> f64 {
+fn significant(terms: impl IntoIterator<Item = f64>) -> f64 {
     let (sum, size) = terms.into_iter().fold((0.0, 0.0), |(sum, size), term| (sum + term, size + term.abs()));
     if f64::abs(sum) <= NEGLIGIBLE * size { 0.0 } else { sum }
 }

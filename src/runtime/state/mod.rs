@@ -17,7 +17,7 @@ pub use aggregate::Aggregates;
 pub use chance::{Chance, Script};
 pub use code::{Call, Code, Scope};
 pub use context::{Context, Level};
-pub use fluid::{Fluid, significant};
+pub use fluid::{Fluid, FluidPlace};
 pub use heap::Heap;
 pub use index::{IndexKey, key_of_words};
 pub use marking::{AGE, Bag, FEW_TOKENS, Marking, NO_TOKEN, Rank, Token, VALUE, rank};

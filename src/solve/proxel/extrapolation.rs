@@ -6,7 +6,7 @@ use crate::solve::value::{ROUNDING, Value};
 /// at a corner or where events that are fixed in time compete.
 const EXPANSIONS: [&[i32]; 6] = [&[], &[2], &[2, 3], &[2, 4], &[1, 2], &[1, 2, 3]];
 /// Covers an error that falls only as the step itself, with room to spare.
-const SAFETY: f64 = 3.0;
+pub const SAFETY: f64 = 3.0;
 
 /// Takes steps with their values, the smallest last, and trusts the expansion under which the last three limits agree
 /// best. Unless the steps are small enough to see all that happens, it trusts none.

@@ -5,17 +5,18 @@
 //! A proxel means the same at every step, so its edges are worked out once.
 
 use super::lattice::{Hazard, Hazards, Lattice, Side};
-use super::states::{Exits, State, States};
+use super::states::{Exits, Move, State, States};
+use crate::runtime::engine::MAX_MOVES;
 use crate::runtime::fault::Fault;
 use crate::runtime::word::{NONE, Run, Word};
 use crate::solve::law::whole;
 use crate::solve::measures::Column;
-use crate::solve::space::{Explorer, Store};
+use crate::solve::space::{Clock, Explorer, Store};
 
 /// Proxels, each with its probability.
 type Masses = Vec<(u32, f64)>;
 
-const STAGES: usize = 7;
+const STAGES: usize = 9;
 const MOST_HALVINGS: Word = 8;
 /// Of clocks that may or may not run out at one instant, each choice is followed.
 const MOST_UNCERTAIN: usize = 16;
@@ -27,6 +28,8 @@ pub enum Stage {
     /// Half a step of the densities. The clocks age as the early one begins.
     Densities(Side),
     Atoms(Side),
+    /// The levels move for a whole step, between the densities' halves. Or, exactly at a step, they leave thresholds.
+    Flow(Side),
 }
 
 pub struct Graph<'g, 'a> {
@@ -78,7 +81,7 @@ struct Age {
 impl Stage {
     fn side(self) -> Side {
         match self {
-            Stage::Drift(side) | Stage::Densities(side) | Stage::Atoms(side) => side,
+            Stage::Drift(side) | Stage::Densities(side) | Stage::Atoms(side) | Stage::Flow(side) => side,
         }
     }
 
@@ -87,6 +90,7 @@ impl Stage {
             Stage::Drift(side) => (side == Side::Late) as usize,
             Stage::Densities(side) => 2 + (side == Side::Late) as usize,
             Stage::Atoms(side) => (5 + side as isize) as usize,
+            Stage::Flow(side) => 7 + (side == Side::Late) as usize,
         }
     }
 }
@@ -109,7 +113,7 @@ impl<'g, 'a> Graph<'g, 'a> {
             + (size_of::<Proxel>() + 80) * self.proxels.len()
             + 16 * self.edges.len()
             + 8 * self.gains.len();
-        own + self.states.bytes + self.explorer.bytes()
+        own + self.states.bytes + self.states.grid.bytes() + self.explorer.bytes()
     }
 
     pub fn has_clocks(&self) -> bool {
@@ -169,7 +173,7 @@ impl<'g, 'a> Graph<'g, 'a> {
         for (age, clock) in ages.iter_mut().zip(&state.clocks).filter(|(_, clock)| !is_busy && !clock.is_suspended) {
             age.steps += (stage == Stage::Densities(Side::Early)) as Word;
             age.turn = match stage {
-                Stage::Drift(_) => 0,
+                Stage::Drift(_) | Stage::Flow(_) => 0,
                 Stage::Densities(_) => 1,
                 Stage::Atoms(side) => {
                     (self.hazards[clock.law as usize].is_sharp && age.side.signum() == side as Word) as Word
@@ -182,6 +186,10 @@ impl<'g, 'a> Graph<'g, 'a> {
             Stage::Drift(_) => vec![(Vec::new(), 1.0)],
             Stage::Densities(side) => self.first_to_end(&state, &ages, side),
             Stage::Atoms(_) => self.ending_together(&state, &mut ages, &mut phase)?,
+            Stage::Flow(_) => {
+                self.flow(proxel, stage, ages.clone(), &mut edges, &mut gains)?;
+                Vec::new()
+            }
         };
         for (clocks, probability) in firings.into_iter().filter(|firing| firing.1 > 0.0) {
             if clocks.is_empty() && !matches!(stage, Stage::Drift(_)) {
@@ -275,26 +283,62 @@ impl<'g, 'a> Graph<'g, 'a> {
         scale: f64,
         edges: &mut Vec<(u32, f64)>,
     ) -> Result<(), Fault> {
-        let (side, first_turn) = (stage.side() as Word, (stage == Stage::Densities(Side::Late)) as Word);
         for step in &exits.moves {
             let target = self.states.state(self.explorer, step.target)?;
-            let age = |(clock, own): (usize, &crate::solve::space::Clock)| {
-                let origin = step.origins.get(clock).copied().flatten();
-                let (mut age, ran) = origin.map_or((Age { phase, ..Age::default() }, false), |origin| {
-                    (ages[origin], !source.clocks[origin].is_suspended)
-                });
-                match (ran, !own.is_suspended) {
-                    (false, true) => (age.side, age.turn) = ((age.side + side).clamp(-2, 2), first_turn),
-                    (true, false) => (age.side, age.turn) = ((age.side - side).clamp(-2, 2), 0),
-                    _ if age.turn > 0 && matches!(stage, Stage::Densities(_)) => {
-                        age.turn = (age.turn + 1).min(MOST_HALVINGS)
-                    }
-                    _ => {}
-                }
-                age
-            };
-            let ages = target.clocks.iter().enumerate().map(age).collect();
+            let ages = ages_after(step, [source, &target], ages, (stage, phase), 0);
             edges.push((self.number(step.target, &target, ages), scale * step.weight));
+        }
+        Ok(())
+    }
+
+    /// Adds the edges and the gains of a [`Stage::Flow`].
+    ///
+    /// The exponential stages take each gauge to be constant for half a step on either side, which the gains make up for.
+    /// The last column gains how far from the steps the levels arrive, which no other stage can see.
+    fn flow(
+        &mut self,
+        proxel: u32,
+        stage: Stage,
+        ages: Vec<Age>,
+        edges: &mut Vec<(u32, f64)>,
+        gains: &mut [f64],
+    ) -> Result<(), Fault> {
+        let (number, duration) =
+            (self.proxels[proxel as usize].state, self.step * f64::from(stage.side() == Side::Late));
+        let add = |gains: &mut [f64], more: &[f64], times: f64| {
+            gains.iter_mut().zip(more).for_each(|(sum, gain)| *sum += times * gain);
+        };
+        add(gains, &self.states.state(self.explorer, number)?.gauges, -duration / 2.0);
+        let (mut open, mut stretches) = (vec![(number, ages, duration, 1.0, 0)], 0);
+        while let Some((number, ages, left, probability, moves)) = open.pop() {
+            let state = self.states.state(self.explorer, number)?;
+            let Some(stretch) = self.states.stretch(self.explorer, number, left, duration > 0.0)? else {
+                add(gains, &state.gauges, probability * (left - duration / 2.0));
+                edges.push((self.number(number, &state, ages), probability));
+                continue;
+            };
+            let (left, moves) = (left - stretch.time, if stretch.time > 0.0 { 0 } else { moves + 1 });
+            stretches += 1;
+            if let Some(place) = stretch.mover.filter(|_| moves == MAX_MOVES) {
+                return Err(self.explorer.stepper.locate(self.explorer.stepper.machine.net.endless_switching(place)));
+            } else if stretches > 100 * MAX_MOVES {
+                return Err(self.explorer.overflow("the levels meet too many thresholds in one step"));
+            }
+            add(gains, &stretch.exits.gains, probability);
+            if let Some(lag) = gains.last_mut().filter(|_| stretch.time > 0.0) {
+                *lag += probability * left * (1.0 - left / duration);
+            }
+            self.dated.extend(stretch.exits.is_dated.then_some((proxel, stage)));
+            let (side, unaged) = match left {
+                0.0 => (Side::Exact, duration > 0.0),
+                _ if left < duration / 2.0 => (Side::Early, true),
+                _ => (Side::Late, false),
+            };
+            for step in &stretch.exits.moves {
+                let target = self.states.state(self.explorer, step.target)?;
+                let ages = ages_after(step, [&state, &target], &ages, (Stage::Flow(side), Word::MAX), unaged.into());
+                open.push((step.target, ages, left, probability * step.weight, moves));
+            }
         }
         Ok(())
     }
@@ -339,4 +383,30 @@ impl<'g, 'a> Graph<'g, 'a> {
         }
         proxel
     }
+}
+
+/// The clocks that start get `phase`. The move counts as coming after the next `unaged` steps of ageing.
+fn ages_after(
+    step: &Move,
+    [source, target]: [&State; 2],
+    ages: &[Age],
+    (stage, phase): (Stage, Word),
+    unaged: Word,
+) -> Vec<Age> {
+    let (side, first_turn) = (stage.side() as Word, (stage == Stage::Densities(Side::Late)) as Word);
+    let age = |(clock, own): (usize, &Clock)| {
+        let origin = step.origins.get(clock).copied().flatten();
+        let (mut age, ran) = origin.map_or((Age { phase, ..Age::default() }, false), |origin| {
+            (ages[origin], !source.clocks[origin].is_suspended)
+        });
+        match (ran, !own.is_suspended) {
+            (false, true) => (age.side, age.turn) = ((age.side + side).clamp(-2, 2), first_turn),
+            (true, false) => (age.side, age.turn) = ((age.side - side).clamp(-2, 2), 0),
+            _ if age.turn > 0 && matches!(stage, Stage::Densities(_)) => age.turn = (age.turn + 1).min(MOST_HALVINGS),
+            _ => {}
+        }
+        age.steps += unaged * (Word::from(ran) - Word::from(!own.is_suspended));
+        age
+    };
+    target.clocks.iter().enumerate().map(age).collect()
 }

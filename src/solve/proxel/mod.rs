@@ -4,6 +4,8 @@
 
 mod extrapolation;
 mod graph;
+mod grid;
+
 mod lattice;
 mod run;
 mod states;

@@ -1,8 +1,10 @@
 //! Follows the proxels through time with one step.
 //!
-//! A step is symmetric, and so of second order: half a step of exponential firings, the clocks, and another half step.
+//! A step is symmetric, and so of second order: half a step of exponential firings, the clocks with the levels in
+//! their middle, and another half step.
 
 use super::graph::{Graph, List, Stage};
+use super::grid::Stretch;
 use super::lattice::{Lattice, Side};
 use crate::runtime::fault::Fault;
 use crate::runtime::word::NONE;
@@ -10,6 +12,7 @@ use crate::solve::budget::{Budget, Progress};
 use crate::solve::chain::{Poisson, Span};
 use crate::solve::law::whole;
 use crate::solve::value::{ROUNDING, Value};
+use std::rc::Rc;
 
 /// The jumps that half a step of exponential firings may take.
 const MOST_JUMPS: f64 = 1e8;
@@ -163,7 +166,8 @@ impl<'g, 'a, 'b> Run<'g, 'a, 'b> {
 
     /// Fires what is due exactly at the present step.
     pub fn fire_on_time(&mut self) -> Result<(), Halt> {
-        self.fire(Stage::Atoms(Side::Exact))
+        self.fire(Stage::Atoms(Side::Exact))?;
+        self.fire(Stage::Flow(Side::Exact))
     }
 
     /// To just before the next step. A delay that starts on the way takes the nearer step for `now`.
@@ -171,7 +175,9 @@ impl<'g, 'a, 'b> Run<'g, 'a, 'b> {
         self.drift(Side::Late)?;
         self.fire(Stage::Atoms(Side::Late))?;
         self.fire(Stage::Densities(Side::Late))?;
+        self.fire(Stage::Flow(Side::Late))?;
         self.steps += 1;
+
         self.time = self.steps as f64 * self.step;
         // Rounded, so that a delay that compares `now` with a decimal number sees a step that falls on it.
         let is_dated = !self.graph.explorer.stepper.shape.dated.is_empty();
@@ -216,7 +222,12 @@ impl<'g, 'a, 'b> Run<'g, 'a, 'b> {
 
     /// Lets clocks run out, and then others in the proxels that this leads to, until none is left to.
     fn fire(&mut self, stage: Stage) -> Result<(), Halt> {
-        if !self.graph.has_clocks() || matches!(stage, Stage::Atoms(_)) && !self.graph.has_sharp_clocks() {
+        let applies = match stage {
+            Stage::Flow(_) => self.graph.explorer.stepper.has_fluid(),
+            Stage::Atoms(_) => self.graph.has_sharp_clocks(),
+            _ => self.graph.has_clocks(),
+        };
+        if !applies {
             return Ok(());
         }
         let mut open = std::mem::take(&mut self.live);
@@ -318,10 +329,16 @@ impl<'g, 'a, 'b> Run<'g, 'a, 'b> {
             }
             let exits = states.exits(explorer, number, Vec::new())?;
             let running = || state.clocks.iter().filter(|clock| !clock.is_suspended);
-            if (running().next().is_some() || !exits.moves.is_empty()) && !states.doomed.contains(&number) {
+            let moves = |own: Rc<Stretch>| own.exits.moves.iter().any(|step| step.target != number);
+            let is_flowing =
+                explorer.stepper.has_fluid() && states.stretch(explorer, number, self.step, true)?.is_some_and(moves);
+            if (is_flowing || running().next().is_some() || !exits.moves.is_empty()) && !states.doomed.contains(&number)
+            {
                 let rate: f64 = exits.moves.iter().map(|step| step.weight).sum();
                 let means = running().map(|clock| explorer.stepper.laws.all[clock.law as usize].mean());
                 let stay = means.fold(if rate > 0.0 { 1.0 / rate } else { f64::INFINITY }, f64::min);
+                let stay = if is_flowing { stay.min(self.time) } else { stay };
+
                 survivors += mass;
                 lingering += mass * stay;
             } else if state.gauges.iter().any(|&value| value != 0.0) {

@@ -1,5 +1,6 @@
 //! The discrete states that proxels have reached, with their steps. They do not depend on the step in time.
 
+use super::grid::Grid;
 use crate::runtime::fault::Fault;
 use crate::runtime::net::GaugeId;
 use crate::solve::budget::{Budget, Progress};
@@ -13,15 +14,17 @@ const SCOUTED: usize = 3000;
 
 pub struct States {
     initial: Vec<Step>,
-    goal: Option<GaugeId>,
+    pub goal: Option<GaugeId>,
     pub columns: Vec<Column>,
+    pub grid: Grid,
+
     known: Vec<Option<Rc<State>>>,
     /// By state, and the clocks that run out. With none, the exponential steps.
     exits: FxHashMap<(u32, Vec<u32>), Rc<Exits>>,
     /// The keys of those that hold only at the present time.
     dated: Vec<(u32, Vec<u32>)>,
     pub are_all_scouted: bool,
-    /// The highest rate at which exponential firings start or stop clocks.
+    /// The highest rate at which exponential firings start or stop clocks, or may change a drift.
     pub fastest: f64,
     /// The least and the largest value of each column.
     pub ranges: Vec<[f64; 2]>,
@@ -69,6 +72,7 @@ impl States {
             initial,
             goal,
             columns,
+            grid: Grid::default(),
             known,
             exits,
             dated,
@@ -116,7 +120,7 @@ impl States {
                 found.extend(exits.moves.iter().map(|step| step.target).filter(|&target| seen.insert(target)));
                 exits.moves.iter().for_each(|step| sources.entry(step.target).or_default().push(number));
             }
-            if !state.is_goal && state.gauges.iter().any(|&value| value != 0.0) {
+            if !state.is_goal && !explorer.stepper.has_fluid() && state.gauges.iter().any(|&value| value != 0.0) {
                 doomed.insert(number);
             }
         }
@@ -137,20 +141,25 @@ impl States {
         explorer.load(number)?;
         explorer.check_invariants()?;
         let is_goal = self.goal.map_or(Ok(0.0), |goal| explorer.gauge(goal))? != 0.0;
-        let value = |column: &Column| match column.gauge() {
-            Some(gauge) if !is_goal || Some(gauge) == self.goal || *column == Column::Goal(gauge) => {
-                explorer.gauge(gauge).map(|value| column.of(value))
-            }
-            _ => Ok(0.0),
-        };
-        let gauges: Vec<f64> = self.columns.iter().map(value).collect::<Result<_, _>>()?;
+        let gauges = self.read_gauges(explorer, is_goal)?;
         let clocks = if is_goal { Vec::new() } else { explorer.clocks() };
         self.widen(&gauges);
         self.bytes += 150 + 8 * gauges.len() + 12 * clocks.len();
         Ok(self.known[number as usize].insert(Rc::new(State { clocks, is_goal, gauges })).clone())
     }
 
-    fn widen(&mut self, values: &[f64]) {
+    /// By column, in the state that is loaded.
+    pub fn read_gauges(&self, explorer: &mut Explorer, is_goal: bool) -> Result<Vec<f64>, Fault> {
+        let value = |column: &Column| match column.gauge() {
+            Some(gauge) if !is_goal || Some(gauge) == self.goal || *column == Column::Goal(gauge) => {
+                explorer.gauge(gauge).map(|value| column.of(value))
+            }
+            _ => Ok(0.0),
+        };
+        self.columns.iter().map(value).collect()
+    }
+
+    pub fn widen(&mut self, values: &[f64]) {
         self.ranges
             .iter_mut()
             .zip(values)
@@ -182,6 +191,7 @@ impl States {
                 if target.clocks.iter().zip(&step.origins).filter(goes_on).count()
                     < running(&state).max(running(&target))
                     || exits.is_dated
+                    || explorer.stepper.has_fluid()
                 {
                     rate += step.weight;
                 }
@@ -195,7 +205,7 @@ impl States {
         Ok(exits)
     }
 
-    fn collect(&self, explorer: &mut Explorer) -> Result<Exits, Fault> {
+    pub fn collect(&self, explorer: &mut Explorer) -> Result<Exits, Fault> {
         let mut exits = Exits { gains: vec![0.0; self.columns.len()], ..Exits::default() };
         for step in std::mem::take(&mut explorer.steps) {
             exits.moves.push(Move { target: step.target, weight: step.weight, origins: explorer.origins(&step) });

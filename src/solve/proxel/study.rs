@@ -1,7 +1,8 @@
 //! Runs with ever smaller steps for one group of measures, and what they say of the limit.
 
-use super::extrapolation::extrapolate;
+use super::extrapolation::{SAFETY, extrapolate};
 use super::graph::Graph;
+use super::grid::Grid;
 use super::lattice::Lattice;
 use super::run::{self, Halt, Limits};
 use super::states::States;
@@ -11,7 +12,7 @@ use crate::runtime::net::{MeasureId, MeasureKind};
 use crate::runtime::output::{Status, significant};
 use crate::solve::budget::Budget;
 use crate::solve::chain::{Span, Task};
-use crate::solve::measures::{Horizon, Timed, Wanted, never_fired, never_reached};
+use crate::solve::measures::{Column, Horizon, Timed, Wanted, never_fired, never_reached};
 use crate::solve::report::Answer;
 use crate::solve::space::Explorer;
 use crate::solve::value::Value;
@@ -63,21 +64,26 @@ struct Level {
     is_exact: bool,
     /// By measure and time. The errors are those of cutting off.
     values: Vec<Vec<Value>>,
+    /// Likewise, how far from the steps the levels have arrived by then, in all. Its true limit is zero, so whatever
+    /// extrapolation leaves of it is an error in the times that it cannot see in the values either.
+    lags: Vec<Vec<f64>>,
 }
 
 impl Study {
     /// Each measure, or piece of one, comes with the position of its answer.
     pub fn new(group: Vec<(MeasureId, &Wanted, Timed)>, explorer: &Explorer, tolerance: f64) -> Self {
-        let mut columns = group.iter().map(|(_, _, timed)| timed.column).collect();
+        let mut columns: Vec<_> = group.iter().map(|(_, _, timed)| timed.column).collect();
         let ratio = |(own, (_, measure, _)): (usize, &(_, &Wanted, _))| match &measure.kind {
             MeasureKind::Histogram { edges, .. } => Ratio::new(own, true, edges, &mut columns),
             kind => Ratio::new(own, matches!(kind, MeasureKind::FiringAverage { .. }), &[], &mut columns),
         };
         let ratios = group.iter().enumerate().map(ratio).collect();
+        let has_fluid = explorer.stepper.has_fluid();
+        columns.extend(has_fluid.then_some(Column::Counter(usize::MAX)));
         let all = |horizon| group.iter().all(|(_, measure, _)| measure.horizon() == horizon);
         let way = match () {
             () if all(Horizon::LongRun) => Way::LongRun,
-            () if all(Horizon::Passage) && explorer.stepper.shape.dated.is_empty() => Way::SteppingFirst,
+            () if all(Horizon::Passage) && explorer.stepper.shape.dated.is_empty() && !has_fluid => Way::SteppingFirst,
             () => Way::Stepping,
         };
         Study {
@@ -195,6 +201,7 @@ impl Study {
         let step = lattice.step / divisions as f64;
         // The tail shrinks with the step, so that a value that depends on it does not settle.
         let tail = self.is_closed().then(|| self.tolerance * 1e-2 / (divisions as f64).powi(3));
+        self.states.grid.begin_run(step, divisions == 1);
         let graph = Graph::new(explorer, &mut self.states, lattice, step, tail);
         if tail.is_some() {
             let mut chain = StepChain::new(graph, limits)?;
@@ -204,7 +211,14 @@ impl Study {
             if values.iter().flatten().any(|value| !value.error.is_finite()) {
                 return Err(Halt::Exhausted);
             }
-            return Ok(Level { step, cut: chain.cut, work: CHEAP, is_exact: chain.is_exact(), values });
+            return Ok(Level {
+                step,
+                cut: chain.cut,
+                work: CHEAP,
+                is_exact: chain.is_exact(),
+                values,
+                lags: Vec::new(),
+            });
         }
         let record = run::run(graph, lattice, divisions, limits)?;
         let own = |(column, (_, timed)): (usize, &(_, Timed))| {
@@ -212,7 +226,10 @@ impl Study {
             timed.spans.iter().map(value).collect()
         };
         let values = self.measures.iter().enumerate().map(own).collect();
-        Ok(Level { step, cut: record.cut, work: record.work, is_exact: false, values })
+        let lag = |span: &Span| record.value(self.states.columns.len() - 1, Span::Over(0.0, span.end()), 0.0).value;
+        let lagging = self.measures.iter().filter(|_| explorer.stepper.has_fluid());
+        let lags = lagging.map(|(_, timed)| timed.spans.iter().map(lag).collect()).collect();
+        Ok(Level { step, cut: record.cut, work: record.work, is_exact: false, values, lags })
     }
 
     /// Also lowers the threshold, if what was cut off matters.
@@ -255,6 +272,20 @@ impl Study {
                 } else {
                     extrapolate(&series, is_resolved)
                 };
+                let limit = match last.lags.is_empty() {
+                    true => limit,
+                    false => {
+                        let lags = self.levels.iter().map(|level| (level.step, level.lags[position][point]));
+                        let lag = SAFETY * extrapolate(&Vec::from_iter(lags), true).value.abs();
+                        let (largest, time) = (self.states.largest(position), resolution.min(lattice.length));
+                        let size = timed.size([-largest, largest].into_iter());
+                        let size = if size.is_finite() { size } else { limit.value.abs().max(largest * time) };
+                        // Splitting blurs an atom over the root of the step, which converges more slowly.
+                        let blur = if self.states.grid.has_split { limit.error } else { 0.0 };
+                        limit.plus(Value::new(0.0, blur + size * lag / time))
+                    }
+                };
+
                 worst = worst.max(limit.error);
                 let limit = limit.plus(Value::new(0.0, MAGNIFICATION * last.values[position][point].error));
                 if limit.value != 0.0 && limit.value.abs() <= limit.error {
@@ -285,6 +316,13 @@ impl Study {
                     step, so their ties are not seen. Round the delays, or simulate with `sdes run`";
                 (Status::Imprecise, reason.to_string())
             });
+            let Grid { has_split, has_thresholds, .. } = self.states.grid;
+            if has_split && has_thresholds && explorer.stepper.laws.all[1..].iter().any(|law| !law.atoms.is_empty()) {
+                let reason = "may be off by more than its error: speeds and amounts share no usable grid, so a level \
+                    that a fixed delay leaves exactly at a threshold is not seen there. Round them, or simulate with \
+                    `sdes run`";
+                answer.flaw = Some((Status::Imprecise, reason.to_string()));
+            }
         }
     }
 }

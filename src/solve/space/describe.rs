@@ -4,6 +4,7 @@ use super::shape::variables;
 use super::stepper::Stepper;
 use crate::runtime::blueprint::Order;
 use crate::runtime::fault::Fault;
+use crate::runtime::output::significant;
 
 const MOST_CHARACTERS: usize = 300;
 
@@ -23,7 +24,10 @@ impl Stepper<'_> {
         let (marking, heap) = (&context.marking, &context.heap);
         let places = net.places.iter().map(|declared| {
             let (place, layout) = (declared.place, &net.item(declared.origin).layout);
-            let mut value = marking.count(place).to_string();
+            let mut value = match context.fluid_place(place) {
+                Some(_) => significant(context.content(place), 6),
+                None => marking.count(place).to_string(),
+            };
             if let Some(bag) = marking.bags.get(place.bag as usize) {
                 let mut tokens: Vec<_> =
                     marking.tokens(place.bag).map(|token| marking.value(token, bag.width as usize)).collect();
@@ -33,7 +37,7 @@ impl Stepper<'_> {
                 value =
                     format!("[{}]", tokens.iter().map(|token| heap.show(layout, token)).collect::<Vec<_>>().join(", "));
             }
-            Part { name: net.name(declared.origin), value, is_empty: marking.count(place) == 0 }
+            Part { name: net.name(declared.origin), value, is_empty: context.content(place) == 0.0 }
         });
         let variables = variables(net).map(|(origin, cell)| {
             let value = heap.show(&net.item(origin).layout, &marking.cells[cell as usize..]);

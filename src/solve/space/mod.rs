@@ -6,6 +6,8 @@ mod describe;
 mod explorer;
 mod graph;
 mod growth;
+mod levels;
+
 mod pieces;
 mod races;
 mod search;
@@ -19,6 +21,7 @@ mod vanishing;
 pub use describe::Part;
 pub use explorer::{Clock, Explorer, Step};
 pub use graph::{StateGraph, state_graph};
+pub use levels::Course;
 pub use shape::{Indicator, Shape, variables};
 pub use store::Store;
 pub use survey::{Bound, Class, SHOWN, Survey, survey};

@@ -199,6 +199,9 @@ impl Explorer<'_> {
     pub fn check_invariants(&mut self) -> Result<(), Fault> {
         let Some(fault) = self.stepper.violation()? else { return Ok(()) };
         let Stepper { machine, shape, .. } = &self.stepper;
+        if self.stepper.has_fluid() {
+            return Err(self.stepper.locate(fault));
+        }
         let nearest = Search::new(machine.net, machine.code, shape, self.budget, self.budget.bytes)
             .and_then(|mut search| search.nearest_violation());
         Err(nearest.ok().flatten().unwrap_or_else(|| self.stepper.locate(fault)))

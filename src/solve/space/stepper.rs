@@ -7,7 +7,7 @@ use crate::runtime::code::Code;
 use crate::runtime::engine::Machine;
 use crate::runtime::fault::Fault;
 use crate::runtime::net::{GaugeId, Mode, Net};
-use crate::runtime::state::{Marking, Script};
+use crate::runtime::state::{Fluid, Marking, Script};
 use crate::runtime::word::{NONE, Word, to_real};
 use std::cmp::Reverse;
 use std::ops::Range;
@@ -26,13 +26,14 @@ pub struct Stepper<'a> {
     /// In the order of their transitions.
     pub activities: Vec<Activity>,
     /// The immediate transitions by descending priority, the exponential ones that need no activities, and the rest.
-    immediate: Vec<Vec<u32>>,
+    pub(super) immediate: Vec<Vec<u32>>,
     pooled: Vec<u32>,
     pub(super) timed: Vec<u32>,
     copies: Vec<f64>,
     empty: Marking,
     /// The state that was loaded.
     marking_before: Marking,
+    fluid_before: Option<Box<Fluid>>,
     activities_before: Vec<Activity>,
 }
 
@@ -102,6 +103,7 @@ impl<'a> Stepper<'a> {
             copies: vec![1.0; rules.len()],
             empty,
             marking_before: net.initial.marking.clone(),
+            fluid_before: None,
             activities_before: Vec::new(),
         }
     }
@@ -112,6 +114,7 @@ impl<'a> Stepper<'a> {
             self.machine.context.marking.clone_from(&self.empty);
         }
         self.activities.clear();
+        self.read_levels(words);
         let Stepper { machine, laws, activities, copies, .. } = self;
         self.shape.read(&mut Reader { words, machine, laws, activities, copies, clocks: 0 }, 1.0)?;
         for activity in self.activities.iter_mut().filter(|activity| activity.origin != NONE) {
@@ -123,16 +126,19 @@ impl<'a> Stepper<'a> {
 
     pub fn write(&self, shape: &Shape, flat: &mut Flat) {
         shape.write(&self.machine.context.marking, &self.activities, &self.laws, flat);
+        self.write_levels(&mut flat.words);
     }
 
     fn begin(&mut self, outcomes: &mut Outcomes) {
         outcomes.clear();
         copy(&mut self.marking_before, &self.machine.context.marking);
+        self.fluid_before.clone_from(&self.machine.context.fluid);
         self.activities_before.clone_from(&self.activities);
     }
 
     fn restore(&mut self) {
         copy(&mut self.machine.context.marking, &self.marking_before);
+        self.machine.context.fluid.clone_from(&self.fluid_before);
         if !self.timed.is_empty() {
             self.activities.clone_from(&self.activities_before);
         }
@@ -175,7 +181,7 @@ impl<'a> Stepper<'a> {
     }
 
     #[inline]
-    fn enabling(&mut self, transition: u32) -> Result<usize, Fault> {
+    pub(super) fn enabling(&mut self, transition: u32) -> Result<usize, Fault> {
         let cells = &self.machine.context.marking.cells;
         if self
             .rule(transition)
@@ -369,26 +375,23 @@ impl<'a> Stepper<'a> {
         })
     }
 
-    /// Whether nothing can fire in the state that is loaded, in which time passes.
-    fn is_dead(&mut self) -> Result<bool, Fault> {
+    /// Whether nothing can fire or flow in the state that is loaded, in which time passes. It looks at every delay.
+    pub(super) fn is_dead(&mut self) -> Result<bool, Fault> {
+        let mut total: f64 = self.top_speeds()?.iter().sum();
         for position in 0..self.pooled.len() {
             let transition = self.pooled[position];
-            if self.pooled_rate(transition).map_err(|fault| self.machine.blame(fault, transition, 0))? > 0.0 {
-                return Ok(false);
-            }
+            total += self.pooled_rate(transition).map_err(|fault| self.machine.blame(fault, transition, 0))?;
         }
         for activity in 0..self.activities.len() {
             let Activity { transition, law, is_suspended, .. } = self.activities[activity];
             let rate = match self.laws.all[law as usize].rate {
                 _ if is_suspended => Ok(0.0),
                 Some(_) => self.recall_running(activity).and_then(|()| self.rate(transition, law)),
-                None => return Ok(false),
+                None => Ok(1.0),
             };
-            if rate.map_err(|fault| self.machine.blame(fault, transition, usize::MAX))? > 0.0 {
-                return Ok(false);
-            }
+            total += rate.map_err(|fault| self.machine.blame(fault, transition, usize::MAX))?;
         }
-        Ok(true)
+        Ok(total == 0.0)
     }
 }
 

@@ -3,6 +3,7 @@
 mod brute_force;
 mod building;
 mod cache;
+mod fluid;
 mod generated;
 mod queues;
 mod random_model;

@@ -36,6 +36,21 @@ fn a_rate_that_is_an_expression_has_one_server() {
 }
 
 #[test]
+fn a_continuous_transition_flows_while_it_has_its_tokens() {
+    let nodes = "<place name='Up' marking='1'/><place name='A' type='CONTINUOUS' marking='4.5'/>\
+        <place name='B' type='CONTINUOUS'/><transition name='Move' type='CONT' delay='2'/>\
+        <transition name='Fail' type='GEN' delay='I[1]'/>";
+    let edges = "<arc tail='A' head='Move' mult='1.5'/><arc tail='Move' head='B' mult='0.25'/><arc tail='Up' head='Move'/>\
+        <arc tail='Move' head='Up'/><arc tail='Up' head='Fail'/>";
+    let bench = project(&format!("<gspn name='a'><nodes>{nodes}</nodes><edges>{edges}</edges></gspn>"));
+    bench.imports("", &["equal shares"]);
+    let written = bench.read("net.sdes");
+    for part in ["place A: fluid = 4.5;", "in 1.5 * A;", "guard #Up >= 1;", "flow 2;", "out 0.25 * B;"] {
+        assert!(written.contains(part), "{part}\n{written}");
+    }
+}
+
+#[test]
 fn a_general_transition_has_no_weight() {
     let bench = project(&machines("a", "type='GEN' delay='I[1]' weight='9'"));
     bench.imports("", &["reads no weight"]);
@@ -91,9 +106,9 @@ fn densities() {
 }
 
 #[test]
-fn fluids_and_outside_calls_are_refused_at_their_line() {
+fn flows_of_tokens_and_outside_calls_are_refused_at_their_line() {
     project(&machines("a", "type='GEN' delay='FN:speed'")).fails("import net", 1, &["outside the file"]);
-    project(&machines("a", "type='CONT'")).fails("check net --format short", 1, &["net:2:1", "`Mend`", "fluid"]);
+    project(&machines("a", "type='CONT'")).fails("check net --format short", 1, &["net:2:", "`Mend`", "move tokens"]);
     project(&machines("a", "type='EXP' delay='Call[\"f\", 1]'")).fails(
         "import net",
         1,

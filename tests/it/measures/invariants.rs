@@ -71,6 +71,7 @@ fn an_approximation_says_what_it_cannot_see() {
     let net = "page Queue() { place P capacity 2; transition In { rate 1; out P; } transition Out { in P; rate 1; } }
         instance queue[2] = Queue();";
     let approximate = |more: &str| sdes("solve --method approximate", &format!("{net} {more}"));
-    approximate("invariant #queue[0].P < 3; reward r = mean(#queue[0].P);").says(0, &["the invariants are not checked"]);
+    approximate("invariant #queue[0].P < 3; reward r = mean(#queue[0].P);")
+        .says(0, &["the invariants are not checked"]);
     approximate("reward r = prob(dead());").says(3, &["does not apply", "`dead()`"]);
 }
