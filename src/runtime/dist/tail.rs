@@ -8,7 +8,7 @@ use statrs::function::erf::erfc_inv;
 use super::{Dist, Rng, standard_exponential};
 
 /// A branch of a mixture is thin if its probability is below this.
-const THIN: f64 = 0.01;
+const THIN: f64 = 2e-3;
 /// The draws that are tried for a delay that outlasts an age, before its distribution function is inverted.
 const ATTEMPTS: usize = 16;
 

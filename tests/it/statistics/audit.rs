@@ -59,7 +59,7 @@ fn a_loss_within_reach_is_waited_for() {
 fn an_early_end_of_a_long_life_is_found_by_its_hazard() {
     let text =
         "place Up = 1; transition Tick { rate 5; } transition Burst { in Up; delay weibull(shape: 2, scale: 1e5); }
-        reward x = throughput(Tick, to: 1) + 1e11 * prob(#Up == 0, at: 1);";
+        reward x = throughput(Tick, to: 1) + mean(1e11 * int(#Up == 0), at: 1);";
     assert_withheld(&run(text), "`Burst`");
 }
 

@@ -116,7 +116,9 @@ fn a_given_importance_overrides_the_condition() {
 fn without_progress_it_asks_for_an_importance() {
     let effort =
         |options: &mut Options| (options.rare, options.horizon, options.replications) = (true, Some(1e3), Some(8));
-    let results = simulate(&format!("{OPAQUE});"), &[], effort);
+    // A queue that is mostly empty would show the way by how it differs from that.
+    let text = format!("{OPAQUE});").replace("0.25", "0.5").replace("15 =>", "50 =>");
+    let results = simulate(&text, &[], effort);
     assert_eq!(status(&results, "x"), Status::Unobserved);
     assert!(warns(&results, "`importance:`") && results.splitting.is_empty());
 }

@@ -61,7 +61,9 @@ impl Allowance {
             () if self.is_tail => effort >= MAX_TAIL_EFFORT,
             () => effort * ENOUGH_SEEN / self.seen > MAX_EFFORT,
         };
-        is_hopeless && self.seen < SURELY_SEEN && self.size() > target.max(2.0 * self.own)
+        // The variance that a heavy tail has shown so far is no measure of chance.
+        let chance = if self.is_tail { 0.5 * self.own } else { 2.0 * self.own };
+        is_hopeless && self.seen < SURELY_SEEN && self.size() > target.max(chance)
     }
 
     pub fn ask(&self, target: f64, need: &mut Need) {

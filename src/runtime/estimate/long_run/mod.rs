@@ -229,7 +229,13 @@ impl<'a> LongRun<'a> {
             (_, true) => (self.finished || stage.design.length >= self.ceiling) && change.time >= stage.design.length,
             (_, false) => change.time >= stage.design.length,
         };
-        self.findings.slow_changes.iter().find(is_ahead).copied().filter(|_| !self.has_given_window())
+        self.findings
+            .slow_changes
+            .iter()
+            .filter(is_ahead)
+            .min_by(|a, b| a.time.total_cmp(&b.time))
+            .copied()
+            .filter(|_| !self.has_given_window())
     }
 
     fn inspect(&mut self, calculator: &mut Calculator) {

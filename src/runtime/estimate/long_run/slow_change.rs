@@ -5,10 +5,10 @@ use super::drift::{Contrast, HALF, SEGMENTS};
 use crate::runtime::estimate::Options;
 use crate::runtime::estimate::outcomes::describe;
 use crate::runtime::estimate::tally::Tally;
-use crate::runtime::net::{Mode, Net};
+use crate::runtime::net::{Amount, Mode, Net};
 use crate::runtime::output::significant;
 use crate::runtime::state::Outcome;
-use crate::runtime::word::NONE;
+use crate::runtime::word::{NONE, Place};
 
 /// Replications aim for so many steps of a clock, and settle for half: the most that fit into `CLOCK_FIRINGS`, within
 /// these limits. A week has 168 hours.
@@ -72,14 +72,20 @@ fn regular_wait(net: &Net, waits: &[(usize, f64)]) -> Option<SlowChange> {
 
 /// The counts at which a place enables or disables a transition.
 fn thresholds(net: &Net) -> impl Iterator<Item = (u32, i64)> {
-    net.tables.bounds.iter().flat_map(|bound| {
+    let arcs = net.tables.extras.iter().flat_map(|extras| extras.arcs.iter().chain(&extras.inhibitors));
+    let arcs = arcs.filter_map(|arc| match (arc.place, arc.count) {
+        (Amount::Constant(place), Amount::Constant(count)) => Some((Place::from_word(place).cell, count)),
+        _ => None,
+    });
+    let bounds = net.tables.bounds.iter().flat_map(|bound| {
         let ceiling = net.tables.ceilings.get(bound.ceiling as usize).map(|ceiling| ceiling.saturating_add(1));
         Some(i64::from(bound.least))
             .filter(|&least| least > 0)
             .into_iter()
             .chain(ceiling)
             .map(|count| (bound.cell, count))
-    })
+    });
+    bounds.chain(arcs)
 }
 
 /// So many places, those first that start farthest from a threshold.

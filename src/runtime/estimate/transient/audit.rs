@@ -14,6 +14,8 @@ use crate::runtime::state::{Aim, Class};
 /// The replications in which an outcome is forced, if they are cheap.
 const TRIALS: f64 = 24.0;
 const MAX_CENSUS: f64 = 512.0;
+/// An outcome that is more frequent in one replication is ordinary chance, however few the replications are.
+const UNLIKELY: f64 = 0.05;
 
 impl Transient<'_> {
     pub(super) fn audit(&self, runner: &mut Runner) -> Result<Vec<Unlikely>, Halt> {
@@ -32,7 +34,11 @@ impl Transient<'_> {
         }
         let candidate = |(class, count): (Class, f64)| {
             let tail = audit::unseen_tail(&censuses, class, count * replications, f64::INFINITY).unwrap_or(1.0);
-            (count * tail * replications < ENOUGH_SEEN).then_some((class, count * tail, tail))
+            (count * tail * replications < ENOUGH_SEEN && count * tail < UNLIKELY).then_some((
+                class,
+                count * tail,
+                tail,
+            ))
         };
         let mut candidates: Vec<_> = per_path.into_iter().filter_map(candidate).collect();
         // What is most nearly seen is most likely to matter.

@@ -1,8 +1,8 @@
 //! Fills the table, in rounds that each explore a little further.
 //!
-//! Until the event is seen, every class and every unlikely outcome gets about one trial from each path, as in balanced
-//! failure biasing. After that each gets its share of the estimate, which is what least variance asks for, and a third
-//! of the work is spread evenly over all that could still matter.
+//! In the pilot, every class and every unlikely outcome that could matter gets the same number of trials, as in balanced
+//! failure biasing. In the end each gets its share of the estimate, which is what least variance asks for, and half of
+//! the work stays spread evenly.
 
 use super::classes::Classes;
 use super::log::{Log, Node};
@@ -14,12 +14,14 @@ use rustc_hash::FxHashMap;
 
 const PURPOSE: u64 = 6;
 const JOBS: u64 = 8;
-/// The steps of the first round, of one job, and of the whole pilot.
-const FIRST_WORK: f64 = 2e4;
+/// The least steps of a round, and the most of one job and of the whole pilot.
+const LEAST_WORK: f64 = 2e4;
 const MAX_JOB_WORK: f64 = 3e6;
-const MAX_WORK: f64 = 3e7;
+const MAX_WORK: f64 = 1.5e7;
 const MAX_NODES: usize = 8000;
-const ENOUGH_HITS: f64 = 200.0;
+const ENOUGH_HITS: f64 = 100.0;
+/// The trials that a round gives each node while some are untried, and after that.
+const TRIALS: [f64; 2] = [24.0, 100.0];
 /// The trials from which a node counts as explored, and the rounds after which one that is not reached is given up.
 const ENOUGH_ENTRIES: f64 = 8.0;
 const PATIENCE: u32 = 5;
@@ -89,10 +91,11 @@ struct Known {
     latest: Node,
     /// In one path.
     inflow: Pooled,
-    /// The score, and the steps, for each unit of that.
-    worth: Pooled,
+    score: Pooled,
+    /// The steps for each unit of inflow.
     cost: Pooled,
     entries: f64,
+    terms: f64,
     /// The rounds in which it has been tried in vain.
     rounds: u32,
     /// It is a class, or an outcome that is forced.
@@ -120,11 +123,10 @@ impl Pilot {
 
     /// Tells whether it got to all that might matter.
     fn explore(&mut self, scheme: &Scheme, plan: &mut Plan, work: &mut f64, runner: &mut Runner) -> Result<bool, Halt> {
-        let (mut budget, mut first, mut calm, mut idle) = (FIRST_WORK, 0, 0, 0);
+        let (mut trials, mut first, mut calm, mut idle) = (TRIALS[0], 0, 0, 0);
         while *work < MAX_WORK && self.size() <= MAX_NODES {
             let (table, units, each) = self.table(true);
-            let paths =
-                if first == 0 { JOBS as f64 } else { (budget / each).max(3.0 * ENOUGH_ENTRIES / units).max(2.0) };
+            let paths = if first == 0 { JOBS as f64 } else { (trials / units).max(LEAST_WORK / each).max(2.0) };
             let (jobs, share) = (JOBS.min(paths as u64), (paths as u64).div_ceil(JOBS));
             let path = &*plan;
             let logs = runner.gather(jobs as usize, &|worker, job| {
@@ -146,35 +148,42 @@ impl Pilot {
             }
             let log = logs.into_iter().fold(Log::default(), Log::merge);
             *work += log.steps;
-            self.absorb(&log);
+            self.absorb(&log, units * log.paths);
             if self.balance(plan, &log) {
                 calm = 0;
                 continue;
             }
             let ceiling = self.ceiling();
             let is_open = self.nodes.iter().any(|known| self.is_open(known, ceiling));
-            calm = if is_open || log.hits < ENOUGH_HITS { 0 } else { calm + 1 };
+            // Larger rounds keep finding classes at the edge, so those that were calm still count.
+            calm += u32::from(!is_open && log.hits >= ENOUGH_HITS);
             idle = if is_open || log.hits > 0.0 { 0 } else { idle + 1 };
             if calm == 2 || idle == 6 {
                 return Ok(calm == 2);
             }
-            budget *= if is_open { 1.1 } else { 2.0 };
+            trials = if is_open { 1.1 * trials } else { TRIALS[1].max(1.5 * trials) };
         }
         Ok(false)
     }
 
-    fn absorb(&mut self, log: &Log) {
+    /// A round counts by its effort, since one that counted by what it found would make everything seem likelier.
+    fn absorb(&mut self, log: &Log, effort: f64) {
         self.original_steps = log.original_steps / log.paths;
-        self.score.add(log.score / log.paths, log.hits);
+        self.score.add(log.score / log.paths, if log.hits + self.score.weight > 0.0 { effort } else { 0.0 });
+        let mut inflows = vec![0.0; self.nodes.len() + log.nodes.len()];
         self.nodes.iter_mut().for_each(|known| known.rounds += u32::from(known.is_listed));
         for &node in &log.nodes {
             let position = *self.positions.entry(node.key).or_insert(self.nodes.len());
             self.nodes.resize(self.nodes.len().max(position + 1), Known::default());
             let known = &mut self.nodes[position];
-            known.inflow.add(node.inflow / log.paths, node.terms);
+            inflows[position] = node.inflow / log.paths;
             known.cost.add(node.steps / node.inflow, node.entries);
-            known.worth.add(node.score / node.inflow, node.entries.min(log.hits));
-            (known.latest, known.entries) = (node, known.entries + node.entries);
+            known.score.add(node.score / log.paths, if self.score.weight > 0.0 { effort } else { 0.0 });
+            (known.latest, known.entries, known.terms) = (node, known.entries + node.entries, known.terms + node.terms);
+        }
+        for (known, inflow) in self.nodes.iter_mut().zip(inflows) {
+            known.inflow.add(inflow, effort);
+            known.score.add(0.0, if inflow == 0.0 && self.score.weight > 0.0 { effort } else { 0.0 });
         }
         for position in 0..self.nodes.len() {
             let Known { latest, inflow, .. } = self.nodes[position];
@@ -193,7 +202,7 @@ impl Pilot {
         let is_off = scales.iter().zip(&plan.scales).any(|(new, old)| !(0.1..10.0).contains(&(new / old)));
         if is_off && self.balancings < MAX_BALANCINGS {
             (self.greatest_score, self.score) = (scales.iter().sum(), Pooled::default());
-            self.nodes.iter_mut().for_each(|known| known.worth = Pooled::default());
+            self.nodes.iter_mut().for_each(|known| known.score = Pooled::default());
             (plan.scales, self.balancings) = (scales, self.balancings + 1);
             return true;
         }
@@ -214,8 +223,10 @@ impl Pilot {
     }
 
     fn greatest_worth(&self) -> f64 {
-        let worths =
-            self.listed().filter(|known| known.entries >= ENOUGH_ENTRIES / 2.0).map(|known| known.worth.mean());
+        let worths = self
+            .listed()
+            .filter(|known| known.entries >= ENOUGH_ENTRIES / 2.0)
+            .map(|known| known.score.mean() / known.inflow.mean());
         if let Target::FirstVisit(_) = self.target { self.greatest_score } else { worths.fold(0.0, f64::max) }
     }
 
@@ -239,15 +250,13 @@ impl Pilot {
 
     fn is_open(&self, known: &Known, ceiling: f64) -> bool {
         let is_untried = known.is_listed && !known.latest.is_usual && known.entries < ENOUGH_ENTRIES;
-        is_untried && known.rounds < PATIENCE && self.potential(known, ceiling) >= 1.0
+        // A class that one trial has strayed into is far rarer than it seems.
+        let class = known.latest.outcome.map_or(known, |(class, _)| self.node(class));
+        is_untried && class.terms >= 3.0 && known.rounds < PATIENCE && self.potential(known, ceiling) >= 1.0
     }
 
     fn share(&self, known: &Known) -> f64 {
-        if self.score.mean() > 0.0 {
-            (known.inflow.mean() * known.worth.mean() / self.score.mean()).min(1.0)
-        } else {
-            0.0
-        }
+        if self.score.mean() > 0.0 { (known.score.mean() / self.score.mean()).min(1.0) } else { 0.0 }
     }
 
     fn is_rare(&self) -> bool {
@@ -272,8 +281,8 @@ impl Pilot {
         let guided: f64 = self.listed().map(|known| self.share(known) * cost(known)).sum();
         let potential: f64 = self.listed().map(|known| self.potential(known, ceiling)).sum();
         let trials = |known: &Known| match self.potential(known, ceiling) {
-            own if guided == 0.0 || explores && known.entries < ENOUGH_ENTRIES && known.rounds < PATIENCE => own,
-            own => self.share(known).max(own * (0.5 * guided / potential / cost(known)).min(1.0)),
+            own if explores => own,
+            own => self.share(known).max(own * (guided / potential / cost(known)).min(1.0)),
         };
         // The copies get as much work as the path that they come from, or more.
         let work: f64 = self.listed().map(|known| trials(known) * cost(known)).sum();
