@@ -113,6 +113,9 @@ impl Cell {
         }
         let text = value.as_str().map_or_else(|| value.to_string(), String::from);
         match (text.char_indices().nth(LONGEST_VALUE), value.as_array()) {
+            (Some(_), Some(all)) if all[0].is_object() => {
+                format!("a table of {} rows", grouped(all.len() as u64)).into()
+            }
             (Some((end, _)), Some(all)) => {
                 Cell { text: format!("{} …", &text[..end]), note: format!("{} elements", grouped(all.len() as u64)) }
             }
