@@ -1,7 +1,6 @@
 //! `sdes check`.
 
-use super::import::Selection;
-use super::load::{ModelFile, Source};
+use super::load::{ModelFile, Selection, Source};
 use super::{Failure, Outcome, print, tell};
 use crate::diagnostic::{Diagnostic, Format, Sources, render, to_json};
 use crate::runtime::command::assignment;

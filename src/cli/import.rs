@@ -1,8 +1,7 @@
 //! `sdes import`.
 
-use super::load::{ModelFile, Source, read, teller, translate};
+use super::load::{ModelFile, Selection, Source, read, teller, translate};
 use super::{Failure, Outcome, print};
-use crate::formats::import::Dialect;
 use crate::runtime::command::assignment;
 use crate::runtime::files::write_whole;
 use crate::runtime::net::Settings;
@@ -31,20 +30,6 @@ pub struct Args {
     quiet: bool,
     #[command(flatten)]
     selection: Selection,
-}
-
-/// What another tool's file may leave open.
-#[derive(Clone, Default, clap::Args)]
-pub struct Selection {
-    /// Which net to take from another tool's file that holds several
-    #[arg(long, value_name = "NAME", help_heading = "Other tools' files")]
-    pub net: Option<String>,
-    /// Which tool wrote a PNML file's stochastic annotations
-    #[arg(long, value_enum, help_heading = "Other tools' files")]
-    pub dialect: Option<Dialect>,
-    /// A PRISM model's properties, if not in the .props or .csl file of its name
-    #[arg(long, value_name = "FILE", help_heading = "Other tools' files")]
-    pub props: Option<PathBuf>,
 }
 
 pub fn run(args: &Args) -> Outcome {

@@ -1,9 +1,8 @@
 //! Loads the model that a command works on, from `.sdes` text or from another tool's file.
 
-use super::import::Selection;
 use super::{Failure, tell};
 use crate::diagnostic::{Diagnostic, Format, Sources, render};
-use crate::formats::import::{self, Provider, import, is_foreign};
+use crate::formats::import::{self, Dialect, Provider, import, is_foreign};
 use crate::ir::Options;
 use crate::model::{Analysis, Elaborated, analyse, read_from_disk};
 use crate::runtime::net::Settings;
@@ -132,4 +131,18 @@ fn translate_from(
     let imported = import(file, bytes, &import::Options { net, dialect, params, rewards, properties: props }, files);
     report(&imported.diagnostics, &imported.sources);
     imported.text.ok_or(imported.misuse.map_or(Failure::Reported, Failure::Usage))
+}
+
+/// What another tool's file may leave open.
+#[derive(Clone, Default, clap::Args)]
+pub struct Selection {
+    /// Which net to take from another tool's file that holds several
+    #[arg(long, value_name = "NAME", help_heading = "Other tools' files")]
+    pub net: Option<String>,
+    /// Which tool wrote a PNML file's stochastic annotations
+    #[arg(long, value_enum, help_heading = "Other tools' files")]
+    pub dialect: Option<Dialect>,
+    /// A PRISM model's properties, if not in the .props or .csl file of its name
+    #[arg(long, value_name = "FILE", help_heading = "Other tools' files")]
+    pub props: Option<PathBuf>,
 }

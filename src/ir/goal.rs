@@ -5,9 +5,8 @@
 use super::footprint::{Environment, FootprintFinder};
 use super::levels::{arithmetic, real};
 use super::lower::{Lowering, Setting};
-use super::reward::substitute;
 use super::uses::free_locals;
-use super::walk::{blocks, choice, each_in_domain_mut, int, node, test};
+use super::walk::{blocks, choice, each_in_domain_mut, int, node, substitute, test};
 use super::{BinaryOp, Builtin, Conversion, Domain, Effect, Expr, ExprKind, Fold, Function, Input, Transition, Type};
 
 use crate::runtime::blueprint::{Causes, Footprint, Goal, GoalId};

@@ -2,8 +2,7 @@
 //! through linear comparisons, and in a measure as a polynomial.
 
 use super::lower::{Lowering, Setting};
-use super::reward::substitute;
-use super::walk::{choice, each_child, each_child_mut, int, node, test};
+use super::walk::{choice, each_child, each_child_mut, int, node, substitute, test};
 use super::{BinaryOp, Builtin, Expr, ExprKind, FluidOp, Fold, LocalId, Type};
 use crate::diagnostic::Span;
 

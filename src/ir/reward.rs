@@ -3,7 +3,7 @@
 use super::levels::MAX_DEGREE;
 use super::lower::{Lowering, Setting};
 use super::transition::arc_variables;
-use super::walk::{each_child_mut, list_of_one, node, test};
+use super::walk::{each_child_mut, list_of_one, node, substitute, test};
 use super::{
     BinaryOp, Conversion, Expr, ExprKind, Firings, Fold, Input, ItemKind, LocalId, Measure, MeasureKind, PageId,
     Period, Series, Source, Statistic, Type, Window,
@@ -293,16 +293,4 @@ impl Lowering<'_> {
 
 fn negation(condition: &Expr) -> Expr {
     node(ExprKind::Not(Box::new(condition.clone())), Type::Bool, condition.span)
-}
-
-/// Reaches into measures too.
-pub fn substitute(expr: &mut Expr, local: LocalId, value: &Expr) {
-    match &mut expr.kind {
-        ExprKind::Local(found) if *found == local => *expr = value.clone(),
-        ExprKind::Measure(measure) => {
-            let parts = measure.kind.arguments_mut().into_iter().chain(&mut measure.importance);
-            parts.for_each(|part| substitute(part, local, value));
-        }
-        _ => each_child_mut(expr, &mut |child| substitute(child, local, value)),
-    }
 }

@@ -136,3 +136,15 @@ pub fn list_of_one(element: Expr) -> Expr {
     let array = node(ExprKind::Array(vec![element]), Type::Array(ty.clone(), 1), span);
     node(ExprKind::Convert(Conversion::ArrayToList, Box::new(array)), Type::List(ty), span)
 }
+
+/// Reaches into measures too.
+pub fn substitute(expr: &mut Expr, local: LocalId, value: &Expr) {
+    match &mut expr.kind {
+        ExprKind::Local(found) if *found == local => *expr = value.clone(),
+        ExprKind::Measure(measure) => {
+            let parts = measure.kind.arguments_mut().into_iter().chain(&mut measure.importance);
+            parts.for_each(|part| substitute(part, local, value));
+        }
+        _ => each_child_mut(expr, &mut |child| substitute(child, local, value)),
+    }
+}

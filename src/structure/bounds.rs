@@ -3,8 +3,8 @@
 //! the computation of performance bounds"). Where the ratios are unique, they are those of Zimmermann's section 10.2.2.
 
 use super::deadlock;
-use super::program::{ComparisonOp, Eq, Ge, Le, Maximize, Minimize, Program, Solution, Terms};
-use super::ratios::{Ratios, real, routing};
+use super::program::{ComparisonOp, Eq, Ge, Le, Maximize, Minimize, Program, Solution, Terms, real};
+use super::ratios::{Ratios, routing};
 use super::skeleton::{Skeleton, Timing, Transition};
 use super::traps;
 

@@ -1,6 +1,5 @@
 //! Linear programmes that are solved for one objective after another.
 
-use super::ratios::real;
 use super::skeleton::Skeleton;
 pub use microlp::ComparisonOp::{self, Eq, Ge, Le};
 pub use microlp::OptimizationDirection::{self, Maximize, Minimize};
@@ -95,4 +94,8 @@ fn gathered(terms: impl IntoIterator<Item = (usize, f64)>) -> Terms {
     let mut sums: BTreeMap<usize, f64> = BTreeMap::new();
     terms.into_iter().for_each(|(variable, coefficient)| *sums.entry(variable).or_default() += coefficient);
     sums.into_iter().filter(|&(_, coefficient)| coefficient != 0.0).collect()
+}
+
+pub fn real(row: &[(usize, i64)]) -> Terms {
+    row.iter().map(|&(column, entry)| (column, entry as f64)).collect()
 }

@@ -1,7 +1,7 @@
 //! Visit ratios: how often each move happens relative to the others, when every place gains as much as it loses
 //! (Zimmermann, "Stochastic Discrete Event Systems", equations 10.7 to 10.10).
 
-use super::program::Terms;
+use super::program::{Terms, real};
 use super::skeleton::{Skeleton, Timing};
 use std::collections::BTreeMap;
 
@@ -57,10 +57,6 @@ pub fn routing(skeleton: &Skeleton) -> Vec<Terms> {
         }
     }
     equations
-}
-
-pub fn real(row: &[(usize, i64)]) -> Terms {
-    row.iter().map(|&(column, entry)| (column, entry as f64)).collect()
 }
 
 pub fn visit_ratios(skeleton: &Skeleton) -> Ratios {

@@ -1,7 +1,8 @@
 //! Evaluates one design after another, by simulation or numerically.
 
+use super::journal::digest;
+use super::method::{Method, Stop};
 use super::models::Variant;
-use super::parts::digest;
 use super::{Design, Journal, Models, compiled};
 use crate::codegen::Project;
 use crate::jit::Jit;
@@ -31,9 +32,6 @@ pub struct Evaluator<'a> {
     pub stop: Stop<'a>,
 }
 
-/// Tells whether the user has asked for the results so far.
-pub type Stop<'a> = &'a (dyn Fn() -> bool + Sync);
-
 /// Gives the path of a project's simulator.
 type Build<'a> = &'a (dyn Fn(&Project) -> Result<PathBuf, String> + Sync);
 
@@ -61,12 +59,6 @@ impl EngineChoice {
             EngineChoice::Auto | EngineChoice::Compile => Ok(Box::new(Jit::lazy(interpreter))),
         }
     }
-}
-
-#[derive(Clone, Debug)]
-pub enum Method {
-    Simulate(estimate::Options),
-    Solve(solve::Options),
 }
 
 impl Evaluator<'_> {
@@ -168,29 +160,6 @@ impl Evaluator<'_> {
         let results =
             simulate(net, &*engine, options, &mut observer).results.map_err(|failure| failure.describe(net))?;
         Ok(Results { engine: Some(engine.name().into()), ..results })
-    }
-}
-
-impl Method {
-    pub fn name(&self) -> &'static str {
-        if matches!(self, Method::Simulate(_)) { "simulation" } else { "numerical" }
-    }
-
-    pub fn asked(&self) -> Option<estimate::Options> {
-        if let Method::Simulate(options) = self { Some(options.clone()) } else { None }
-    }
-
-    pub fn seed(&self) -> Option<u64> {
-        if let Method::Simulate(options) = self { Some(options.seed) } else { None }
-    }
-
-    pub fn with_threads(&self, threads: usize) -> Method {
-        match self {
-            Method::Simulate(options) => {
-                Method::Simulate(estimate::Options { threads: Some(threads), ..options.clone() })
-            }
-            Method::Solve(options) => Method::Solve(solve::Options { threads: Some(threads), ..options.clone() }),
-        }
     }
 }
 

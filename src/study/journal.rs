@@ -6,6 +6,7 @@ use crate::runtime::output::Stored;
 use serde::{Deserialize, Serialize};
 use std::collections::HashMap;
 use std::fs::{File, OpenOptions};
+use std::hash::{DefaultHasher, Hash, Hasher};
 use std::io::{self, BufRead, BufReader, Read, Write};
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
@@ -95,4 +96,10 @@ fn read(file: &mut File) -> io::Result<HashMap<String, Vec<u8>>> {
         file.write_all(b"\n")?;
     }
     Ok(lines)
+}
+
+pub fn digest(value: impl Hash) -> String {
+    let mut hasher = DefaultHasher::new();
+    value.hash(&mut hasher);
+    format!("{:016x}", hasher.finish())
 }

@@ -1,6 +1,7 @@
 //! The shards of a sweep, and their union.
 
 use super::compiled::read_results;
+use super::journal::digest;
 use super::rows::entries;
 use super::{Method, Row, Sheet, Sweep, written};
 use crate::runtime::estimate::{self, Shard};
@@ -10,7 +11,6 @@ use crate::solve;
 use serde::Deserialize;
 use serde_json::{Value, json};
 use std::collections::BTreeMap;
-use std::hash::{DefaultHasher, Hash, Hasher};
 
 /// The output of `sweep --shard I/N --format json`.
 #[derive(Deserialize)]
@@ -76,12 +76,6 @@ impl SweepPart {
         let rows = rows.as_array().into_iter().flatten();
         checksum == rows.fold(Checksum::default().with_json(&json), Checksum::with_json).to_string()
     }
-}
-
-pub fn digest(value: impl Hash) -> String {
-    let mut hasher = DefaultHasher::new();
-    value.hash(&mut hasher);
-    format!("{:016x}", hasher.finish())
 }
 
 /// Each part comes with its name, and there is at least one.

@@ -1,11 +1,12 @@
 //! Evaluates every combination of values. All have the same seed, so that neighbours share their random numbers.
 
 use super::comparison::Comparison;
+use super::row::Row;
 use super::rows::{Sheet, labels};
 use super::{Design, Dimension, Evaluator, describe, written};
 use crate::runtime::estimate::Shard;
 use crate::runtime::net::{Axis, Net};
-use crate::runtime::output::{Format, Results};
+use crate::runtime::output::Format;
 use crate::runtime::threads::available_threads;
 use std::collections::{BTreeMap, HashMap};
 
@@ -23,23 +24,6 @@ pub struct Sweep<'a> {
     pub shard: Option<Shard>,
     /// The rows that differ only in the baseline's parameters, with the baseline's own row first.
     groups: Vec<Vec<usize>>,
-}
-
-#[derive(Clone, Debug)]
-pub struct Row {
-    /// Among all combinations, of which the last parameter changes fastest.
-    pub index: usize,
-    /// Those that are swept.
-    pub params: Design,
-    pub outcome: Result<Results, String>,
-}
-
-impl Row {
-    /// Its error or its warnings, each with the design.
-    pub fn remarks(&self) -> impl Iterator<Item = String> {
-        let own = self.outcome.as_ref().map_or_else(std::slice::from_ref, |results| &results.warnings[..]);
-        own.iter().map(|remark| format!("with {}: {remark}", describe(&self.params)))
-    }
 }
 
 impl<'a> Sweep<'a> {
