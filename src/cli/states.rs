@@ -15,7 +15,7 @@ use serde::Serialize;
 use std::path::PathBuf;
 use std::time::Instant;
 
-const MOST_DRAWN: u128 = 300;
+const MAX_DRAWN: u128 = 300;
 const MAX_CUT_SETS_SHOWN: usize = 30;
 /// The name of the reward that carries the condition of `--paths-to`.
 const CONDITION: &str = "condition_of_paths_to";
@@ -73,9 +73,9 @@ pub fn run(args: &Args) -> Outcome {
         exit = file.write(report, exit);
     }
     if let Some(path) = &args.draw {
-        if states > MOST_DRAWN {
+        if states > MAX_DRAWN {
             return Err(Failure::Evaluation(format!(
-                "a picture holds at most {MOST_DRAWN} states, and there are {}; make the model smaller with `--set`",
+                "a picture holds at most {MAX_DRAWN} states, and there are {}; make the model smaller with `--set`",
                 grouped(states)
             )));
         }

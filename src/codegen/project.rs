@@ -44,7 +44,7 @@ impl Project {
     pub fn new(ir: &Ir, interpreter: &Interpreter, rewards: &[String], wanted: &Net) -> Self {
         let settings = Settings {
             rewards: rewards.to_vec(),
-            most_elements: 10_000,
+            max_elements: 10_000,
             common_numbers: !wanted.tables.streams.is_empty(),
             ..Settings::default()
         };

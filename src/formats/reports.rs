@@ -6,9 +6,9 @@ use crate::runtime::report::{Array, Axis, Cell, Chart, MOST_LINES, Mark, Report,
 use crate::study::{Design, Finalist, Optimum, Phase, Row, Trial, describe};
 use serde_json::Value;
 
-const MOST_ROWS: usize = 2000;
-const MOST_WARNINGS: usize = 10;
-const MOST_DOTS: usize = 2000;
+const MAX_ROWS: usize = 2000;
+const MAX_WARNINGS: usize = 10;
+const MAX_DOTS: usize = 2000;
 
 /// `shortfall` says why rows are missing.
 pub fn sweep_report(rows: &[Row], baseline: &Design, shortfall: Option<&str>) -> Report {
@@ -16,9 +16,9 @@ pub fn sweep_report(rows: &[Row], baseline: &Design, shortfall: Option<&str>) ->
     report.heading("Sweep");
     let warnings = rows.iter().flat_map(Row::remarks);
     let warnings: Vec<String> = shortfall.map(String::from).into_iter().chain(warnings).collect();
-    warnings.iter().take(MOST_WARNINGS).for_each(|warning| report.warning(warning));
-    if warnings.len() > MOST_WARNINGS {
-        report.warning(&format!("and {} more", warnings.len() - MOST_WARNINGS));
+    warnings.iter().take(MAX_WARNINGS).for_each(|warning| report.warning(warning));
+    if warnings.len() > MAX_WARNINGS {
+        report.warning(&format!("and {} more", warnings.len() - MAX_WARNINGS));
     }
     let Some((swept, first)) = rows.iter().find_map(|row| Some((&row.params, row.outcome.as_ref().ok()?))) else {
         return report;
@@ -50,11 +50,11 @@ pub fn sweep_report(rows: &[Row], baseline: &Design, shortfall: Option<&str>) ->
         };
         row.params.iter().map(|(_, value)| Cell::of_value(value)).chain(scalars.iter().map(cell)).collect()
     };
-    report.table(&header, rows.iter().take(MOST_ROWS).map(cells));
-    if rows.len() > MOST_ROWS {
+    report.table(&header, rows.iter().take(MAX_ROWS).map(cells));
+    if rows.len() > MAX_ROWS {
         report.paragraph(&format!(
             "These are the first {} of {} rows.",
-            grouped(MOST_ROWS as u64),
+            grouped(MAX_ROWS as u64),
             grouped(rows.len() as u64)
         ));
     }
@@ -138,7 +138,7 @@ pub fn optimum_report(optimum: &Optimum) -> Report {
         "Not every design was tried, so a better one may exist"
     };
     report.paragraph(&format!("{extent}. Each dot is one of {} evaluations.", grouped(optimum.history.len() as u64)));
-    let stride = optimum.history.len().div_ceil(MOST_DOTS).max(1);
+    let stride = optimum.history.len().div_ceil(MAX_DOTS).max(1);
     let chart = |x_label: &str, axis: Axis, position: &dyn Fn(usize, &Trial) -> f64| {
         let dots = |is_own: &dyn Fn(&Trial) -> bool| {
             let trials = optimum.history.iter().enumerate().step_by(stride).filter(|(_, trial)| is_own(trial));

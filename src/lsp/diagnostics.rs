@@ -113,7 +113,7 @@ fn report(root: &Path, documents: &Documents, spent: &mut Option<model::Analysis
 
 /// As `sdes check` does, but with a lower limit on size. Passing that need not be an error.
 fn check(root: &Path, files: &dyn Files) -> model::Analysis {
-    let settings = Settings { most_elements: MAX_ELEMENTS, ..Settings::default() };
+    let settings = Settings { max_elements: MAX_ELEMENTS, ..Settings::default() };
     let mut analysis = analyse(root, files, &settings, Default::default());
     for diagnostic in analysis.checked.diagnostics.iter_mut().filter(|diagnostic| diagnostic.code == TOO_LARGE.id) {
         diagnostic.severity = Severity::Warning;

@@ -12,7 +12,7 @@ use crate::runtime::word::Place;
 const ROWS_SHOWN: usize = 30;
 const TOKENS_SHOWN: usize = 4;
 const BINDINGS_SHOWN: usize = 8;
-const MOST_BINDINGS: usize = 500;
+const MAX_BINDINGS: usize = 500;
 
 /// What can fire in a state, in the order in which it is numbered, and the activities that cannot just now.
 #[derive(Default)]
@@ -27,7 +27,7 @@ pub struct Board {
 
 impl Board {
     pub fn new(net: &Net, simulator: &mut Simulator, complete: bool) -> Result<Board, Fault> {
-        let (most, mut board) = (if complete { MOST_BINDINGS } else { BINDINGS_SHOWN }, Board::default());
+        let (most, mut board) = (if complete { MAX_BINDINGS } else { BINDINGS_SHOWN }, Board::default());
         board.complete = complete;
         let mut offers = Vec::new();
         for transition in 0..net.transitions.len() as u32 {

@@ -18,7 +18,7 @@ help, quit
 ";
 
 const WORDS: [&str; 10] = ["fire", "next", "run", "until", "back", "restart", "show", "print", "help", "quit"];
-const MOST_NAMES: usize = 20_000;
+const MAX_NAMES: usize = 20_000;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Command<'t> {
@@ -82,12 +82,12 @@ impl<'t> Command<'t> {
 
 /// The names to complete after `fire`, and those to complete in an expression.
 pub fn vocabulary(net: &Net) -> [BTreeSet<String>; 2] {
-    let transitions = net.transitions.iter().take(MOST_NAMES).map(|&origin| net.name(origin)).collect();
+    let transitions = net.transitions.iter().take(MAX_NAMES).map(|&origin| net.name(origin)).collect();
     let prime = net.blueprint.pages[0].items.iter();
     let prime = prime.filter(|item| !matches!(item.kind, ItemKind::Transition(_) | ItemKind::Reward(_)));
     let names = (prime.map(|item| item.name.clone()))
-        .chain(net.places.iter().take(MOST_NAMES).map(|declared| net.name(declared.origin)))
-        .chain(super::variables::variables(net).into_iter().take(MOST_NAMES).map(|variable| variable.name))
+        .chain(net.places.iter().take(MAX_NAMES).map(|declared| net.name(declared.origin)))
+        .chain(super::variables::variables(net).into_iter().take(MAX_NAMES).map(|variable| variable.name))
         .chain(net.blueprint.enums.iter().flatten().cloned());
     [transitions, names.collect()]
 }

@@ -16,7 +16,7 @@ use std::collections::VecDeque;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 /// So that a condition that never holds does not hang a script.
-const MOST_FIRINGS: u64 = 20_000_000;
+const MAX_FIRINGS: u64 = 20_000_000;
 const FIRINGS_SHOWN: usize = 20;
 const COMMANDS_REMEMBERED: usize = 1000;
 
@@ -161,7 +161,7 @@ impl<'a> Game<'a> {
             if made == firings {
                 break Ok(());
             }
-            if made == MOST_FIRINGS || self.halt.load(Relaxed) {
+            if made == MAX_FIRINGS || self.halt.load(Relaxed) {
                 break Err(format!("stopped after {} firings; repeat the command to go on", grouped(made)).into());
             }
             match self.step(until) {

@@ -11,7 +11,7 @@ const REPORT_EVERY: Duration = Duration::from_millis(100);
 /// How long after the end the results may take to be read off.
 const GRACE: Duration = Duration::from_millis(700);
 /// Beyond this, positions in the tables would no longer fit in 32 bits.
-const MOST_MEGABYTES: u64 = 30_000;
+const MAX_MEGABYTES: u64 = 30_000;
 
 /// What the solver is busy with.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -45,7 +45,7 @@ impl<'a> Budget<'a> {
         let started = Instant::now();
         Budget {
             states: options.max_states.min(u32::MAX as u64 / 2) as usize,
-            bytes: usize::try_from(options.max_memory.min(MOST_MEGABYTES) << 20).unwrap_or(usize::MAX),
+            bytes: usize::try_from(options.max_memory.min(MAX_MEGABYTES) << 20).unwrap_or(usize::MAX),
             pool: Pool::new(options.threads),
             seconds: options.max_time.unwrap_or(DEFAULT_SECONDS),
             observer,

@@ -2,7 +2,7 @@
 //! obtain all invariants of a generalised Petri net").
 
 /// Their number can grow exponentially with the net.
-const MOST_CANDIDATES: usize = 20_000;
+const MAX_CANDIDATES: usize = 20_000;
 
 /// Positions, ascending, with their weights.
 pub type Vector = Vec<(usize, i128)>;
@@ -37,7 +37,7 @@ pub fn minimal(rows: Vec<Vector>, columns: usize, max_work: usize) -> Option<Vec
             }
             support().for_each(|row| member[row] = false);
             work += candidates.len();
-            if work > max_work || joined.len() > MOST_CANDIDATES {
+            if work > max_work || joined.len() > MAX_CANDIDATES {
                 return None;
             }
         }

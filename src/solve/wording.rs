@@ -1,11 +1,11 @@
 //! Pieces of messages.
 
-const MOST_NAMES: usize = 8;
+const MAX_NAMES: usize = 8;
 
 /// Such as "`A`, `B` and `C`".
 pub fn listed(names: impl ExactSizeIterator<Item = String>) -> String {
-    let more = names.len().saturating_sub(MOST_NAMES);
-    let mut names: Vec<String> = names.take(MOST_NAMES).map(|name| format!("`{name}`")).collect();
+    let more = names.len().saturating_sub(MAX_NAMES);
+    let mut names: Vec<String> = names.take(MAX_NAMES).map(|name| format!("`{name}`")).collect();
     let last = if more > 0 { format!("{more} more") } else { names.pop().unwrap_or_default() };
     if names.is_empty() { last } else { format!("{} and {last}", names.join(", ")) }
 }

@@ -11,12 +11,12 @@ use crate::runtime::word::{NONE, to_real};
 /// Of the upper bound in a throughput. The lower bound is usually far off.
 const UPPER_SHARE: f64 = 0.9;
 /// Larger nets are simulated as quickly.
-const MOST_ELEMENTS: usize = 200;
+const MAX_ELEMENTS: usize = 200;
 
 /// A value for each reported reward. Nothing unless the net is closed, its routing is fixed, nothing but tokens holds
 /// a transition back, and each measure is a throughput or linear in the mean markings.
 pub fn approximate(net: &Net, outline: &Outline) -> Option<Vec<f64>> {
-    if net.places.len() + net.transitions.len() > MOST_ELEMENTS {
+    if net.places.len() + net.transitions.len() > MAX_ELEMENTS {
         return None;
     }
     let skeleton = Skeleton::new(net, outline).ok()?;

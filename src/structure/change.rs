@@ -9,7 +9,7 @@ use rustc_hash::FxHashMap;
 use std::collections::BTreeMap;
 
 /// The outputs and branches of a whole net, written out.
-const MOST_STEPS: usize = 500_000;
+const MAX_STEPS: usize = 500_000;
 /// Beyond this, counts are no longer exact in a linear programme.
 const LARGEST_COUNT: i64 = 1 << 40;
 
@@ -186,7 +186,7 @@ impl<'a> Expansion<'a> {
 
     fn spend(&mut self, steps: usize) -> Result<(), TooLarge> {
         self.steps += steps;
-        if self.steps > MOST_STEPS { Err(TooLarge) } else { Ok(()) }
+        if self.steps > MAX_STEPS { Err(TooLarge) } else { Ok(()) }
     }
 
     /// The part of `change` that happens `count` times, and how often it then has to be counted.

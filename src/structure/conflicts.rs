@@ -7,7 +7,7 @@ use crate::runtime::net::Net;
 use std::collections::{BTreeMap, BTreeSet};
 
 /// A report with more is not read.
-const MOST_CONFUSIONS: usize = 100;
+const MAX_CONFUSIONS: usize = 100;
 
 #[derive(Default)]
 pub struct Conflicts {
@@ -78,8 +78,8 @@ pub fn conflicts(net: &Net, skeleton: &Skeleton, invariants: &[Vector]) -> Confl
                 let confused =
                     rivals[enabled].intersection(&wave).filter(|&&rival| !alike(rival) && is_concurrent(rival));
                 confusions.extend(confused.map(|&rival| Confusion { first, enabled, rival }));
-                if confusions.len() >= MOST_CONFUSIONS {
-                    return Conflicts { confusions: confusions.into_iter().take(MOST_CONFUSIONS).collect(), ..found };
+                if confusions.len() >= MAX_CONFUSIONS {
+                    return Conflicts { confusions: confusions.into_iter().take(MAX_CONFUSIONS).collect(), ..found };
                 }
             }
         }

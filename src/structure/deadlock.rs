@@ -6,7 +6,7 @@ use super::skeleton::{Skeleton, Timing};
 use super::traps;
 
 /// The linear programmes to solve at most, times the size of the net.
-const MOST_WORK: usize = 60_000;
+const MAX_WORK: usize = 60_000;
 const TOLERANCE: f64 = 1e-6;
 
 /// A range of a place's count.
@@ -47,7 +47,7 @@ impl Search<'_> {
         self.work += self.skeleton.size().max(30);
         let marking = match self.program.solve(Maximize, &[]) {
             Solution::Infeasible => return true,
-            Solution::Best(_, marking) if self.work < MOST_WORK => marking,
+            Solution::Best(_, marking) if self.work < MAX_WORK => marking,
             _ => return false,
         };
         let holds = |&(place, low, high): &Limit| (low - TOLERANCE..=high + TOLERANCE).contains(&marking[place]);

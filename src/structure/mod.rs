@@ -31,9 +31,9 @@ use semiflows::Vector;
 use skeleton::{Skeleton, Timing};
 
 /// Of places and transitions together: for any analysis, for bounds, and for a linear programme for each of them.
-const MOST_ELEMENTS: usize = 10_000;
-const MOST_FOR_BOUNDS: usize = 3_000;
-const MOST_FOR_EACH: usize = 400;
+const MAX_ELEMENTS: usize = 10_000;
+const MAX_FOR_BOUNDS: usize = 3_000;
+const MAX_FOR_EACH: usize = 400;
 
 /// The findings, in the model's own names. Whatever is missing has its reason among the notes.
 #[derive(Debug, Default)]
@@ -89,12 +89,12 @@ pub struct Bottleneck {
 
 pub fn analyse(net: &Net, outline: &Outline) -> Result<Structure, String> {
     let too_large = format!(
-        "the net is too large for its structure to be analysed: it may have {MOST_ELEMENTS} places, transitions and \
+        "the net is too large for its structure to be analysed: it may have {MAX_ELEMENTS} places, transitions and \
          branches, and counts below 10^12; try it with fewer replicas"
     );
-    let fits = net.places.len() + net.transitions.len() <= MOST_ELEMENTS;
+    let fits = net.places.len() + net.transitions.len() <= MAX_ELEMENTS;
     let skeleton = fits.then(|| Skeleton::new(net, outline).ok()).flatten();
-    let skeleton = skeleton.filter(|skeleton| skeleton.size() <= MOST_ELEMENTS).ok_or(too_large)?;
+    let skeleton = skeleton.filter(|skeleton| skeleton.size() <= MAX_ELEMENTS).ok_or(too_large)?;
     let mut survey = Analysis { net, skeleton: &skeleton, found: Structure::default() };
     survey.found.params = net.params.clone();
     let invariants = survey.place_invariants();
@@ -238,10 +238,10 @@ impl Analysis<'_> {
 
     fn bounds(&mut self, ratios: &Ratios, invariants: &[Vector]) {
         let (net, skeleton) = (self.net, self.skeleton);
-        if skeleton.size() > MOST_FOR_BOUNDS {
-            return self.note(format!("No bounds: the net has more than {MOST_FOR_BOUNDS} places and transitions."));
+        if skeleton.size() > MAX_FOR_BOUNDS {
+            return self.note(format!("No bounds: the net has more than {MAX_FOR_BOUNDS} places and transitions."));
         }
-        let (mut bounds, small) = (Bounds::new(skeleton, ratios), skeleton.size() <= MOST_FOR_EACH);
+        let (mut bounds, small) = (Bounds::new(skeleton, ratios), skeleton.size() <= MAX_FOR_EACH);
         if let (Ratios::Unique(ratios), true) = (ratios, small) {
             let names = |places: &Vec<usize>| places.iter().map(|&place| net.place_name(place)).collect();
             let named = |Step { method, limit, places, traps }| Improvement {
@@ -263,7 +263,7 @@ impl Analysis<'_> {
         }
         if !small {
             let which = if bounds.is_costly() { "bounds" } else { "bounds on markings" };
-            self.note(format!("No {which}: the net has more than {MOST_FOR_EACH} places and transitions."));
+            self.note(format!("No {which}: the net has more than {MAX_FOR_EACH} places and transitions."));
         }
         if let Some(idleness) = bounds.idleness {
             self.note(format!("Lower bounds are missing: {}.", self.explain(idleness)));

@@ -6,7 +6,7 @@ use serde::Serialize;
 use serde_json::{Value, json};
 
 /// Of a list in the text form. JSON has all.
-const MOST_SHOWN: usize = 100;
+const MAX_SHOWN: usize = 100;
 
 pub fn render(structure: &Structure, format: Format) -> String {
     match format {
@@ -108,9 +108,9 @@ fn written(sum: &Sum, prefix: &str) -> String {
 fn list(title: &str, lines: impl ExactSizeIterator<Item = String>) -> String {
     let last = match lines.len() {
         0 => Some("none".to_string()),
-        count => (count > MOST_SHOWN).then(|| format!("and {} more, which `--format json` lists", count - MOST_SHOWN)),
+        count => (count > MAX_SHOWN).then(|| format!("and {} more, which `--format json` lists", count - MAX_SHOWN)),
     };
-    lines.take(MOST_SHOWN).chain(last).fold(format!("{title}\n"), |text, line| text + "  " + &line + "\n")
+    lines.take(MAX_SHOWN).chain(last).fold(format!("{title}\n"), |text, line| text + "  " + &line + "\n")
 }
 
 /// The titles say whether there is a column of visit ratios.

@@ -4,11 +4,11 @@ use super::skeleton::{Fork, Skeleton};
 pub use crate::solve::semiflows::Vector;
 use crate::solve::semiflows::minimal;
 
-const MOST_WORK: usize = 300_000_000;
+const MAX_WORK: usize = 300_000_000;
 
 /// Weights of places whose weighted sum no firing changes. Nothing if there are too many, or the weights too large.
 pub fn of_places(skeleton: &Skeleton) -> Option<Vec<Vector>> {
-    let mut semiflows = minimal(matrix(skeleton), skeleton.moves.len(), MOST_WORK)?;
+    let mut semiflows = minimal(matrix(skeleton), skeleton.moves.len(), MAX_WORK)?;
     semiflows.iter_mut().for_each(|semiflow| semiflow.retain(|&(row, _)| row < skeleton.places.len()));
     Some(semiflows)
 }
@@ -18,7 +18,7 @@ pub fn through_trap(skeleton: &Skeleton, trap: &[usize]) -> Option<Vec<Vector>> 
     let (mut rows, places) = (matrix(skeleton), skeleton.places.len());
     let shifts = skeleton.moves.iter().map(|own| trap.iter().filter_map(|place| own.shifts.get(place)).sum::<i64>());
     rows.insert(places, shifts.map(i128::from).enumerate().filter(|entry| entry.1 != 0).collect());
-    let mut semiflows = minimal(rows, skeleton.moves.len(), MOST_WORK / 30)?;
+    let mut semiflows = minimal(rows, skeleton.moves.len(), MAX_WORK / 30)?;
     semiflows.iter_mut().for_each(|semiflow| semiflow.retain(|&(row, _)| row <= places));
     semiflows.retain(|semiflow| semiflow.last().is_some_and(|entry| entry.0 == places));
     Some(semiflows)
@@ -30,7 +30,7 @@ pub fn of_moves(skeleton: &Skeleton) -> Option<Vec<Vector>> {
     for (position, row) in rows.iter().enumerate() {
         row.iter().for_each(|&(column, entry)| columns[column].push((position, entry)));
     }
-    minimal(columns, rows.len(), MOST_WORK)
+    minimal(columns, rows.len(), MAX_WORK)
 }
 
 fn matrix(skeleton: &Skeleton) -> Vec<Vector> {

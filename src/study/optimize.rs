@@ -3,7 +3,7 @@
 
 use super::anneal::{Heat, Landscape, Point, Score, Walk};
 use super::dimension::number;
-use super::judge::{DesignScorer, Effort, ROUGH, Verdict};
+use super::scorer::{DesignScorer, Effort, ROUGH, Verdict};
 use super::sweep::{design_at, point_at};
 use super::{Design, Dimension, Evaluator, Finalist, Goal, Optimum, Phase, Refusal, Trial, describe};
 use crate::runtime::threads::available_threads;

@@ -10,7 +10,7 @@ use serde_json::Value;
 use std::collections::HashMap;
 
 /// Of a reward's column in a table, which is laid out before its numbers are known.
-const LEAST_WIDTH: usize = 18;
+const MIN_WIDTH: usize = 18;
 
 pub struct Sheet {
     format: Format,
@@ -115,7 +115,7 @@ impl Sheet {
 
     fn line(&self, cells: Vec<String>, remark: &str) -> String {
         let params = self.over.iter().map(|(name, width)| name.chars().count().max(*width));
-        let widths = params.chain(self.columns.iter().map(|label| label.chars().count().max(LEAST_WIDTH)));
+        let widths = params.chain(self.columns.iter().map(|label| label.chars().count().max(MIN_WIDTH)));
         let line =
             cells.iter().zip(widths).fold(String::new(), |line, (cell, width)| line + &format!("{cell:width$}  "));
         (line + remark).replace(char::is_control, " ").trim_end().to_string() + "\n"

@@ -18,7 +18,7 @@ use std::time::Instant;
 const MAX_ELEMENTS: usize = 32;
 /// Relative to a parameter. A solver's step is smaller, as far as its error allows.
 const FIRST_STEP: f64 = 0.04;
-const LEAST_FIRST_STEP: f64 = 0.002;
+const MIN_FIRST_STEP: f64 = 0.002;
 const SHRINKING: f64 = 4.0;
 const MAX_SHRINKS: u32 = 4;
 const MAX_ROUNDS: usize = 16;
@@ -169,7 +169,7 @@ impl Study<'_> {
         if let Method::Solve(_) = method {
             let estimates = first.rewards.iter().flat_map(|reward| reward.outcome.estimates());
             let errors = estimates.filter_map(|own| Some(own.half_width().unwrap_or(f64::INFINITY) / own.value?.abs()));
-            let step = (2.0 * errors.fold(0.0, f64::max).cbrt()).clamp(LEAST_FIRST_STEP, FIRST_STEP);
+            let step = (2.0 * errors.fold(0.0, f64::max).cbrt()).clamp(MIN_FIRST_STEP, FIRST_STEP);
             self.probes
                 .iter_mut()
                 .filter(|own| !own.input.is_int)

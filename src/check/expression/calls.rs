@@ -14,7 +14,7 @@ use crate::check::typed::{Expr, ExprKind, Function, FunctionId, LocalId, PRIME, 
 use crate::diagnostic::{Diagnostic, Span};
 use crate::syntax::ast;
 
-const MOST_CALLS: u64 = 50_000_000;
+const MAX_CALLS: u64 = 50_000_000;
 
 pub struct FunctionInfo<'a> {
     pub parameters: Vec<Parameter<'a>>,
@@ -241,9 +241,9 @@ impl<'a> Checker<'a> {
         body: Expr,
     ) -> FunctionId {
         let mut calls = self.calls_in(&body);
-        if calls > MOST_CALLS {
+        if calls > MAX_CALLS {
             let message =
-                format!("`{name}` makes more than {MOST_CALLS} calls, with those of the functions that it calls");
+                format!("`{name}` makes more than {MAX_CALLS} calls, with those of the functions that it calls");
             let error = Diagnostic::new(&codes::TOO_LARGE, body.span, message);
             self.report(error.hint("name a result that is used twice with `let`"));
             calls = 0;

@@ -7,7 +7,7 @@ use crate::ir::{BinaryOp, Builtin, Conversion, Domain, Expr, ExprKind, Fold, Sou
 use crate::runtime::dist::{Dist, Family};
 use crate::runtime::word::{Run, to_real};
 
-const MOST_STEPS: u64 = 50_000_000;
+const MAX_STEPS: u64 = 50_000_000;
 const LONGEST_FORMULA: usize = 100_000;
 
 type Body<'b, 'a> = &'b mut dyn FnMut(&mut Unfolding<'a>) -> Result<()>;
@@ -16,7 +16,7 @@ impl<'a> Unfolding<'a> {
     /// Accounts for work, so that a model that unfolds without end is refused.
     pub fn step(&mut self) -> Result<()> {
         self.steps += 1;
-        if self.steps > MOST_STEPS { Err("it is too large to unfold".to_string()) } else { Ok(()) }
+        if self.steps > MAX_STEPS { Err("it is too large to unfold".to_string()) } else { Ok(()) }
     }
 
     /// The value that some words hold.

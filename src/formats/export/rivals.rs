@@ -11,7 +11,7 @@ use rustc_hash::FxHashSet;
 use std::collections::{BTreeMap, BTreeSet};
 
 /// The markings that are searched, times the size of the net.
-const MOST_WORK: usize = 30_000_000;
+const MAX_WORK: usize = 30_000_000;
 
 pub fn settle(flat: &mut Flat, net: &Net) -> Result<()> {
     let groups = flat.transitions.chunk_by(|a, b| a.source == b.source);
@@ -59,7 +59,7 @@ fn search(flat: &Flat, suspects: &BTreeSet<usize>) -> Option<BTreeSet<usize>> {
     let initial: Vec<_> = flat.places.iter().map(|(_, tokens)| *tokens).collect();
     let (mut seen, mut waiting, mut rivals) = (FxHashSet::from_iter([initial.clone()]), vec![initial], BTreeSet::new());
     while let Some(marking) = waiting.pop().filter(|_| rivals.len() < suspects.len()) {
-        if seen.len() * (marking.len() + arcs.len()) > MOST_WORK {
+        if seen.len() * (marking.len() + arcs.len()) > MAX_WORK {
             return None;
         }
         let is_enabled = |(_, [inputs, _, inhibitors]): &(&Variant, &[Vec<(usize, i64)>; 3])| {

@@ -17,9 +17,9 @@ use crate::runtime::word::Place;
 use rustc_hash::FxHashMap;
 use std::collections::BTreeMap;
 
-const MOST_COLOURS: usize = 1_000;
-const MOST_CASES: usize = 200;
-const MOST_VARIANTS: usize = 1_000_000;
+const MAX_COLOURS: usize = 1_000;
+const MAX_CASES: usize = 200;
+const MAX_VARIANTS: usize = 1_000_000;
 
 pub struct Unfolding<'a> {
     pub model: &'a Elaborated,
@@ -142,9 +142,9 @@ impl<'a> Unfolding<'a> {
         if let Some((_, place)) = holder.colours.iter().find(|(known, _)| *known == words) {
             return Ok(*place);
         }
-        if holder.colours.len() == MOST_COLOURS {
+        if holder.colours.len() == MAX_COLOURS {
             return Err(format!(
-                "`{}` can hold more than {MOST_COLOURS} different values, too many to unfold",
+                "`{}` can hold more than {MAX_COLOURS} different values, too many to unfold",
                 holder.name
             ));
         }
@@ -194,8 +194,8 @@ impl<'a> Unfolding<'a> {
             conditions.extend(needs.iter().map(|(place, count)| test(place, ">=", &Value::Word(*count))));
             conditions.extend(variant.inhibitors.iter().map(|(place, count)| test(place, "<", count)));
             cases.push((conditions, value));
-            if cases.len() > MOST_CASES {
-                return Err(format!("it has more than {MOST_CASES} cases"));
+            if cases.len() > MAX_CASES {
+                return Err(format!("it has more than {MAX_CASES} cases"));
             }
         }
         Ok(cases)
@@ -310,8 +310,8 @@ impl<'a> Unfolding<'a> {
                 let certain = if firing.chance.is_some() { firing.before_draw } else { firing.decided };
                 firings.push((self.script[..certain].to_vec(), firing));
             }
-            if firings.len() + self.flat.transitions.len() > MOST_VARIANTS {
-                return Err(format!("the unfolded net has more than {MOST_VARIANTS} transitions"));
+            if firings.len() + self.flat.transitions.len() > MAX_VARIANTS {
+                return Err(format!("the unfolded net has more than {MAX_VARIANTS} transitions"));
             }
             if !self.next_script() {
                 break;

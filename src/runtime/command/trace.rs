@@ -17,7 +17,7 @@ use crate::runtime::output::{InOrder, grouped, inert};
 
 const STRIDE: u64 = 4096;
 /// Where a trace ends if its replication never did, or if Ctrl-C was pressed.
-const MOST_FIRINGS_UNFINISHED: u64 = 1_000_000;
+const MAX_FIRINGS_UNFINISHED: u64 = 1_000_000;
 
 /// For each transition, whether one of the names of `--trace-only` means it. Without any, all are meant.
 pub fn selection(net: &Net, only: &[String]) -> Result<Vec<bool>, String> {
@@ -71,14 +71,14 @@ pub fn write(
             let stop = simulator.advance(until, STRIDE);
             (0..net.rewards.counters.len()).for_each(|counter| simulator.samples(counter).clear());
             let (firings, is_unfinished) = (simulator.take_trace(), first.end.is_none() || interrupted());
-            for firing in firings.iter().take(if is_unfinished { MOST_FIRINGS_UNFINISHED as usize } else { usize::MAX })
+            for firing in firings.iter().take(if is_unfinished { MAX_FIRINGS_UNFINISHED as usize } else { usize::MAX })
             {
                 writer.write(&firing, net, &simulator)?;
             }
             if stop != Ok(Stop::Firings) {
                 return writer.flush();
             }
-            if simulator.firings() >= MOST_FIRINGS_UNFINISHED && is_unfinished {
+            if simulator.firings() >= MAX_FIRINGS_UNFINISHED && is_unfinished {
                 warn(&format!("the trace ends after {} firings", grouped(simulator.firings())));
                 return writer.flush();
             }

@@ -10,7 +10,7 @@ use super::Dist;
 use super::log_concave::{LogConcave, Shape};
 
 /// Below this, the probability of a range is too inexact to divide by.
-const LEAST_EXACT_MASS: f64 = 1e-3;
+const MIN_EXACT_MASS: f64 = 1e-3;
 
 /// Beyond this `a + b`, the continued fraction for the beta distribution function is cut off before it converges.
 const MAX_BETA_SUM: f64 = 1e4;
@@ -139,7 +139,7 @@ impl Dist {
             Dist::Beta { a, b } if a + b > MAX_BETA_SUM => LogConcave::new(Shape::Beta { a, b }, 0.0, 1.0).split(x),
             Dist::Beta { a, b } => beta_split(a, b, x),
             Dist::Expolynomial(ref density) => density.split(x),
-            Dist::Truncated(ref inner) if inner.mass < LEAST_EXACT_MASS => inner.density().split(x),
+            Dist::Truncated(ref inner) if inner.mass < MIN_EXACT_MASS => inner.density().split(x),
             Dist::Truncated(ref inner) => {
                 let x = x.clamp(inner.low, inner.high);
                 let (below, above) = (inner.base.mass_between(inner.low, x), inner.base.mass_between(x, inner.high));

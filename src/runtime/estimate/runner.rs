@@ -99,9 +99,9 @@ pub struct Round {
 }
 
 impl Round {
-    pub fn new(replications: Range<u64>, most_blocks: usize) -> Round {
+    pub fn new(replications: Range<u64>, max_blocks: usize) -> Round {
         Round {
-            blocks: (replications.end - replications.start).min(most_blocks as u64) as usize,
+            blocks: (replications.end - replications.start).min(max_blocks as u64) as usize,
             replications,
             further: 0.0,
             fixed: false,

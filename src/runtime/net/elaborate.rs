@@ -40,7 +40,7 @@ pub(super) struct Builder<'a> {
 
 impl<'a> Builder<'a> {
     pub fn new(blueprint: &'a Arc<Blueprint>, code: &'a dyn Code, settings: &'a Settings) -> Self {
-        let steps = (settings.most_elements as i64).saturating_mul(STEPS_PER_ELEMENT);
+        let steps = (settings.max_elements as i64).saturating_mul(STEPS_PER_ELEMENT);
         let net = Net {
             blueprint: blueprint.clone(),
             initial: Context::new(Heap::new(blueprint.clone(), steps)),
@@ -87,10 +87,10 @@ impl<'a> Builder<'a> {
 
     pub fn count_elements(&mut self, more: usize, site: SiteId) -> Result<(), Fault> {
         self.elements += more;
-        if self.elements <= self.settings.most_elements {
+        if self.elements <= self.settings.max_elements {
             return Ok(());
         }
-        let most = self.settings.most_elements;
+        let most = self.settings.max_elements;
         Err(Fault::limit(site, format!("the model is too large: it may have {most} instances, places and transitions")))
     }
 

@@ -100,14 +100,14 @@ pub struct Settings {
     /// The rewards to report; all of the prime page's if empty.
     pub rewards: Vec<String>,
     /// The most instances, places and transitions, together.
-    pub most_elements: usize,
+    pub max_elements: usize,
     /// Each transition has random streams of its own.
     pub common_numbers: bool,
 }
 
 impl Default for Settings {
     fn default() -> Self {
-        Settings { params: Vec::new(), rewards: Vec::new(), most_elements: 4_000_000, common_numbers: false }
+        Settings { params: Vec::new(), rewards: Vec::new(), max_elements: 4_000_000, common_numbers: false }
     }
 }
 

@@ -2,7 +2,7 @@
 
 use super::Estimate;
 
-const MOST_DIGITS: i32 = 10;
+const MAX_DIGITS: i32 = 10;
 /// An interval that is so many times as wide as its value is large says nothing of that value's digits.
 pub(super) const MAX_SPREAD: f64 = 100.0;
 
@@ -26,7 +26,7 @@ impl Estimate {
         };
         let size = if value == 0.0 { high.abs().max(low.abs()) } else { value.abs() };
         if low == high || size < 1e-290 {
-            return [value, low, high].map(|x| Some(significant(x, MOST_DIGITS as usize)));
+            return [value, low, high].map(|x| Some(significant(x, MAX_DIGITS as usize)));
         }
         let magnitude = |x: f64| x.log10().floor() as i32;
         // Far from a value, the ends of its interval have scales of their own.
@@ -37,7 +37,7 @@ impl Estimate {
             };
             return [value, outwards(low, f64::floor), outwards(high, f64::ceil)].map(|x| Some(significant(x, 2)));
         }
-        let last = (magnitude((high - low) / 2.0) - 1).clamp(magnitude(size) - MOST_DIGITS + 1, magnitude(size));
+        let last = (magnitude((high - low) / 2.0) - 1).clamp(magnitude(size) - MAX_DIGITS + 1, magnitude(size));
         // Rounding may carry the value up to the next power of ten.
         let exponent = if is_plain(size) { 0 } else { magnitude(size + 10f64.powi(last) / 2.0) };
         let last = last.min(exponent);

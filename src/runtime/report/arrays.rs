@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 
 pub const MOST_LINES: usize = 12;
 /// With more whole numbers than this as its indices, an array is drawn as a curve.
-const MOST_BARS: usize = 12;
+const MAX_BARS: usize = 12;
 
 /// The members of an array of rewards, or one reward.
 pub struct Array<'r> {
@@ -82,7 +82,7 @@ impl Array<'_> {
             }
         }
         let numbers: Option<Vec<f64>> = labels.names.iter().map(|label| label.parse().ok()).collect();
-        let numbers = numbers.filter(|numbers| numbers.len() > MOST_BARS || points.len() > 1 && numbers.len() > 5);
+        let numbers = numbers.filter(|numbers| numbers.len() > MAX_BARS || points.len() > 1 && numbers.len() > 5);
         let (x_label, axis) = match &numbers {
             _ if labels.names.is_empty() => ("time", Axis::Linear),
             Some(_) => ("index", Axis::Linear),

@@ -9,7 +9,7 @@ const TOP: f64 = 10.0;
 const BOTTOM: f64 = 190.0;
 const RIGHT: f64 = WIDTH - 16.0;
 pub const CHARACTER_WIDTH: f64 = 6.4;
-const MOST_DOTS: usize = 40;
+const MAX_DOTS: usize = 40;
 /// Told apart under the common kinds of colour blindness (after Okabe and Ito), and by their dashes in print.
 pub const COLOURS: [&str; 6] = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#52606d"];
 const DASHES: [&str; 4] = ["none", "7 3", "2 3", "9 3 2 3"];
@@ -129,7 +129,7 @@ impl Mark {
                         "<polyline points=\"{line}\" fill=\"none\" stroke=\"{colour}\" stroke-width=\"1.6\" stroke-dasharray=\"{dashes}\"/>"
                     );
                 }
-                svg.extend(points.iter().filter(|_| points.len() <= MOST_DOTS).map(dot));
+                svg.extend(points.iter().filter(|_| points.len() <= MAX_DOTS).map(dot));
             }
             Mark::Dots(points) => {
                 svg.extend(points.iter().map(|point| whisker(x.at(point.0), point.1, colour) + &dot(point)))

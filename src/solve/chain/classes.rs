@@ -4,7 +4,7 @@ use super::Chain;
 use crate::runtime::word::NONE;
 
 /// The passes that the quick test for irreducibility may take.
-const MOST_PASSES: usize = 24;
+const MAX_PASSES: usize = 24;
 
 pub struct Classes {
     /// The closed class of each state, or `NONE` if it is transient. They are numbered by their first states.
@@ -62,7 +62,7 @@ fn is_plainly_irreducible(chain: &Chain) -> bool {
     }
     marked[1..].fill(false);
     let mut doubtful: Vec<u32> = (1..chain.len() as u32).collect();
-    for _ in 0..MOST_PASSES {
+    for _ in 0..MAX_PASSES {
         let before = doubtful.len();
         doubtful.retain(|&state| {
             marked[state as usize] = chain.edges(state as usize).iter().any(|edge| marked[edge.target as usize]);

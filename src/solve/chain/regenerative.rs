@@ -74,8 +74,8 @@ impl<'a> Process<'a> {
         Process { chain, task, groups, unclocked, regenerates, runs: Runs::default() }
     }
 
-    /// Gives up if building the chain looks like taking more than `most_work`.
-    fn by_embedded_chain(&mut self, most_work: f64) -> Result<Option<Occupancy>, Fault> {
+    /// Gives up if building the chain looks like taking more than `max_work`.
+    fn by_embedded_chain(&mut self, max_work: f64) -> Result<Option<Occupancy>, Fault> {
         let (chain, task) = (self.chain, Task { tolerance: 1e-15, ..self.task });
         let clocked =
             self.groups.iter().flat_map(|group| &group.members).filter(|&&state| self.regenerates[state as usize]);
@@ -93,7 +93,7 @@ impl<'a> Process<'a> {
                 });
                 embedded.add_state(targets.drain(..).map(|target| (target, std::mem::take(&mut row[target]))));
                 let share = (embedded.len() as f64 / rows).max(0.02);
-                if self.runs.work - work_before > most_work * share && rows > 8.0
+                if self.runs.work - work_before > max_work * share && rows > 8.0
                     || 4 * embedded.bytes() > task.budget.bytes
                 {
                     return Ok(None);

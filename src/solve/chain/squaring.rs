@@ -6,7 +6,7 @@ use crate::runtime::fault::Fault;
 use crate::solve::budget::{Budget, Progress};
 use crate::solve::value::ROUNDING;
 
-const MOST_STATES: usize = 4000;
+const MAX_STATES: usize = 4000;
 /// The Poisson terms that a short time takes, down to underflow.
 const TERMS: f64 = 170.0;
 
@@ -21,7 +21,7 @@ pub fn cost(chain: &Chain, jumps: f64, passages: usize, budget: &Budget) -> f64 
     let short = TERMS * (states + 3.0 * passages) * (chain.edge_count() as f64 + 3.0 * states);
     let squarings = (jumps + 2.0).log2() * states * states * (states + 2.0 * passages) / 4.0;
     let fits = 16.0 * states * (states + passages) <= budget.bytes as f64;
-    if chain.len() <= MOST_STATES && fits { short + squarings } else { f64::INFINITY }
+    if chain.len() <= MAX_STATES && fits { short + squarings } else { f64::INFINITY }
 }
 
 /// The distribution at each instant or its integral over each window, and their relative error.

@@ -5,7 +5,7 @@ use crate::solve::chain::Span;
 use crate::solve::law::{EXACTNESS, Law, common_unit, integrals, whole};
 
 /// The most steps that the first run takes for the sake of fixed delays.
-const MOST_STEPS: f64 = 100_000.0;
+const MAX_STEPS: f64 = 100_000.0;
 /// A delay that reads `now` has ever new laws. So many of the first stand for all in the choice of the step.
 const TYPICAL_DATED: u32 = 4;
 
@@ -51,7 +51,7 @@ impl Lattice {
         by_atoms.sort_by_key(|(law, _)| law.atoms.len());
         for (law, number) in by_atoms {
             let least =
-                if law.atoms.len() > 8 && trial(law).is_none() { wanted / 64.0 } else { 0.0 }.max(length / MOST_STEPS);
+                if law.atoms.len() > 8 && trial(law).is_none() { wanted / 64.0 } else { 0.0 }.max(length / MAX_STEPS);
             let mut atoms = law.atoms.iter().map(|atom| atom.0).take_while(|&atom| atom <= horizon * (1.0 + EXACTNESS));
             match atoms.try_fold(unit, |unit, atom| common_unit(unit, atom, least).map(Some)) {
                 Some(finer) => unit = finer,

@@ -16,8 +16,8 @@ use std::ops::Range;
 
 /// The law of an exponential delay whose rate is read in each state.
 pub const FOLLOWS: u32 = 0;
-const MOST_LAWS: usize = 100_000;
-const MOST_ACTIVITIES: usize = 5000;
+const MAX_LAWS: usize = 100_000;
+const MAX_ACTIVITIES: usize = 5000;
 
 #[derive(Clone, Debug)]
 pub struct Activity {
@@ -74,8 +74,8 @@ impl Laws {
                 self.all[law as usize].dist == *dist && self.all[law as usize].dated.is_some() == is_dated
             }) {
                 Some(&law) => law,
-                None if self.all.len() > MOST_LAWS => {
-                    return Err(format!("there are over {MOST_LAWS} different delays"));
+                None if self.all.len() > MAX_LAWS => {
+                    return Err(format!("there are over {MAX_LAWS} different delays"));
                 }
                 None => {
                     let mut law = Law::new(dist)?;
@@ -388,8 +388,8 @@ impl<'a> Stepper<'a> {
         while self.activities[own.clone()].iter().filter(is_running).count() < degree
             && self.bind(transition, degree, &held)?
         {
-            if self.activities.len() >= MOST_ACTIVITIES {
-                return Err(Fault::limit(None, format!("more than {MOST_ACTIVITIES} activities would run at once")));
+            if self.activities.len() >= MAX_ACTIVITIES {
+                return Err(Fault::limit(None, format!("more than {MAX_ACTIVITIES} activities would run at once")));
             }
             if rule.mode == Mode::Single {
                 self.activities.drain(own.clone());

@@ -14,7 +14,7 @@ use crate::solve::budget::{Budget, Progress};
 use rustc_hash::FxHashMap;
 
 /// The words by which a state may be longer than the initial one.
-const MOST_GROWTH: usize = 10_000;
+const MAX_GROWTH: usize = 10_000;
 
 pub struct Explorer<'a> {
     pub stepper: Stepper<'a>,
@@ -102,7 +102,7 @@ impl<'a> Explorer<'a> {
         let (stepper, mut flat) = (Stepper::new(subject.net, subject.code, shape), Flat::default());
         stepper.write(&stepper.shape, &mut flat);
         let (states, tallies, origins, steps, instant, targets, words) = Default::default();
-        let (growth, longest) = (Growth::new(subject.net), 4 * flat.words.len() + MOST_GROWTH);
+        let (growth, longest) = (Growth::new(subject.net), 4 * flat.words.len() + MAX_GROWTH);
         let outcomes = Outcomes::default();
         let mut explorer = Explorer {
             stepper,

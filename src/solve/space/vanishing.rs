@@ -9,7 +9,7 @@ use crate::runtime::word::{NONE, Word};
 use crate::solve::chain::{Chain, Classes, Effort, eliminate};
 use crate::solve::wording::listed;
 
-const MOST_STATES: usize = 5_000_000;
+const MAX_STATES: usize = 5_000_000;
 
 /// The vanishing states that one firing can lead through. The first is where it starts.
 #[derive(Default)]
@@ -105,7 +105,7 @@ impl Explorer<'_> {
     fn check_size(&self, instant: &Instant) -> Result<(), Fault> {
         self.check_limits()?;
         let bytes = instant.states.bytes() + instant.links.len() * size_of::<Link>();
-        if instant.states.len() <= MOST_STATES.min(self.budget.states.max(100_000)) && bytes <= self.budget.bytes / 2 {
+        if instant.states.len() <= MAX_STATES.min(self.budget.states.max(100_000)) && bytes <= self.budget.bytes / 2 {
             return Ok(());
         }
         let names = self.names(&instant.links[instant.links.len() / 2..].iter().collect::<Vec<_>>());

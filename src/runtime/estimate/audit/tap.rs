@@ -22,14 +22,14 @@ pub struct Tap {
     gap: u64,
     /// The steps so far by the general operations, the most that there may be, and when the next burst begins.
     steps: u64,
-    pub most_steps: u64,
+    pub max_steps: u64,
     resume: u64,
     /// The times between which the tap works.
     pub span: [f64; 2],
     /// A delay that is longer counts as possible at any time, with its inverse as its rate.
     pub long_delay: f64,
     /// The firings after which a forced replication is given up.
-    most_firings: u64,
+    max_firings: u64,
     pub is_endless: bool,
     wanted: u64,
     /// The latest step was a forced firing, so the next is left to chance.
@@ -67,11 +67,11 @@ impl Tap {
             classifier,
             gap: (BURST as f64 * (firings / steps - 1.0)) as u64,
             steps: 0,
-            most_steps: (16.0 * steps) as u64 + BURST,
+            max_steps: (16.0 * steps) as u64 + BURST,
             resume: 0,
             span: [0.0, f64::INFINITY],
             long_delay: f64::INFINITY,
-            most_firings: (64.0 * firings) as u64 + 2_000_000,
+            max_firings: (64.0 * firings) as u64 + 2_000_000,
             is_endless: false,
             wanted: 0,
             rests: false,
@@ -93,7 +93,7 @@ impl Tap {
 
     /// It leaves every step to the step program.
     pub fn idle(&self) -> Tap {
-        Tap { most_steps: 0, ..self.clone() }
+        Tap { max_steps: 0, ..self.clone() }
     }
 
     fn aim(&self) -> Option<Aim> {
@@ -111,12 +111,12 @@ impl Tap {
         until: f64,
     ) -> Result<Stop, Halt> {
         let (now, firings) = (simulator.now(), simulator.firings());
-        if firings > self.most_firings && self.was_forced() {
+        if firings > self.max_firings && self.was_forced() {
             self.is_endless = true;
             return Err(Fault::limit(None, "a forced replication takes too long").into());
         }
         let is_over =
-            self.steps >= self.most_steps || now >= self.span[1] || self.aim().is_some_and(|aim| aim.times == 0);
+            self.steps >= self.max_steps || now >= self.span[1] || self.aim().is_some_and(|aim| aim.times == 0);
         if is_over {
             return reporter.step(simulator, until, STRIDE);
         }

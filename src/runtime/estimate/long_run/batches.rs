@@ -9,7 +9,7 @@ use crate::runtime::estimate::tally::{Block, Tally};
 pub const SEGMENTS: usize = 64;
 const BATCHES: usize = 16;
 /// The segments that are left out at least, unless the warm-up is given.
-const LEAST_CUT: usize = 2;
+const MIN_CUT: usize = 2;
 pub const ORIGIN: Origin = Origin { paths: 1, halves: None };
 
 /// The segments differ in length by the multiples of the golden ratio, lest they all fit one period.
@@ -33,7 +33,7 @@ pub fn batch(
     let mut cut = 0;
     if may_cut && segments >= BATCHES {
         let transients = series(&regroup(columns, path, 0..segments, segments)).into_iter().flatten();
-        cut = transients.map(|slot| 2 * transient(&slot.without)).fold(LEAST_CUT, usize::max).min(segments / 2);
+        cut = transients.map(|slot| 2 * transient(&slot.without)).fold(MIN_CUT, usize::max).min(segments / 2);
     }
     let tally = regroup(columns, path, cut..segments, BATCHES.min(segments - cut));
     let mut trends = vec![Trend::default(); rewards];

@@ -153,8 +153,7 @@ impl<'f, 'a> FollowUp<'f, 'a> {
     ) -> Result<Comparison, Halt> {
         let (path, firings) = (self.study.plain_path(length), (self.each * length / self.whole).max(1.0));
         let mut tap = Tap::new(self.classifier.clone(), firings, firings);
-        tap.most_steps =
-            (audit::general_steps(self.study.net, 0) * if times > REPEATS { 8.0 } else { 1.0 }) as u64 + 16;
+        tap.max_steps = (audit::general_steps(self.study.net, 0) * if times > REPEATS { 8.0 } else { 1.0 }) as u64 + 16;
         tap.span = [if candidate.per_time > 0.0 { length / 8.0 } else { 0.0 }, 0.4 * length];
         tap.long_delay = self.whole / 2.0;
         let key = (length.to_bits(), paths);

@@ -39,7 +39,7 @@ pub fn climb(mut scheme: Scheme, target: Target, is_patient: bool, runner: &mut 
     loop {
         let frontier = levels.frontier();
         let counters = net.rewards.counters.len();
-        let replication = Pilot { scheme: &scheme, target, long_run, counters, most_firings: 8.0 * MAX_ROUND_WORK };
+        let replication = Pilot { scheme: &scheme, target, long_run, counters, max_firings: 8.0 * MAX_ROUND_WORK };
         let sums = replication.round(first..first + paths, runner)?;
         first += paths;
         levels.add(&sums[HEADER..], paths as f64, sums[HIT_COUNT], &scheme.copies);
@@ -118,7 +118,7 @@ struct Pilot<'p> {
     long_run: bool,
     counters: usize,
     /// A path whose retrials take more shows that the levels do not describe the model.
-    most_firings: f64,
+    max_firings: f64,
 }
 
 impl Pilot<'_> {
@@ -201,7 +201,7 @@ impl Course for Climb<'_> {
             self.sums[HIT_COUNT] += 1.0;
             self.note_lead(simulator, trial);
         }
-        self.sums[OVERRUN] = f64::from(self.firings > self.pilot.most_firings);
+        self.sums[OVERRUN] = f64::from(self.firings > self.pilot.max_firings);
         self.collect(simulator, trial);
         self.sums[OVERRUN] == 0.0 && !(hit && matches!(self.pilot.target, Target::FirstVisit(_)))
     }

@@ -30,7 +30,7 @@ pub struct Path {
     /// By measure: where a replication has its value.
     pub sources: Vec<Option<Source>>,
     /// Ascending in time.
-    pub agenda: Vec<(f64, Reading)>,
+    pub schedule: Vec<(f64, Reading)>,
     /// Those of other studies, whose values would pile up.
     sampled: Vec<CounterId>,
     pub horizon: f64,
@@ -128,7 +128,7 @@ impl Path {
             passages: Vec::new(),
             reaches: Vec::new(),
             sources: vec![None; net.rewards.measures.len()],
-            agenda: Vec::new(),
+            schedule: Vec::new(),
             sampled: (0..is_foreign.len()).filter(|&counter| is_foreign[counter]).collect(),
             horizon: options.horizon.unwrap_or(f64::INFINITY),
             census_interval: size(net).max(1 << 16),
@@ -146,15 +146,15 @@ impl Path {
         }
         let starts_at_zero =
             |(time, reading): &(f64, Reading)| *time == 0.0 && matches!(reading, Reading::Gauge { .. });
-        if path.agenda.iter().any(starts_at_zero) || path.reaches.iter().any(|reach| reach.times.contains(&0.0)) {
-            path.agenda.push((0.0, Reading::Start));
+        if path.schedule.iter().any(starts_at_zero) || path.reaches.iter().any(|reach| reach.times.contains(&0.0)) {
+            path.schedule.push((0.0, Reading::Start));
         }
         for (position, reach) in path.reaches.iter().enumerate() {
             let last = reach.times.iter().copied().fold(0.0, f64::max);
             let times = [(reach.from > 0.0).then_some(reach.from), last.is_finite().then_some(last)];
-            path.agenda.extend(times.into_iter().flatten().map(|time| (time, Reading::Reach { reach: position })));
+            path.schedule.extend(times.into_iter().flatten().map(|time| (time, Reading::Reach { reach: position })));
         }
-        path.agenda.sort_by(|a, b| a.0.total_cmp(&b.0));
+        path.schedule.sort_by(|a, b| a.0.total_cmp(&b.0));
         path
     }
 
@@ -163,8 +163,8 @@ impl Path {
         let average = matches!(kind, MeasureKind::TimeAverage { .. } | MeasureKind::Throughput { .. });
         let mut over = |window: Window, reading: &dyn Fn(f64) -> Reading| {
             // The firings at time zero belong to a window that starts there.
-            self.agenda.extend((window.from > 0.0).then(|| (window.from, reading(0.0))));
-            self.agenda.push((window.to, reading(if average { 1.0 / (window.to - window.from) } else { 1.0 })));
+            self.schedule.extend((window.from > 0.0).then(|| (window.from, reading(0.0))));
+            self.schedule.push((window.to, reading(if average { 1.0 / (window.to - window.from) } else { 1.0 })));
         };
         let (mut points, mut others) = (1, 0);
         match *kind {
@@ -177,7 +177,7 @@ impl Path {
             }
             MeasureKind::At { gauge, ref times } => {
                 points = times.len();
-                self.agenda
+                self.schedule
                     .extend(times.iter().zip(column..).map(|(&time, column)| (time, Reading::Gauge { gauge, column })));
             }
             MeasureKind::Reach { condition: goal, ref times } => {
@@ -241,11 +241,12 @@ impl Path {
         let (summary, position) = (self.summaries.len(), self.series.len());
         self.summaries.push(Summary::new(measure, statistic, options, &mut self.shape));
         match (period, series) {
-            (Period::At(time), Series::State(gauge)) => self.agenda.push((time, Reading::Sample { gauge, summary })),
+            (Period::At(time), Series::State(gauge)) => self.schedule.push((time, Reading::Sample { gauge, summary })),
             (Period::Window(Window { from, to }), _) => {
                 self.series.push(Collection { series, summary, opens_at_once: from == 0.0 });
-                self.agenda.extend((from > 0.0).then_some((from, Reading::Series { series: position, is_open: true })));
-                self.agenda.push((to, Reading::Series { series: position, is_open: false }));
+                self.schedule
+                    .extend((from > 0.0).then_some((from, Reading::Series { series: position, is_open: true })));
+                self.schedule.push((to, Reading::Series { series: position, is_open: false }));
             }
             (Period::Until(condition), _) => {
                 self.series.push(Collection { series, summary, opens_at_once: true });

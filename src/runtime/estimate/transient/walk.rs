@@ -112,10 +112,10 @@ impl Walk<'_, '_, '_> {
 
     fn follow_agenda(&mut self) -> Result<(), Halt> {
         let (path, mut reached) = (self.path, -1.0);
-        'agenda: for &(time, reading) in &path.agenda {
+        'schedule: for &(time, reading) in &path.schedule {
             while reached < time {
                 if matches!(reading, Reading::Reach { reach } if self.stages[reach] == Stage::Decided) {
-                    continue 'agenda;
+                    continue 'schedule;
                 }
                 if let Stop::Time | Stop::Dead = self.step(time)? {
                     reached = time;

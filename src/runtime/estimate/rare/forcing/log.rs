@@ -14,7 +14,7 @@ pub struct Log {
     pub paths: f64,
     /// The steps of all trials, the most that there may be, and those of the original paths.
     pub steps: f64,
-    pub most_steps: f64,
+    pub max_steps: f64,
     pub original_steps: f64,
     /// The weighted sum of the scores, and their number.
     pub score: f64,
@@ -54,8 +54,8 @@ pub struct Trail {
 }
 
 impl Log {
-    pub fn new(most_steps: f64) -> Log {
-        Log { most_steps, ..Log::default() }
+    pub fn new(max_steps: f64) -> Log {
+        Log { max_steps, ..Log::default() }
     }
 
     fn position(&mut self, blank: Node) -> usize {

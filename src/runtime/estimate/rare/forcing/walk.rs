@@ -33,14 +33,14 @@ impl Table {
         let rng = stream(worker.seed, purpose + RETRIALS, index);
         let Worker { simulator, sums, reporter, spares, .. } = worker;
         let (course, lists) = (course(sums), Vec::new());
-        let mut walker = Walker { table: self, scheme, course, reporter, spares, lists, rng, steering: None, log };
+        let mut walker = ForcedPath { table: self, scheme, course, reporter, spares, lists, rng, steering: None, log };
         walker.follow(simulator, Traveller { trial: Trial::ORIGINAL, trail: Trail::default() })?;
         walker.reporter.credit(1.0);
         Ok(walker.course)
     }
 }
 
-struct Walker<'s, 'a, 'round, C> {
+struct ForcedPath<'s, 'a, 'round, C> {
     table: &'s Table,
     scheme: &'s Scheme,
     course: C,
@@ -74,12 +74,12 @@ struct Step<'s, 'a> {
     forced: &'s [(u32, u32)],
 }
 
-impl<'a, C: Course> Walker<'_, 'a, '_, C> {
+impl<'a, C: Course> ForcedPath<'_, 'a, '_, C> {
     fn follow(&mut self, simulator: &mut Simulator<'a>, mut own: Traveller) -> Result<(), Halt> {
         let mut hazards = self.lists.pop().unwrap_or_default();
         while let Some(Phase { end, splits }) = self.course.phase(own.trial.phase) {
             let goes_on = match splits {
-                _ if self.log.as_ref().is_some_and(|log| log.steps > log.most_steps) => false,
+                _ if self.log.as_ref().is_some_and(|log| log.steps > log.max_steps) => false,
                 true => self.visit(simulator, &mut own, end, &mut hazards)?,
                 false => own.trial.is_original() && self.pass_unsplit(simulator, &mut own, end)?,
             };
