@@ -1,6 +1,7 @@
 //! What a firing does to the marking (rule 2).
 
 use super::Machine;
+use super::machine::Move;
 
 use crate::runtime::arithmetic::add_tokens;
 use crate::runtime::blueprint::Order;
@@ -8,14 +9,6 @@ use crate::runtime::fault::Fault;
 use crate::runtime::net::{Rule, Slot};
 use crate::runtime::state::{Change, Token};
 use crate::runtime::word::{NONE, Place, Word};
-
-/// A token that has entered or left a bag that transitions with several servers keep track of.
-#[derive(Clone, Copy, Debug)]
-pub struct Move {
-    pub bag: u32,
-    pub token: Token,
-    pub has_left: bool,
-}
 
 impl Machine<'_> {
     /// Fires a transition with the binding in the context.

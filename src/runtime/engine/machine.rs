@@ -1,6 +1,5 @@
 //! When a transition is enabled (rule 1), apart from the search for its tokens.
 
-use super::firing::Move;
 use crate::runtime::arithmetic::{self, checked_weight};
 use crate::runtime::code::{Code, Routine, Scope};
 use crate::runtime::fault::Fault;
@@ -243,4 +242,12 @@ impl<'a> Machine<'a> {
         }
         shown.join(", ")
     }
+}
+
+/// A token that has entered or left a bag that transitions with several servers keep track of.
+#[derive(Clone, Copy, Debug)]
+pub struct Move {
+    pub bag: u32,
+    pub token: Token,
+    pub has_left: bool,
 }

@@ -22,6 +22,7 @@ mod reservations;
 mod rewards;
 mod scripted;
 mod select;
+mod servers;
 mod shares;
 mod single_step;
 mod speed;

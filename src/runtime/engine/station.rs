@@ -3,14 +3,12 @@
 use super::Simulator;
 use super::layout::{control, phase};
 use super::progress::{Activity, Progress};
-use super::reservations::Reservations;
 use crate::runtime::fault::{Checked, Fault};
 use crate::runtime::memory;
-use crate::runtime::net::{self, Net, Rule, Slot};
-use crate::runtime::state::{Token, reusable};
+use crate::runtime::net::{Rule, Slot};
+use crate::runtime::state::Token;
 use crate::runtime::trusted::Trusted;
 use crate::runtime::word::Word;
-use std::collections::VecDeque;
 
 const MAX_ACTIVITIES: usize = 12_000_000;
 /// The memory that one activity takes, with its event.
@@ -19,26 +17,6 @@ const ACTIVITY_BYTES: u64 = 160;
 /// Up to this many free tokens, it is quicker to look through them than through the tokens of one value.
 const FEW_FREE: usize = 8;
 
-reusable! {
-    #[derive(Debug)]
-    pub struct Station {
-        transition: u32,
-        /// The address of the number of busy servers.
-        busy: usize,
-        /// The activities that it has had, the running ones first.
-        servers: Trusted<u32>,
-/// See [`net::Station::serves_all`]. It is the offset of the link in a record.
-stack_link: Option<usize>,
-        pub reservations: Reservations,
-        /// The activities that have lost a token in this firing.
-        lost_token: Vec<u32>,
-        /// The tokens for which no stand-in was free in this firing.
-        missed: Vec<Token>,
-        /// The serial and number of each activity that is due at this instant, in the order they started.
-        pub tied: VecDeque<(u64, u32)>,
-    }
-}
-
 fn room_for_activity(running: usize) -> Result<(), String> {
     if running >= MAX_ACTIVITIES {
         return Err(format!("more than {MAX_ACTIVITIES} activities would run at once"));
@@ -46,27 +24,6 @@ fn room_for_activity(running: usize) -> Result<(), String> {
     // The tables double at each power of two, and the path may then be copied.
     let more = if running.is_power_of_two() { 3 * running as u64 * ACTIVITY_BYTES } else { 0 };
     memory::require(more).map_err(|cause| format!("more than {running} activities at once {cause}"))
-}
-
-impl Station {
-    pub fn new(net: &Net, station: &net::Station) -> Self {
-        let rule = &net.tables.rules[station.transition as usize];
-        let bag = station.listed.map(|slot| rule.slots.of(&net.tables.slots)[slot as usize].place.bag);
-        let listing = |bag| Reservations::listing(&net.initial.marking, bag, station.offset);
-        let (servers, lost_token, missed, tied) = Default::default();
-        let (transition, busy, reservations) =
-            (station.transition, rule.held as usize, bag.map_or_else(Reservations::unlisted, listing));
-        Station {
-            transition,
-            busy,
-            servers,
-            stack_link: station.serves_all.then_some(station.offset as usize),
-            reservations,
-            lost_token,
-            missed,
-            tied,
-        }
-    }
 }
 
 impl Progress {

@@ -1,6 +1,6 @@
 //! Creates the instances, places, variables and transitions that a blueprint declares.
 
-use super::footprint::Topics;
+use super::topics::Topics;
 use super::{
     Blueprint, BuildError, ImpulseReward, Instance, Listener, Net, Origin, PlaceDeclaration, Seniority, Settings,
 };

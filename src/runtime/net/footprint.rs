@@ -2,44 +2,18 @@
 
 use super::Listener;
 use super::elaborate::Builder;
+use super::topics::Topic;
 use crate::runtime::blueprint::{Footprint, Operand, Path, Step};
 use crate::runtime::code::Scope;
 use crate::runtime::word::{Place, Run, Word};
-use rustc_hash::FxHashMap;
 
 /// A variable with more words than this is watched as a topic.
 const FEW_WORDS: u32 = 8;
-
-/// A topic stands for many cells, such as those of an array of places. With it, n transitions that each watch the whole
-/// array make 2n connections and not n².
-#[derive(Default)]
-pub(super) struct Topics {
-    known: FxHashMap<Vec<Word>, usize>,
-    all: Vec<Topic>,
-}
-
-struct Topic {
-    signals: Vec<u32>,
-    has_capacity: bool,
-    heard: bool,
-    written: bool,
-    exposed: bool,
-}
 
 #[derive(Clone, Copy)]
 pub(super) enum Reach {
     Signals(Run),
     Topic(usize),
-}
-
-impl Topics {
-    pub fn signals(&self, topic: usize) -> &[u32] {
-        &self.all[topic].signals
-    }
-
-    pub fn len(&self) -> usize {
-        self.all.len()
-    }
 }
 
 impl Builder<'_> {

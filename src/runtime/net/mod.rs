@@ -9,6 +9,7 @@ mod measures;
 mod names;
 mod operand;
 mod params;
+mod topics;
 
 mod pools;
 mod reward;

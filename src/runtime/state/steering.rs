@@ -1,6 +1,5 @@
 //! Notes the unlikely outcomes that a step could have had, and forces some of them.
 
-use super::Chance;
 use crate::runtime::blueprint::SiteId;
 use crate::runtime::dist::Dist;
 
@@ -110,25 +109,5 @@ impl Steering {
         }
         self.unlikely[first..].iter_mut().for_each(|possible| possible.taken = possible.option as usize == taken);
         taken
-    }
-}
-
-impl Chance {
-    /// The part of a distribution to draw from, or the value that is forced.
-    #[cold]
-    pub(super) fn steer<'d>(&mut self, dist: &'d Dist, site: SiteId, is_delay: bool) -> Result<&'d Dist, f64> {
-        let Dist::Mixture(mixture) = dist else {
-            let Some(steering) = self.steering.as_mut().filter(|_| dist.has_wild_tail()) else { return Ok(dist) };
-            let class = Class::new(Outcome::Tail(site), 1.0);
-            steering.tails.push((class, dist.clone(), is_delay));
-            let forced = steering.aim.as_mut().and_then(|aim| aim.is_due(class, 1.0).then_some(aim.survival));
-            return forced.map_or(Ok(dist), |survival| Err(dist.with_survival(survival)));
-        };
-        let shares: Vec<f64> = mixture.parts.iter().map(|part| part.0).collect();
-        let mut branch = self.draw_weighted(&shares, 1.0);
-        if let Some(steering) = &mut self.steering {
-            branch = steering.choose(&shares, branch, &|branch| Outcome::Branch(site, branch as u32));
-        }
-        self.steer(&mixture.parts[branch].1, site, is_delay)
     }
 }
