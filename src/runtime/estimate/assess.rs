@@ -1,7 +1,7 @@
 //! Gives each reward its interval, and works out what more it needs of each study.
 
 use super::audit::{Allowance, is_wild};
-use super::sample::{Calculator, Doubt, ROUNDING, Slot, measures_in};
+use super::sample::{Calculator, Doubt, Need, ROUNDING, Slot, measures_in};
 use super::spread::{Spread, student};
 use super::{Flaw, Options, Study};
 use crate::runtime::net::{Axis, Fault, Formula, MeasureId, Net, Reward};
@@ -16,15 +16,6 @@ const THOROUGH_IF_SPLIT: f64 = 3.0;
 const MAX_SKEWNESS: f64 = 0.2;
 /// The measures of one reward whose slack is tried, since each try evaluates the whole formula.
 const MAX_TRIED: usize = 32;
-
-/// By what factors a study should grow. One or less means not at all.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Need {
-    /// In number or in length, as is best.
-    pub effort: f64,
-    pub replications: f64,
-    pub length: f64,
-}
 
 #[derive(Debug)]
 pub struct Assessment {

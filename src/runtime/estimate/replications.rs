@@ -4,9 +4,11 @@ use std::ops::ControlFlow;
 
 use super::Study;
 use super::assess::point_count;
-use super::runner::{Halt, Replication, Round, Runner};
+use super::round::{Halt, Round};
+use super::runner::Runner;
 use super::sample::{Calculator, Sample};
 use super::tally::{Shape, Tally};
+use super::worker::Replication;
 use crate::runtime::net::Fault;
 use crate::runtime::output::Results;
 

@@ -1,14 +1,17 @@
 //! Runs blocks of replications on threads and hands them back in order, so that threads change no digit.
 
 use std::collections::BTreeMap;
-use std::ops::{ControlFlow, Range};
+use std::ops::ControlFlow;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Mutex, mpsc};
 use std::time::{Duration, Instant};
 
-use super::portion::{Kept, Portion, Shard};
+use super::portion::{Kept, Portion};
+use super::reporter::{PARTS, Signals, stride};
+use super::round::{Halt, Round, size};
+use super::streams::stream;
 use super::tally::Block;
-use super::worker::{Delivery, PARTS, Signals, Worker, stream, stride};
+use super::worker::{Delivery, Replication, Worker};
 use super::{Control, Options, Progress};
 use crate::runtime::engine::Engine;
 use crate::runtime::engine::Simulator;
@@ -42,27 +45,6 @@ pub struct Runner<'a> {
     stopped: Option<Halt>,
 }
 
-/// Why a simulation cannot go on.
-#[derive(Clone, Debug)]
-pub enum Halt {
-    Fault(Fault),
-    OutOfTime,
-    Stopped,
-}
-
-impl From<Fault> for Halt {
-    fn from(fault: Fault) -> Self {
-        Halt::Fault(fault)
-    }
-}
-
-/// A way to run one replication.
-pub trait Replication: Sync {
-    fn empty_block(&self) -> Block;
-    /// Adds a replication to the block. `Break` leaves out the rest of the block.
-    fn walk(&self, worker: &mut Worker, index: u64, block: &mut Block) -> Result<ControlFlow<()>, Halt>;
-}
-
 pub type Job<'j, T> = dyn Fn(&mut Worker, usize) -> Result<T, Halt> + Sync + 'j;
 
 /// Replications whose results are not sums.
@@ -82,46 +64,6 @@ impl<T: Send> Replication for Jobs<'_, T> {
             results.insert(index, result);
         }
         Ok(ControlFlow::Continue(()))
-    }
-}
-
-/// Consecutive replications, cut into blocks.
-#[derive(Clone, Debug)]
-pub struct Round {
-    pub replications: Range<u64>,
-    pub blocks: usize,
-    /// How many replications are expected to follow.
-    pub further: f64,
-    /// It is a whole fixed effort, which shards divide.
-    pub fixed: bool,
-    /// The blocks that this process runs.
-    pub share: Shard,
-}
-
-impl Round {
-    pub fn new(replications: Range<u64>, max_blocks: usize) -> Round {
-        Round {
-            blocks: (replications.end - replications.start).min(max_blocks as u64) as usize,
-            replications,
-            further: 0.0,
-            fixed: false,
-            share: Shard { index: 0, count: 1 },
-        }
-    }
-
-    pub fn own_blocks(&self) -> usize {
-        self.blocks.saturating_sub(self.share.index).div_ceil(self.share.count)
-    }
-
-    fn position(&self, own: usize) -> usize {
-        self.share.index + own * self.share.count
-    }
-
-    pub fn block(&self, own: usize) -> Range<u64> {
-        let block = self.position(own);
-        let Range { start, end } = self.replications;
-        let edge = |block: usize| start + ((end - start) as u128 * block as u128 / self.blocks as u128) as u64;
-        edge(block)..edge(block + 1)
     }
 }
 
@@ -314,9 +256,4 @@ impl<'a> Runner<'a> {
             Control::Continue => Ok(()),
         }
     }
-}
-
-/// The number of places and transitions, which efforts and limits are scaled by.
-pub fn size(net: &Net) -> u64 {
-    (net.places.len() + net.transitions.len()).max(1) as u64
 }

@@ -5,11 +5,11 @@
 
 use std::cell::Cell;
 
-use super::audit::Unlikely;
-use super::worker::stream;
+use super::streams::stream;
 use crate::runtime::engine::Engine;
 use crate::runtime::engine::Simulator;
 use crate::runtime::net::{Fault, Formula, MeasureId, Net};
+use crate::runtime::state::Outcome;
 
 /// Differences below this, relative to a value, are rounding errors.
 pub const ROUNDING: f64 = 1e-11;
@@ -164,4 +164,26 @@ pub fn measures_in(formula: &Formula) -> Vec<MeasureId> {
 pub fn first_reward(net: &Net, measure: MeasureId) -> &str {
     let mut rewards = net.rewards.reported.iter();
     rewards.find(|reward| measures_in(&reward.formula).contains(&measure)).map_or("", |reward| &reward.name)
+}
+
+/// By what factors a study should grow. One or less means not at all.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Need {
+    /// In number or in length, as is best.
+    pub effort: f64,
+    pub replications: f64,
+    pub length: f64,
+}
+
+/// What an outcome that was hardly seen adds to the measures.
+#[derive(Clone, Debug)]
+pub struct Unlikely {
+    pub outcome: Outcome,
+    /// How often it is expected in one replication, and in each unit of time.
+    pub per_path: f64,
+    pub per_time: f64,
+    /// How often it is expected in the run so far.
+    pub seen: f64,
+    /// By trial, measure and point: how far the estimate would move if all occasions went like that trial.
+    pub shifts: Vec<Vec<Vec<f64>>>,
 }

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use super::runner::Round;
+use super::round::Round;
 use super::sample::Slot;
 use super::sketch::{Sketch, SketchTally};
 

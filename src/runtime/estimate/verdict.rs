@@ -2,7 +2,7 @@
 
 use super::assess::{Assessment, Standing};
 use super::outcomes::describe;
-use super::runner::Halt;
+use super::round::Halt;
 use super::transient::REACH_PATIENCE;
 use super::{Flaw, Options};
 use crate::runtime::net::{Axis, Fault, Net, Reward};

@@ -1,24 +1,16 @@
 //! One thread's part in a round, and the random streams of its replications.
 
 use std::ops::ControlFlow;
-use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::mpsc;
 
-use rand::SeedableRng;
-
-use super::audit::Tap;
-use super::marks::mix;
-use super::runner::{Halt, Replication, Round};
+use super::reporter::{ProgressReporter, STRIDE, Signals};
+use super::round::{Halt, Round};
+use super::streams::stream;
 use super::tally::Block;
-use crate::runtime::dist::Rng;
-use crate::runtime::engine::{Hazard, Simulator, Stop};
-use crate::runtime::net::{Code, Fault, Net};
-use crate::runtime::state::Steering;
-
-/// The most firings between two looks at whether to stop.
-pub const STRIDE: u64 = 4096;
-/// The units in which workers report parts of a replication.
-pub const PARTS: f64 = 65536.0;
+use super::tap::Tap;
+use crate::runtime::engine::{Simulator, Stop};
+use crate::runtime::net::Code;
 
 /// A block, and why it is unfinished if it is.
 pub type Delivery = (Block, Result<(), Halt>);
@@ -36,17 +28,6 @@ pub struct Worker<'a, 'round> {
     pub sums: Vec<f64>,
     pub reporter: ProgressReporter<'round>,
     tap: Option<Tap>,
-}
-
-/// Advances simulators, reports their progress, and notices when the round is cancelled.
-#[derive(Clone)]
-pub struct ProgressReporter<'round> {
-    signals: &'round Signals,
-    /// Those of the current block.
-    firings: u64,
-    unreported_firings: u64,
-    unreported_replications: f64,
-    steps: u64,
 }
 
 impl<'a, 'round> Worker<'a, 'round> {
@@ -99,92 +80,9 @@ impl<'a, 'round> Worker<'a, 'round> {
     }
 }
 
-impl ProgressReporter<'_> {
-    #[inline]
-    pub fn step(&mut self, simulator: &mut Simulator, until: f64, firings: u64) -> Result<Stop, Halt> {
-        let mut left = firings;
-        loop {
-            let now = left.min(self.signals.stride);
-            let stop = self.count(simulator, |simulator| simulator.advance(until, now))?;
-            left -= now;
-            if stop != Stop::Firings || left == 0 {
-                return Ok(stop);
-            }
-        }
-    }
-
-    /// See [`Simulator::advance_steered`].
-    pub fn steer(
-        &mut self,
-        simulator: &mut Simulator,
-        until: f64,
-        early: Option<(&Hazard, f64)>,
-        steering: &mut Option<Box<Steering>>,
-    ) -> Result<Stop, Halt> {
-        self.count(simulator, |simulator| simulator.advance_steered(until, early, steering))
-    }
-
-    #[inline]
-    fn count(
-        &mut self,
-        simulator: &mut Simulator,
-        advance: impl FnOnce(&mut Simulator) -> Result<Stop, Fault>,
-    ) -> Result<Stop, Halt> {
-        if self.unreported_firings + self.steps >= self.signals.stride {
-            self.report()?;
-        }
-        let before = simulator.firings();
-        let stop = advance(simulator)?;
-        let fired = simulator.firings() - before;
-        self.firings += fired;
-        self.unreported_firings += fired;
-        self.steps += 1;
-        Ok(stop)
-    }
-
-    /// Notes that this share of a replication is done.
-    #[inline]
-    pub fn credit(&mut self, share: f64) {
-        self.unreported_replications += share;
-    }
-
-    fn report(&mut self) -> Result<(), Halt> {
-        let parts = (self.unreported_replications * PARTS) as u64;
-        self.unreported_replications -= parts as f64 / PARTS;
-        self.signals.parts.fetch_add(parts, Relaxed);
-        self.signals.firings.fetch_add(std::mem::take(&mut self.unreported_firings), Relaxed);
-        self.steps = 0;
-        if self.signals.cancelled.load(Relaxed) { Err(Halt::Stopped) } else { Ok(()) }
-    }
-}
-
-/// The random numbers of one replication. Streams for different purposes are independent.
-#[inline]
-pub fn stream(seed: u64, purpose: u64, index: u64) -> Rng {
-    Rng::seed_from_u64(mix(mix(mix(seed) ^ purpose) ^ index))
-}
-
-/// What the workers of a round share.
-#[derive(Default)]
-pub struct Signals {
-    next_block: AtomicUsize,
-    pub cancelled: AtomicBool,
-    pub firings: AtomicU64,
-    pub parts: AtomicU64,
-    stride: u64,
-}
-
-impl Signals {
-    pub fn new(stride: u64) -> Self {
-        Signals { stride, ..Signals::default() }
-    }
-}
-
-/// The firings between two looks at whether to stop. It is less than [`STRIDE`] where one firing can update very many
-/// rewards.
-pub fn stride(net: &Net) -> u64 {
-    const UPDATES: u64 = 1 << 20;
-    let listeners = net.tables.signals.iter().map(|signal| signal.listeners.len).max().unwrap_or(0);
-    let observers = net.tables.rules.iter().map(|rule| rule.observers.len).max().unwrap_or(0);
-    (UPDATES / (u64::from(listeners) + u64::from(observers)).max(1)).clamp(1, STRIDE)
+/// A way to run one replication.
+pub trait Replication: Sync {
+    fn empty_block(&self) -> Block;
+    /// Adds a replication to the block. `Break` leaves out the rest of the block.
+    fn walk(&self, worker: &mut Worker, index: u64, block: &mut Block) -> Result<ControlFlow<()>, Halt>;
 }

@@ -1,8 +1,8 @@
 //! What an interval must allow for beyond the variance that the replications show.
 
-use super::{ENOUGH_SEEN, Unlikely};
+use super::ENOUGH_SEEN;
 use crate::runtime::estimate::Options;
-use crate::runtime::estimate::assess::Need;
+use crate::runtime::estimate::sample::{Need, Unlikely};
 use crate::runtime::estimate::spread::Spread;
 use crate::runtime::state::Outcome;
 

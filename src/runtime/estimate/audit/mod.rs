@@ -5,17 +5,16 @@
 //! the same past. Its frequency times its effect is what the estimate may lack.
 
 mod allowance;
-mod levels;
-mod tap;
 
 pub use allowance::{Allowance, is_wild};
-pub use levels::{Change, Watching, changes};
-pub use tap::Tap;
 
 use super::marks::Mark;
-use super::runner::{Halt, Replication, Runner, size};
-use super::sample::Sample;
+use super::round::{Halt, size};
+use super::runner::Runner;
+use super::sample::{Sample, Unlikely};
 use super::tally::{Block, Tally};
+use super::tap::{Switch, Tap, Watching};
+use super::worker::Replication;
 use crate::runtime::net::Net;
 use crate::runtime::state::{Class, Outcome};
 use crate::runtime::word::Word;
@@ -28,19 +27,6 @@ pub const MAX_FORCED: usize = 32;
 pub const TAIL_SHARE: f64 = 0.1;
 /// A study is audited when it is done, and earlier once it has made this many firings, in case it is stopped.
 const EARLY_FIRINGS: u64 = 4_000_000;
-
-/// What an outcome that was hardly seen adds to the measures.
-#[derive(Clone, Debug)]
-pub struct Unlikely {
-    pub outcome: Outcome,
-    /// How often it is expected in one replication, and in each unit of time.
-    pub per_path: f64,
-    pub per_time: f64,
-    /// How often it is expected in the run so far.
-    pub seen: f64,
-    /// By trial, measure and point: how far the estimate would move if all occasions went like that trial.
-    pub shifts: Vec<Vec<Vec<f64>>>,
-}
 
 impl Unlikely {
     pub fn after(&self, paths: f64, time: f64) -> Unlikely {
@@ -117,7 +103,7 @@ pub fn observe(
         let (index, tap) = &plans[position];
         let mut block = replication.empty_block();
         let plain = worker.simulator.machine.code;
-        let switch = watching.map(|watching| levels::Switch { watching, plain });
+        let switch = watching.map(|watching| Switch { watching, plain });
         let code = switch.as_ref().map_or(plain, |switch| switch);
         let ((walked, marks, firings), tap) = worker.with_tap(tap.clone(), code, |worker| {
             let walked = replication.walk(worker, *index, &mut block);

@@ -5,13 +5,15 @@ use std::sync::Arc;
 
 use super::LongRun;
 use super::drift::ENDS;
-use super::follow_up::FollowUp;
+use super::follow_up::{Audit, Candidate, FollowUp};
 use super::path::Path;
 use super::slow_change::{Cause, SlowChange};
 use super::stage::Stage;
-use crate::runtime::estimate::audit::{self, Change, ENOUGH_SEEN, MAX_FORCED, Observed, Tap, Unlikely, Watching};
+use crate::runtime::estimate::audit::{self, ENOUGH_SEEN, MAX_FORCED, Observed};
 use crate::runtime::estimate::outcomes::Classifier;
-use crate::runtime::estimate::runner::{Halt, Runner, size};
+use crate::runtime::estimate::round::{Halt, size};
+use crate::runtime::estimate::runner::Runner;
+use crate::runtime::estimate::tap::{Change, Tap, Watching, changes};
 use crate::runtime::net::Net;
 use crate::runtime::state::Class;
 
@@ -19,30 +21,6 @@ use crate::runtime::state::Class;
 const MAX_CENSUS: f64 = 1e6;
 /// An outcome that is less frequent in one replication may change the model for good, unnoticed by the test for drift.
 const FEW_PER_PATH: f64 = 20.0;
-
-#[derive(Default)]
-pub struct Audit {
-    /// The firings of the study, and the length of its replications, at the time.
-    pub firings: u64,
-    pub length: f64,
-    pub slow_changes: Vec<SlowChange>,
-    /// With its period as its time.
-    pub longest_cycle: Option<SlowChange>,
-    pub unlikely: Vec<Unlikely>,
-}
-
-/// An outcome to force.
-#[derive(Clone, Copy)]
-pub struct Candidate {
-    pub class: Class,
-    /// Zero for one that is possible only at the start.
-    pub per_time: f64,
-    pub per_path: f64,
-    /// Its mean probability in a step that gives occasion for it.
-    pub per_occasion: f64,
-    /// For a heavy tail, the share of its draws that is meant.
-    pub tail: f64,
-}
 
 impl LongRun<'_> {
     /// An unsplit replication without limits, from time zero.
@@ -68,7 +46,7 @@ impl LongRun<'_> {
             let plans: Vec<_> = (0..paths).map(|index| (index, tap.counting(share * whole))).collect();
             let censuses = audit::observe(runner, &self.plain_path(share * whole), &plans, (&[], Some(&watching)))?;
             let levels: Vec<_> = censuses.iter().flat_map(|own| &own.tap.census).map(|census| &census.levels).collect();
-            let changes = audit::changes(&levels, share * whole);
+            let changes = changes(&levels, share * whole);
             // In a short census, the warm-up looks like a slow change.
             if share == 1.0 || self.has_given_window() || changes.iter().all(|change| change.time < whole / 16.0) {
                 break (censuses, changes);

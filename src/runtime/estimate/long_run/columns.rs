@@ -9,7 +9,8 @@ use crate::runtime::estimate::sample::{Doubt, Sample, Slot, unseen_probability};
 use crate::runtime::estimate::sketch::{Resolution, Sketch};
 use crate::runtime::estimate::spread::{correlation, student};
 use crate::runtime::estimate::tally::{Shape, Tally};
-use crate::runtime::net::{CounterId, MeasureId, MeasureKind, Net, Series, Statistic};
+use crate::runtime::net::{Amount, CounterId, MeasureId, MeasureKind, Net, Series, Statistic};
+use crate::runtime::word::Place;
 
 pub const TIME: usize = 0;
 /// One for each replication.
@@ -58,7 +59,7 @@ pub struct Origin {
 
 impl<'a> Columns<'a> {
     pub fn new(net: &'a Net, options: &Options, measures: &[MeasureId], scheme: Option<Scheme>) -> Self {
-        let places = super::slow_change::deepest_places(net, MAX_PLACES);
+        let places = deepest_places(net, MAX_PLACES);
         let counters = net.rewards.counters.iter().enumerate();
         let mut foreign: Vec<_> = counters.map(|(id, counter)| counter.keeps_samples.then_some(id)).collect();
         let (mut count, mut sketches, mut entries, mut sampled) = (PLACES + places.len(), 0, Vec::new(), Vec::new());
@@ -279,4 +280,36 @@ impl View<'_> {
                 && correlation(&rates[0].without, &rates[1].without) > 0.8
         })
     }
+}
+
+/// The counts at which a place enables or disables a transition.
+pub fn thresholds(net: &Net) -> impl Iterator<Item = (u32, i64)> {
+    let arcs = net.tables.extras.iter().flat_map(|extras| extras.arcs.iter().chain(&extras.inhibitors));
+    let arcs = arcs.filter_map(|arc| match (arc.place, arc.count) {
+        (Amount::Constant(place), Amount::Constant(count)) => Some((Place::from_word(place).cell, count)),
+        _ => None,
+    });
+    let bounds = net.tables.bounds.iter().flat_map(|bound| {
+        let ceiling = net.tables.ceilings.get(bound.ceiling as usize).map(|ceiling| ceiling.saturating_add(1));
+        Some(i64::from(bound.least))
+            .filter(|&least| least > 0)
+            .into_iter()
+            .chain(ceiling)
+            .map(|count| (bound.cell, count))
+    });
+    bounds.chain(arcs)
+}
+
+/// So many places, those first that start farthest from a threshold.
+pub fn deepest_places(net: &Net, most: usize) -> Vec<usize> {
+    let (cells, mut places) = (&net.initial.marking.cells, (0..net.places.len()).collect::<Vec<_>>());
+    if places.len() > most {
+        let mut depths = vec![0; cells.len()];
+        for (cell, count) in thresholds(net) {
+            depths[cell as usize] = count.abs_diff(cells[cell as usize]).max(depths[cell as usize]);
+        }
+        places.sort_by_key(|&place| std::cmp::Reverse(depths[net.places[place].place.cell as usize]));
+        places.truncate(most);
+    }
+    places
 }

@@ -5,19 +5,20 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use super::LongRun;
-use super::audit::{Audit, Candidate};
 use super::batches::ORIGIN;
 use super::drift::{Contrast, HALF, SEGMENTS};
 use super::slow_change::{Cause, SlowChange};
 use super::stage::Stage;
-use crate::runtime::estimate::audit::{self, ENOUGH_SEEN, Observed, TAIL_SHARE, Tap, Unlikely};
+use crate::runtime::estimate::audit::{self, ENOUGH_SEEN, Observed, TAIL_SHARE};
 use crate::runtime::estimate::marks::{Mark, marks};
 use crate::runtime::estimate::outcomes::Classifier;
-use crate::runtime::estimate::runner::{Halt, Runner, size};
-use crate::runtime::estimate::sample::Sample;
+use crate::runtime::estimate::round::{Halt, size};
+use crate::runtime::estimate::runner::Runner;
+use crate::runtime::estimate::sample::{Sample, Unlikely};
 use crate::runtime::estimate::spread::student;
 use crate::runtime::estimate::tally::{Block, Tally};
-use crate::runtime::state::{Aim, Outcome};
+use crate::runtime::estimate::tap::Tap;
+use crate::runtime::state::{Aim, Class, Outcome};
 
 const PATHS: u64 = 8;
 /// A leak shows only when it has happened many times.
@@ -245,4 +246,28 @@ impl<'f, 'a> FollowUp<'f, 'a> {
             })
         })
     }
+}
+
+#[derive(Default)]
+pub struct Audit {
+    /// The firings of the study, and the length of its replications, at the time.
+    pub firings: u64,
+    pub length: f64,
+    pub slow_changes: Vec<SlowChange>,
+    /// With its period as its time.
+    pub longest_cycle: Option<SlowChange>,
+    pub unlikely: Vec<Unlikely>,
+}
+
+/// An outcome to force.
+#[derive(Clone, Copy)]
+pub struct Candidate {
+    pub class: Class,
+    /// Zero for one that is possible only at the start.
+    pub per_time: f64,
+    pub per_path: f64,
+    /// Its mean probability in a step that gives occasion for it.
+    pub per_occasion: f64,
+    /// For a heavy tail, the share of its draws that is meant.
+    pub tail: f64,
 }

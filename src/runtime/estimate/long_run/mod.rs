@@ -17,19 +17,19 @@ mod steps;
 
 pub use slow_change::SlowChange;
 
-use super::assess::Need;
 use super::audit::is_due;
 use super::rare::Scheme;
-use super::runner::{Halt, Round, Runner, size};
-use super::sample::{Calculator, Doubt, Sample, effort, measures_in};
+use super::round::{Halt, Round, size};
+use super::runner::Runner;
+use super::sample::{Calculator, Doubt, Need, Sample, effort, measures_in};
 use super::tally::Tally;
 use super::{FirstReplication, Flaw, Habit, Options, Study, next_count};
 use crate::runtime::net::{Fault, MeasureId, Net};
 use crate::runtime::output::{Effort, Results, Runs, Splitting};
 use crate::runtime::state::Outcome;
-use audit::Audit;
 use columns::Columns;
 use drift::{Growth, Probe, SEGMENTS};
+use follow_up::Audit;
 use path::Limits;
 use slow_change::Cause;
 use stage::{Design, Findings, Stage};

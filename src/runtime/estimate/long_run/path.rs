@@ -7,10 +7,11 @@ use rand::RngExt;
 use super::columns::{Columns, DEAD, PATHS, PLACES, TIME};
 use crate::runtime::engine::{Simulator, Stop};
 use crate::runtime::estimate::rare::{Course, Phase, Scheme, Trial};
-use crate::runtime::estimate::runner::{Halt, Replication};
+use crate::runtime::estimate::round::Halt;
 use crate::runtime::estimate::sketch::Sketch;
+use crate::runtime::estimate::streams::stream;
 use crate::runtime::estimate::tally::Block;
-use crate::runtime::estimate::worker::{Worker, stream};
+use crate::runtime::estimate::worker::{Replication, Worker};
 
 pub const PURPOSE: u64 = 0;
 const JITTER_PURPOSE: u64 = 2;

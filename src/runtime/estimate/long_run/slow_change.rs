@@ -1,14 +1,14 @@
 //! Signs that a model will change after the replications end, although no reward shows it yet.
 
-use super::columns::{PATHS, PLACES};
+use super::columns::{PATHS, PLACES, thresholds};
 use super::drift::{Contrast, HALF, SEGMENTS};
 use crate::runtime::estimate::Options;
 use crate::runtime::estimate::outcomes::describe;
 use crate::runtime::estimate::tally::Tally;
-use crate::runtime::net::{Amount, Mode, Net};
+use crate::runtime::net::{Mode, Net};
 use crate::runtime::output::significant;
 use crate::runtime::state::Outcome;
-use crate::runtime::word::{NONE, Place};
+use crate::runtime::word::NONE;
 
 /// Replications aim for so many steps of a clock, and settle for half: the most that fit into `CLOCK_FIRINGS`, within
 /// these limits. A week has 168 hours.
@@ -68,38 +68,6 @@ fn regular_wait(net: &Net, waits: &[(usize, f64)]) -> Option<SlowChange> {
     let regular = frequent.filter(|own| own[3 * own.len() / 4].1 < 1.4 * own[own.len() / 4].1);
     let &(transition, time) = regular.map(|own| own[own.len() / 2]).max_by(|a, b| a.1.total_cmp(&b.1))?;
     Some(SlowChange { cause: Cause::Cycle(Some(transition)), time })
-}
-
-/// The counts at which a place enables or disables a transition.
-fn thresholds(net: &Net) -> impl Iterator<Item = (u32, i64)> {
-    let arcs = net.tables.extras.iter().flat_map(|extras| extras.arcs.iter().chain(&extras.inhibitors));
-    let arcs = arcs.filter_map(|arc| match (arc.place, arc.count) {
-        (Amount::Constant(place), Amount::Constant(count)) => Some((Place::from_word(place).cell, count)),
-        _ => None,
-    });
-    let bounds = net.tables.bounds.iter().flat_map(|bound| {
-        let ceiling = net.tables.ceilings.get(bound.ceiling as usize).map(|ceiling| ceiling.saturating_add(1));
-        Some(i64::from(bound.least))
-            .filter(|&least| least > 0)
-            .into_iter()
-            .chain(ceiling)
-            .map(|count| (bound.cell, count))
-    });
-    bounds.chain(arcs)
-}
-
-/// So many places, those first that start farthest from a threshold.
-pub fn deepest_places(net: &Net, most: usize) -> Vec<usize> {
-    let (cells, mut places) = (&net.initial.marking.cells, (0..net.places.len()).collect::<Vec<_>>());
-    if places.len() > most {
-        let mut depths = vec![0; cells.len()];
-        for (cell, count) in thresholds(net) {
-            depths[cell as usize] = count.abs_diff(cells[cell as usize]).max(depths[cell as usize]);
-        }
-        places.sort_by_key(|&place| std::cmp::Reverse(depths[net.places[place].place.cell as usize]));
-        places.truncate(most);
-    }
-    places
 }
 
 /// How a place's tokens change in the second quarter and in the second half, and their number at the end.

@@ -7,8 +7,9 @@ use super::path::Scout;
 use super::slow_change::{Cause, SlowChange};
 use super::stage::Stage;
 use super::{LongRun, UNSTABLE_FIRINGS};
-use crate::runtime::estimate::assess::Need;
-use crate::runtime::estimate::runner::{Halt, Round, Runner, size};
+use crate::runtime::estimate::round::{Halt, Round, size};
+use crate::runtime::estimate::runner::Runner;
+use crate::runtime::estimate::sample::Need;
 
 /// The firings that are spent on more replications than the precision needs, to find unlikely closed classes.
 const SPARE_FIRINGS: f64 = 1e7;

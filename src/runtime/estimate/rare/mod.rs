@@ -4,6 +4,7 @@
 //! with all the retrials that descend from it, so replications stay independent and the usual studies apply.
 
 mod advice;
+mod choice;
 mod derive;
 mod forcing;
 mod importance;
@@ -13,7 +14,8 @@ mod pilot_run;
 mod scores;
 mod split;
 
-pub use advice::{Advice, advise};
+pub use advice::Advice;
+pub use choice::advise;
 pub use scores::Plan;
 pub use split::{Course, Phase, Trial};
 

@@ -8,9 +8,10 @@ use super::levels::{Levels, TABLES, Table};
 use super::pilot_run::PilotRun;
 use super::{Course, Phase, Scheme, Target, Trial};
 use crate::runtime::engine::Simulator;
-use crate::runtime::estimate::runner::{Halt, Replication, Round, Runner};
+use crate::runtime::estimate::round::{Halt, Round};
+use crate::runtime::estimate::runner::Runner;
 use crate::runtime::estimate::tally::Block;
-use crate::runtime::estimate::worker::Worker;
+use crate::runtime::estimate::worker::{Replication, Worker};
 
 const PURPOSE: u64 = 4;
 /// The firings of a round, which double while the rounds get no further, and of the whole pilot.

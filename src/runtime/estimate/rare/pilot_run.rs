@@ -4,9 +4,11 @@ use std::ops::ControlFlow;
 
 use super::importance::{Feed, Importance};
 use crate::runtime::engine::{Simulator, Stop};
-use crate::runtime::estimate::runner::{Halt, Replication, Round, Runner, size};
+use crate::runtime::estimate::reporter::STRIDE;
+use crate::runtime::estimate::round::{Halt, Round, size};
+use crate::runtime::estimate::runner::Runner;
 use crate::runtime::estimate::tally::Block;
-use crate::runtime::estimate::worker::{STRIDE, Worker};
+use crate::runtime::estimate::worker::{Replication, Worker};
 use crate::runtime::net::Mode;
 
 const PURPOSE: u64 = 3;

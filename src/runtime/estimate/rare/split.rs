@@ -10,8 +10,10 @@ use rand::{RngExt, SeedableRng};
 use super::Scheme;
 use crate::runtime::dist::Rng;
 use crate::runtime::engine::{Simulator, Stop};
-use crate::runtime::estimate::runner::Halt;
-use crate::runtime::estimate::worker::{ProgressReporter, STRIDE, Spare, Worker, stream};
+use crate::runtime::estimate::reporter::{ProgressReporter, STRIDE};
+use crate::runtime::estimate::round::Halt;
+use crate::runtime::estimate::streams::stream;
+use crate::runtime::estimate::worker::{Spare, Worker};
 
 /// Added to the purpose of a path's stream to give that of its retrials.
 pub const RETRIALS: u64 = 1 << 32;

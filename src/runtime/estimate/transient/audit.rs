@@ -5,10 +5,13 @@ use std::sync::Arc;
 
 use super::Transient;
 use super::path::Passage;
-use crate::runtime::estimate::audit::{self, ENOUGH_SEEN, MAX_FORCED, Observed, TAIL_SHARE, Tap, Unlikely};
+use crate::runtime::estimate::audit::{self, ENOUGH_SEEN, MAX_FORCED, Observed, TAIL_SHARE};
 use crate::runtime::estimate::outcomes::Classifier;
-use crate::runtime::estimate::runner::{Halt, Runner};
+use crate::runtime::estimate::round::Halt;
+use crate::runtime::estimate::runner::Runner;
+use crate::runtime::estimate::sample::Unlikely;
 use crate::runtime::estimate::tally::{Block, Tally};
+use crate::runtime::estimate::tap::Tap;
 use crate::runtime::state::{Aim, Class};
 
 /// The replications in which an outcome is forced, if they are cheap.

@@ -1,26 +1,29 @@
 //! Measures of a finite time or a first passage: each replication starts afresh and gives one observation.
 
 mod audit;
+mod columns;
 mod path;
 mod reach;
 mod split;
 mod summary;
 mod walk;
 
+use columns::{FIRINGS_AT_START, REPLICATIONS};
 use std::ops::ControlFlow;
 
-use super::assess::Need;
-use super::audit::{Unlikely, is_due};
+use super::audit::is_due;
 use super::rare::{Plan, Scheme};
 use super::replications::one_by_one;
-use super::runner::{Halt, Replication, Round, Runner};
-use super::sample::{Calculator, Sample, effort, measures_in, unseen_probability};
+use super::round::{Halt, Round};
+use super::runner::Runner;
+use super::sample::{Calculator, Need, Sample, Unlikely, effort, measures_in, unseen_probability};
 use super::spread::Spread;
 use super::tally::Tally;
+use super::worker::Replication;
 use super::{FirstReplication, Flaw, Options, Study, next_count, runs};
 use crate::runtime::net::{Measure, MeasureId, MeasureKind, Net};
 use crate::runtime::output::{Effort, Results, Splitting};
-use path::{FIRINGS_AT_START, Nested, Passage, Path, REPLICATIONS};
+use path::{Nested, Passage, Path};
 use reach::Reach;
 use split::SplitPath;
 pub use walk::REACH_PATIENCE;

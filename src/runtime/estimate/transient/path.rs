@@ -2,20 +2,18 @@
 
 use std::ops::Range;
 
+use super::columns::FIRINGS_AT_START;
 use super::reach::Reach;
 use super::summary::Summary;
 use crate::runtime::engine::Simulator;
 use crate::runtime::estimate::Options;
-use crate::runtime::estimate::runner::size;
+use crate::runtime::estimate::round::size;
 use crate::runtime::estimate::tally::Shape;
 use crate::runtime::net::{
     CounterId, Formula, GaugeId, MeasureId, MeasureKind, Net, Period, Series, Statistic, Window,
 };
 
 pub const PURPOSE: u64 = 1;
-/// The columns that come before those of the measures.
-pub const REPLICATIONS: usize = 0;
-pub const FIRINGS_AT_START: usize = 1;
 
 pub struct Path {
     pub shape: Shape,

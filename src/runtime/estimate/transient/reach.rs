@@ -1,12 +1,11 @@
 //! Decides `reach` on a path.
 
+use super::columns::REPLICATIONS;
 use crate::runtime::engine::Simulator;
 use crate::runtime::estimate::sample::{Doubt, Slot};
 use crate::runtime::estimate::spread::{Spread, student};
 use crate::runtime::estimate::tally::Tally;
 use crate::runtime::net::{GaugeId, MeasureId};
-
-use super::path::REPLICATIONS;
 
 /// Instants within this relative distance are the same.
 const SAME_INSTANT: f64 = 1e-15;

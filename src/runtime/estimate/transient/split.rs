@@ -2,11 +2,12 @@
 
 use std::ops::ControlFlow;
 
-use super::path::{FIRINGS_AT_START, PURPOSE, Path, REPLICATIONS};
+use super::columns::{FIRINGS_AT_START, REPLICATIONS};
+use super::path::{PURPOSE, Path};
 use crate::runtime::estimate::rare::Scheme;
-use crate::runtime::estimate::runner::{Halt, Replication};
+use crate::runtime::estimate::round::Halt;
 use crate::runtime::estimate::tally::Block;
-use crate::runtime::estimate::worker::Worker;
+use crate::runtime::estimate::worker::{Replication, Worker};
 
 const FIRST_POINT: usize = FIRINGS_AT_START + 1;
 

@@ -2,13 +2,14 @@
 
 use std::ops::ControlFlow;
 
-use super::path::{Accrual, FIRINGS_AT_START, Nested, PURPOSE, Passage, Path, REPLICATIONS, Reading, Source};
+use super::columns::{FIRINGS_AT_START, REPLICATIONS};
+use super::path::{Accrual, Nested, PURPOSE, Passage, Path, Reading, Source};
 use super::reach::{Stage, unwatch, watch};
 use crate::runtime::engine::Stop;
-use crate::runtime::estimate::runner::{Halt, Replication};
+use crate::runtime::estimate::round::Halt;
 use crate::runtime::estimate::sketch::Sketch;
 use crate::runtime::estimate::tally::Block;
-use crate::runtime::estimate::worker::Worker;
+use crate::runtime::estimate::worker::{Replication, Worker};
 use crate::runtime::net::{MeasureId, Series, Statistic};
 
 /// The firings and the further coloured tokens after which a first passage is given up.

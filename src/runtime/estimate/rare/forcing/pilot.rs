@@ -8,7 +8,8 @@ use super::classes::Classes;
 use super::log::{Log, Node};
 use super::{Doubt, Entry, Survey, Table};
 use crate::runtime::estimate::rare::{Advice, Plan, Scheme, Target};
-use crate::runtime::estimate::runner::{Halt, Runner};
+use crate::runtime::estimate::round::Halt;
+use crate::runtime::estimate::runner::Runner;
 use crate::runtime::state::Outcome;
 use rustc_hash::FxHashMap;
 

@@ -6,8 +6,10 @@ use super::classes::may_be_long;
 use crate::runtime::engine::{Law, Stop};
 use crate::runtime::estimate::marks::{MAX_TOKENS, Mark, marks};
 use crate::runtime::estimate::outcomes::Classifier;
-use crate::runtime::estimate::runner::{Halt, Runner, size};
-use crate::runtime::estimate::worker::{STRIDE, Worker};
+use crate::runtime::estimate::reporter::STRIDE;
+use crate::runtime::estimate::round::{Halt, size};
+use crate::runtime::estimate::runner::Runner;
+use crate::runtime::estimate::worker::Worker;
 use crate::runtime::state::Class;
 use crate::runtime::word::Word;
 

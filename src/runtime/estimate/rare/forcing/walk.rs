@@ -13,8 +13,10 @@ use crate::runtime::dist::Rng;
 use crate::runtime::engine::{Hazard, Simulator, Stop};
 use crate::runtime::estimate::rare::split::RETRIALS;
 use crate::runtime::estimate::rare::{Course, Phase, Scheme, Trial};
-use crate::runtime::estimate::runner::Halt;
-use crate::runtime::estimate::worker::{ProgressReporter, STRIDE, Spare, Worker, stream};
+use crate::runtime::estimate::reporter::{ProgressReporter, STRIDE};
+use crate::runtime::estimate::round::Halt;
+use crate::runtime::estimate::streams::stream;
+use crate::runtime::estimate::worker::{Spare, Worker};
 use crate::runtime::state::{Class, Steering};
 
 /// Beyond this many copies at one point, each stands for several.

@@ -1,16 +1,20 @@
 //! Takes over the steps of a replication, to count what was possible in them or to force an outcome.
 
+mod levels;
+
+pub use levels::{Change, Switch, Watching, changes};
+
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::levels::{Levels, WINDOWS};
+use super::outcomes::Classifier;
+use super::reporter::{ProgressReporter, STRIDE};
+use super::round::Halt;
 use crate::runtime::dist::Dist;
 use crate::runtime::engine::{Hazard, Law, Simulator, Stop};
-use crate::runtime::estimate::outcomes::Classifier;
-use crate::runtime::estimate::runner::Halt;
-use crate::runtime::estimate::worker::{ProgressReporter, STRIDE};
 use crate::runtime::net::{Fault, Net};
 use crate::runtime::state::{Aim, Class, Steering};
+use levels::{Levels, WINDOWS};
 
 /// The steps in a row that go by the general operations.
 const BURST: u64 = 32;
