@@ -3,8 +3,8 @@
 use super::Result;
 use super::draft::Draft;
 use super::expression::{Expression, Language, parse};
+use super::scope::Scope;
 use super::term::{Term, Type, list};
-use super::translate::Scope;
 
 const KNOWN: &str = "a general delay is read only as a weighted sum of fixed, uniform, triangular, Erlang, Pareto, \
     Weibull and (truncated) exponential distributions";

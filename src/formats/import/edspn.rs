@@ -4,8 +4,9 @@ use super::draft::{Definition, Draft};
 use super::element::Node;
 use super::expression::{Expression, parse};
 use super::multiset::{ArcKind, Multiset};
+use super::scope::Scope;
 use super::term::{Term, Type};
-use super::translate::{Scope, expectation};
+use super::translate::expectation;
 use super::{Result, timenet};
 
 pub fn read(draft: &mut Draft, net: Node) -> Result<()> {

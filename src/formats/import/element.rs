@@ -4,7 +4,6 @@
 //! needs no list of what it understands, and what a tool adds later cannot pass unnoticed.
 
 use super::Result;
-use super::draft::Draft;
 use roxmltree::{Document, NodeId};
 use std::cell::Cell;
 use std::ops::Range;
@@ -159,13 +158,9 @@ impl<'a> Node<'a> {
         text.or(value).or_else(|| label.content()).or_else(|| label.given("value"))
     }
 
-    /// Warns of all in this element that was not read.
-    pub fn warn_of_unread(self, draft: &mut Draft) {
+    /// Describes to `warn` all in this element that was not read.
+    pub fn warn_of_unread(self, warn: &mut dyn FnMut(Node, String)) {
         let (tag, is_listed) = (self.tag(), |list: &str, name: &str| list.split_whitespace().any(|it| it == name));
-        let mut warn = |at: Node, what: String| {
-            draft.focus(at, String::new());
-            draft.warn(format!("{what} is not understood and is left out"));
-        };
         for (position, attribute) in self.node.attributes().enumerate() {
             let name = attribute.name();
             let is_cosmetic =
@@ -187,7 +182,7 @@ impl<'a> Node<'a> {
             };
             warn(child, what);
         }
-        children().filter(|child| child.has(READ)).for_each(|child| child.warn_of_unread(draft));
+        children().filter(|child| child.has(READ)).for_each(|child| child.warn_of_unread(warn));
     }
 
     /// An annotation that says no more than which tool wrote it.

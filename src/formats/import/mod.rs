@@ -3,7 +3,9 @@
 //! Each reader fills a [`draft::Draft`]. A net's expressions go from the tool's text ([`expression`]) through
 //! [`translate`] to typed [`term::Term`]s. JANI and PRISM meet in [`chain`].
 
+mod arcs;
 mod chain;
+mod colour_terms;
 mod colours;
 mod density;
 mod draft;
@@ -18,9 +20,11 @@ mod names;
 mod netdef;
 mod pipe;
 mod pnml;
+mod pnml_net;
 mod pnpro;
 mod prism;
 mod prom;
+mod scope;
 mod scpn;
 mod symmetric;
 mod term;
@@ -234,7 +238,12 @@ fn read(draft: &mut Draft, format: Format, source: Text, companion: Option<Text>
         require_memory(named.count(), BYTES_PER_NAMED_ELEMENT)?;
         let marks = Marks::new(&document);
         let root = Node::root(&document, &marks);
-        return read_xml(draft, root).inspect(|_| root.warn_of_unread(draft));
+        let tool = read_xml(draft, root)?;
+        root.warn_of_unread(&mut |at, what| {
+            draft.focus(at, String::new());
+            draft.warn(format!("{what} is not understood and is left out"));
+        });
+        return Ok(tool);
     }
     draft.subject = "this file".to_string();
     require_memory(source.text.matches([',', ':', ';']).count(), BYTES_PER_SEPARATOR)?;

@@ -5,7 +5,7 @@ use super::colours::ColourSet;
 use super::draft::{Definition, Draft};
 use super::element::Node;
 use super::multiset::Multiset;
-use super::pnml::{Arc, Net, Role, add_arcs, capacity};
+use super::pnml_net::{Arc, Net, Role, add_arcs, capacity};
 use super::term::{Term, Type};
 use std::collections::BTreeMap;
 

@@ -3,7 +3,7 @@
 
 use super::draft::Draft;
 use super::element::Node;
-use super::pnml::{Arc, Net};
+use super::pnml_net::{Arc, Net};
 use super::term::{Term, Type, list};
 use super::{Dialect, Refusal, Result, tina, woped};
 

@@ -5,8 +5,9 @@ use super::draft::{Definition, Draft, Parameter, Record};
 use super::element::Node;
 use super::expression::{Expression, Language, Parser, parse};
 use super::names::Names;
+use super::scope::Scope;
 use super::term::{Term, Type, list};
-use super::translate::{Scope, expectation};
+use super::translate::expectation;
 use super::{Refusal, Result, timenet};
 use rustc_hash::FxHashMap;
 
@@ -167,7 +168,7 @@ fn token(draft: &mut Draft, expression: &Expression, ty: &Type, scope: &Scope) -
                 Term::made_of(format!("{}({fields})", draft.type_name(ty)), ty.clone(), &values)
             }
             (_, Type::Bool) => Term::bool(false),
-            (_, Type::Text) => super::translate::string(""),
+            (_, Type::Text) => super::scope::string(""),
             _ => Term::int(0),
         },
         Expression::Call(name, arguments) if scope.tokens.iter().any(|(variable, _)| variable == name) => {

@@ -5,7 +5,7 @@ use super::colours::ColourSet;
 use super::draft::Draft;
 use super::element::Node;
 use super::multiset::Multiset;
-use super::pnml::natural;
+use super::pnml_net::natural;
 use super::term::{Term, Type};
 use rustc_hash::FxHashMap;
 

@@ -3,7 +3,7 @@
 use super::Result;
 use super::draft::Draft;
 use super::element::Node;
-use super::pnml::Arc;
+use super::pnml_net::Arc;
 use super::term::{Term, Type};
 use rustc_hash::{FxHashMap, FxHashSet};
 

@@ -4,7 +4,7 @@ use super::Result;
 use super::draft::{Draft, Place, Transition};
 use super::element::Node;
 use super::multiset::{ArcKind, Multiset};
-use super::pnml::{Arc, Net, Role};
+use super::pnml_net::{Arc, Net, Role};
 use super::term::{Term, Type};
 use rustc_hash::FxHashSet;
 use std::collections::BTreeMap;

@@ -3,7 +3,7 @@
 use super::Result;
 use super::draft::{Draft, Vertex};
 use super::element::Node;
-use super::pnml::{Arc, Net, natural};
+use super::pnml_net::{Arc, Net, natural};
 use super::term::{Term, Type};
 use std::collections::BTreeMap;
 

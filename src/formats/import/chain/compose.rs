@@ -1,6 +1,6 @@
 //! The parallel composition of a system's automata, as transitions.
 
-use super::scope::Scope;
+use super::scope::{Move, Scope};
 use super::{Edge, Expr, Meaning};
 use crate::formats::import::draft::Transition;
 use crate::formats::import::term::{Term, Type};
@@ -9,44 +9,6 @@ use crate::formats::import::{Refusal, Result};
 const MAX_TRANSITIONS: usize = 100_000;
 /// Of the text of all transitions.
 const MAX_BYTES: usize = 12 << 20;
-
-/// An edge, or several that are taken together.
-#[derive(Clone)]
-pub struct Move<'a> {
-    pub synchronisation: Option<&'a str>,
-    /// The conditions that enable it.
-    guards: Vec<Term>,
-    pub rate: Term,
-    /// By the keys of the variables.
-    updates: Vec<(&'a str, String)>,
-    pub transients: Vec<(&'a str, Term)>,
-}
-
-impl Move<'_> {
-    pub fn guard(&self) -> Term {
-        self.guards.iter().cloned().fold(Term::bool(true), Term::and)
-    }
-
-    fn join(&self, other: &Self) -> Result<Self> {
-        let keys = |it: &Self| it.updates.iter().map(|it| it.0).chain(it.transients.iter().map(|it| it.0)).collect();
-        let (own, others): (Vec<_>, Vec<_>) = (keys(self), keys(other));
-        if let Some(key) = own.iter().find(|key| others.contains(key)) {
-            return Err(format!("one step assigns to `{key}` twice").into());
-        }
-        Ok(Move {
-            synchronisation: self.synchronisation,
-            guards: [&self.guards[..], &other.guards].concat(),
-            rate: self.rate.clone().fold("*", other.rate.clone()),
-            updates: [&self.updates[..], &other.updates].concat(),
-            transients: [&self.transients[..], &other.transients].concat(),
-        })
-    }
-
-    fn bytes(&self) -> usize {
-        let terms = self.guards.iter().chain([&self.rate]).chain(self.transients.iter().map(|(_, value)| value));
-        terms.map(|term| term.to_string().len()).chain(self.updates.iter().map(|(_, text)| text.len())).sum()
-    }
-}
 
 impl<'a> Scope<'a, '_> {
     pub fn add_transitions(&mut self) -> Result<()> {

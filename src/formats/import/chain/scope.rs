@@ -1,6 +1,5 @@
 //! A system's expressions as terms. A definition is translated when it is first used.
 
-use super::compose::Move;
 use super::{DEADLOCK, Definition, Expr, INITIAL, Meaning, System};
 use crate::formats::import::draft::{Draft, Parameter, setting};
 use crate::formats::import::term::{Term, Type, list};
@@ -322,5 +321,43 @@ fn fit(term: Term, ty: &Type) -> Result<Term> {
         (_, Type::Bool) => Err(format!("`{term}` is not a condition").into()),
         (_, Type::Int) => Err(format!("`{term}` is not a whole number").into()),
         _ => Err(format!("`{term}` is not a number").into()),
+    }
+}
+
+/// An edge, or several that are taken together.
+#[derive(Clone)]
+pub struct Move<'a> {
+    pub synchronisation: Option<&'a str>,
+    /// The conditions that enable it.
+    pub(super) guards: Vec<Term>,
+    pub rate: Term,
+    /// By the keys of the variables.
+    pub(super) updates: Vec<(&'a str, String)>,
+    pub transients: Vec<(&'a str, Term)>,
+}
+
+impl Move<'_> {
+    pub fn guard(&self) -> Term {
+        self.guards.iter().cloned().fold(Term::bool(true), Term::and)
+    }
+
+    pub(super) fn join(&self, other: &Self) -> Result<Self> {
+        let keys = |it: &Self| it.updates.iter().map(|it| it.0).chain(it.transients.iter().map(|it| it.0)).collect();
+        let (own, others): (Vec<_>, Vec<_>) = (keys(self), keys(other));
+        if let Some(key) = own.iter().find(|key| others.contains(key)) {
+            return Err(format!("one step assigns to `{key}` twice").into());
+        }
+        Ok(Move {
+            synchronisation: self.synchronisation,
+            guards: [&self.guards[..], &other.guards].concat(),
+            rate: self.rate.clone().fold("*", other.rate.clone()),
+            updates: [&self.updates[..], &other.updates].concat(),
+            transients: [&self.transients[..], &other.transients].concat(),
+        })
+    }
+
+    pub(super) fn bytes(&self) -> usize {
+        let terms = self.guards.iter().chain([&self.rate]).chain(self.transients.iter().map(|(_, value)| value));
+        terms.map(|term| term.to_string().len()).chain(self.updates.iter().map(|(_, text)| text.len())).sum()
     }
 }
