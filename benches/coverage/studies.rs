@@ -51,8 +51,8 @@ fn cases() -> Vec<Case> {
         case(
             "Derivative: duplex system, mean time to failure by the failure rate",
             PAIR,
-            "sensitivity --reward mttf --precision 0.25",
-            "±25%",
+            "sensitivity --reward mttf --replications 2000",
+            "2000 paths",
             -1150.0,
         ),
         case(
