@@ -71,15 +71,24 @@ fn random_reach(terms: &[(f64, &[Groups])], confidence: f64) -> [f64; 2] {
     let (mut spread, mut unseen) = (Spread::default(), 0.0);
     for (set, groups) in pattern.iter().enumerate() {
         let sum = |group: usize| terms.iter().map(|(weight, sets)| weight * sets[set].without[group]).sum();
-        let own = Spread::of(&(0..groups.without.len()).map(sum).collect::<Vec<f64>>());
+        let sums: Vec<f64> = (0..groups.without.len()).map(sum).collect();
         let variance = |(weight, sets): &(f64, &[Groups])| weight * weight * Spread::of(&sets[set].without).variance;
         let unpaired = terms.iter().map(variance).sum::<f64>().sqrt();
+        let (own, mut telling) = (Spread::of(&sums), 0.0);
         if own.error() > SAME_PATHS * unpaired {
-            spread = spread.plus(own);
-        } else {
-            // No group told the designs apart, but a few in as many others might, each as independent groups would.
-            unseen += -((1.0 - confidence) / 2.0).ln() * unpaired / (groups.without.len() as f64).sqrt();
+            (spread, telling) = (spread.plus(own), differing(sums));
         }
+        // If no group told the designs apart, a few in as many others might, each as independent groups would. The
+        // first few that do say little about the size of the next, so the allowance fades only with their number.
+        let allowance = -((1.0 - confidence) / 2.0).ln() * unpaired / (groups.without.len() as f64).sqrt();
+        unseen += allowance / (1.0 + telling).powi(2);
     }
     spread.reach(student(1.0 - confidence, fewest)).map(|reach| reach + unseen)
+}
+
+/// The effective number of values that differ from the usual one.
+fn differing(mut values: Vec<f64>) -> f64 {
+    values.sort_by(f64::total_cmp);
+    let distances = values.iter().map(|value| (value - values[values.len() / 2]).abs());
+    distances.clone().sum::<f64>().powi(2) / distances.map(|own| own * own).sum::<f64>()
 }
