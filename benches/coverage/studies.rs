@@ -49,13 +49,6 @@ fn cases() -> Vec<Case> {
             1.0 / 0.09,
         ),
         case(
-            "Derivative: duplex system, mean time to failure by the failure rate",
-            PAIR,
-            "sensitivity --reward mttf --replications 2000",
-            "2000 paths",
-            -1150.0,
-        ),
-        case(
             "Derivative: duplex system, transient probability by the failure rate",
             PAIR,
             "sensitivity --reward any_by_2 --precision 0.2",

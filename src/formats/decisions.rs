@@ -10,6 +10,9 @@ const MAX_DIFFERENCES: usize = 40;
 const MAX_ROWS: usize = 2000;
 const BINS: usize = 20;
 
+/// Gives the name and the length of a parameter's bar.
+type Bar = fn(&Sensitivity) -> (String, Estimate);
+
 /// Adds nothing without a baseline.
 pub fn add_differences(report: &mut Report, rows: &[Row], baseline: &Design) {
     let mut findings = Findings::default();
@@ -35,7 +38,7 @@ pub fn sensitivity_report(found: &Sensitivities) -> Report {
     report.paragraph("Blue raises the reward, orange lowers it, and grey cannot be told from no effect.");
     let groups = found.entries.chunk_by(|a, b| a.reward == b.reward && a.step.is_some() == b.step.is_some());
     report.rankings(groups.take(MAX_CHARTS).map(|group| {
-        let (x_label, bar): (_, fn(&Sensitivity) -> (String, Estimate)) = match group[0] {
+        let (x_label, bar): (_, Bar) = match group[0] {
             Sensitivity { step: Some(_), .. } => ("change for one more", |own| (own.param.clone(), own.derivative)),
             Sensitivity { of: Some(0.0), .. } => ("derivative", |own| (own.param.clone(), own.derivative)),
             _ => ("change in % for 1% more (elasticity)", |own| (own.param.clone(), own.elasticity())),
