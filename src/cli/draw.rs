@@ -4,7 +4,7 @@ use super::load::{ModelFile, load_with_sources};
 use super::{Failure, Outcome, print};
 use crate::diagnostic::Sources;
 use crate::formats::cover::cover;
-use crate::formats::picture::{Diagram, MOST_LAID_OUT, View, net_diagram};
+use crate::formats::picture::{Diagram, MAX_LAID_OUT, View, net_diagram};
 use crate::model::Elaborated;
 use crate::runtime::command::{CommonArgs, ReportFile, assignment};
 use crate::runtime::files::write_whole;
@@ -62,10 +62,10 @@ pub fn picture_path(text: &str) -> Result<PathBuf, &'static str> {
 pub fn save(diagram: &Diagram, path: &Path) -> Result<(), Failure> {
     let text = match diagram.size() {
         _ if !ends_in(path, "svg") => diagram.to_dot(),
-        ..=MOST_LAID_OUT => diagram.to_svg(),
+        ..=MAX_LAID_OUT => diagram.to_svg(),
         size => {
             return Err(Failure::Evaluation(format!(
-                "the picture has {size} nodes and arcs, and at most {MOST_LAID_OUT} are laid out; draw less, or write a `.dot` file"
+                "the picture has {size} nodes and arcs, and at most {MAX_LAID_OUT} are laid out; draw less, or write a `.dot` file"
             )));
         }
     };

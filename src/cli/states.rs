@@ -9,7 +9,7 @@ use crate::runtime::command::{CommonArgs, Exit};
 use crate::runtime::net::{Measure, MeasureKind, Net, Settings};
 use crate::runtime::output::{Format, grouped, inert, significant};
 use crate::runtime::report::Report;
-use crate::solve::{Options, Paths, Storage, Subject, Survey, paths_to, sequence, state_graph, survey};
+use crate::solve::{Options, Paths, ReachabilityReport, Storage, Subject, paths_to, sequence, state_graph, survey};
 use clap::Parser;
 use serde::Serialize;
 use std::path::PathBuf;
@@ -160,7 +160,7 @@ fn counted(count: u128, one: &str, many: &str) -> String {
     format!("{} {}", grouped(count), if count == 1 { one } else { many })
 }
 
-fn table(survey: &Survey) -> String {
+fn table(survey: &ReachabilityReport) -> String {
     let mut lines = vec![format!(
         "{}, {}",
         counted(survey.states, "tangible state", "tangible states"),
@@ -218,7 +218,7 @@ fn json(findings: &impl Serialize, net: &Net, started: Instant) -> String {
     serde_json::to_string_pretty(&report).expect("every key is a string") + "\n"
 }
 
-fn csv(survey: &Survey) -> String {
+fn csv(survey: &ReachabilityReport) -> String {
     let counts = [
         ("states", survey.states),
         ("edges", survey.edges),

@@ -1,6 +1,6 @@
 //! What a report says about the model: the title and summary of its opening comment, and its picture.
 
-use super::picture::{Diagram, MOST_LAID_OUT, View, net_diagram};
+use super::picture::{Diagram, MAX_LAID_OUT, View, net_diagram};
 use crate::diagnostic::{FileId, Sources};
 use crate::model::Elaborated;
 use crate::runtime::report::Cover;
@@ -23,7 +23,7 @@ pub fn cover(model: &Elaborated, sources: &Sources) -> Cover {
     let (net, inscribed_net) = match inscribed {
         Some(svg) if is_legible(&svg) => (Some(svg), None),
         _ => {
-            let overview = diagram.map(Diagram::without_inscriptions).filter(|it| it.size() <= MOST_LAID_OUT);
+            let overview = diagram.map(Diagram::without_inscriptions).filter(|it| it.size() <= MAX_LAID_OUT);
             (overview.map(|overview| overview.to_svg()), inscribed)
         }
     };

@@ -2,7 +2,7 @@
 
 use super::decisions::add_differences;
 use crate::runtime::output::{Estimate, Outcome, Results, Status, grouped, interval_title};
-use crate::runtime::report::{Array, Axis, Cell, Chart, MOST_LINES, Mark, Report, arrays};
+use crate::runtime::report::{Array, Axis, Cell, Chart, MAX_LINES, Mark, Report, arrays};
 use crate::study::{Design, Finalist, Optimum, Phase, Row, Trial, describe};
 use serde_json::Value;
 
@@ -33,7 +33,7 @@ pub fn sweep_report(rows: &[Row], baseline: &Design, shortfall: Option<&str>) ->
             1 => sweep_chart(rows, dial.as_ref()?, &reward.name, &reward.outcome),
             _ => array_chart(rows, array),
         };
-        let cut = (lines > MOST_LINES).then(|| format!("(the first {MOST_LINES} of {lines} lines)"));
+        let cut = (lines > MAX_LINES).then(|| format!("(the first {MAX_LINES} of {lines} lines)"));
         let note: Vec<String> = reward.doc.clone().into_iter().chain(cut).collect();
         Some((Cell { text: array.name.clone(), note: note.join(" ") }, chart))
     }));
@@ -101,7 +101,7 @@ fn sweep_chart(rows: &[Row], dial: &Dial, reward: &str, kind: &Outcome) -> (Char
         Outcome::Histogram(_) => ("the start of each bin".into(), Axis::Linear),
     };
     let count = lines.len();
-    let marks = lines.into_iter().take(MOST_LINES).map(|(name, mut points)| {
+    let marks = lines.into_iter().take(MAX_LINES).map(|(name, mut points)| {
         points.sort_by(|a, b| a.0.total_cmp(&b.0));
         (name, if matches!(axis, Axis::Named(_)) { Mark::Dots(points) } else { Mark::Curve(points) })
     });

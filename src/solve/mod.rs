@@ -30,7 +30,7 @@ pub use budget::{Budget, Observer, Progress};
 pub use distribution::distribution;
 pub use paths::{Paths, paths_to};
 pub use quick::{is_worth_trying, solve_quickly};
-pub use space::{Delays, Space, StateGraph, Survey, state_graph, survey};
+pub use space::{Delays, ReachabilityReport, Space, StateGraph, state_graph, survey};
 pub use wording::sequence;
 
 use crate::ir::Program;

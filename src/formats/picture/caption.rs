@@ -9,7 +9,7 @@ use crate::ir::{
 
 const LINE_WIDTH: usize = 38;
 const LINES_PER_CLAUSE: usize = 3;
-const MOST_LINES: usize = 9;
+const MAX_LINES: usize = 9;
 
 #[derive(Clone, Copy)]
 pub struct Captions<'a> {
@@ -213,6 +213,6 @@ pub fn wrap(clauses: impl IntoIterator<Item = String>) -> Vec<String> {
         cut(&mut lines, LINES_PER_CLAUSE);
         all.extend(lines);
     }
-    cut(&mut all, MOST_LINES);
+    cut(&mut all, MAX_LINES);
     all
 }

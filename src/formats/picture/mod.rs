@@ -13,7 +13,7 @@ pub use net::{View, net_diagram};
 pub use states::state_diagram;
 
 /// Beyond this many nodes and edges a layout takes long and nobody could read it.
-pub const MOST_LAID_OUT: usize = 1200;
+pub const MAX_LAID_OUT: usize = 1200;
 
 const INK: &str = "#1f2933";
 const FAINT: &str = "#52606d";

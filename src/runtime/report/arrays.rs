@@ -4,7 +4,7 @@ use super::{Axis, Chart, Mark};
 use crate::runtime::output::{Estimate, Outcome, RewardResult};
 use std::collections::BTreeMap;
 
-pub const MOST_LINES: usize = 12;
+pub const MAX_LINES: usize = 12;
 /// With more whole numbers than this as its indices, an array is drawn as a curve.
 const MAX_BARS: usize = 12;
 
@@ -88,7 +88,7 @@ impl Array<'_> {
             Some(_) => ("index", Axis::Linear),
             None => ("", Axis::Named(labels.names)),
         };
-        let (count, shown) = (points.len(), points.len().min(MOST_LINES));
+        let (count, shown) = (points.len(), points.len().min(MAX_LINES));
         let mark = |(line, mut points): (usize, Vec<(f64, Estimate)>)| {
             if axis == Axis::Linear {
                 points.iter_mut().for_each(|(x, _)| *x = numbers.as_ref().map_or(*x, |numbers| numbers[*x as usize]));

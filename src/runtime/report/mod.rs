@@ -6,7 +6,7 @@ mod fragment;
 mod ranking;
 mod results;
 
-pub use arrays::{Array, MOST_LINES, arrays};
+pub use arrays::{Array, MAX_LINES, arrays};
 pub use chart::{Axis, Chart, Mark};
 pub use ranking::Ranking;
 

@@ -1,7 +1,7 @@
 //! The sections of a report that show one evaluation.
 
 use super::chart::warm_up;
-use super::{Array, Axis, Cell, Chart, MOST_LINES, Mark, Report, arrays, figure, table};
+use super::{Array, Axis, Cell, Chart, MAX_LINES, Mark, Report, arrays, figure, table};
 use crate::runtime::output::{
     Estimate, Outcome, Results, RewardResult, Status, cells, grouped, interval_title, significant,
 };
@@ -10,7 +10,7 @@ use std::collections::BTreeSet;
 /// A long value, such as a table, is cut short.
 const LONGEST_VALUE: usize = 200;
 /// The table under a chart is folded away if it has more rows.
-const MOST_OPEN_ROWS: usize = 6;
+const MAX_OPEN_ROWS: usize = 6;
 
 impl Report {
     pub fn results(&mut self, results: &Results) {
@@ -176,14 +176,14 @@ fn plot_array(array: &Array, interval: &str) -> String {
     if !statuses.is_empty() {
         title.text += &format!(" (some {})", Vec::from_iter(statuses).join(" or "));
     }
-    if lines > MOST_LINES {
-        title.note += &format!(" (the first {MOST_LINES} of {lines} lines)");
+    if lines > MAX_LINES {
+        title.note += &format!(" (the first {MAX_LINES} of {lines} lines)");
     }
     figure(&title, &(chart.svg(&array.name) + &numbers(&["reward", "value", interval], rows)))
 }
 
 fn numbers(header: &[&str], rows: impl IntoIterator<Item = Vec<Cell>>) -> String {
     let rows = Vec::from_iter(rows);
-    let open = if rows.len() <= MOST_OPEN_ROWS { " open" } else { "" };
+    let open = if rows.len() <= MAX_OPEN_ROWS { " open" } else { "" };
     format!("<details{open}><summary>The numbers</summary>{}</details>", table(header, rows))
 }

@@ -10,7 +10,7 @@ use crate::solve::value::ROUNDING;
 use rustc_hash::FxHashMap;
 use std::ops::Range;
 
-const MOST_JUMPS: usize = 1 << 24;
+const MAX_JUMPS: usize = 1 << 24;
 const CHECK_EVERY: usize = 4;
 
 /// States between which a clock runs on. They are numbered by their position in `members`.
@@ -111,9 +111,9 @@ impl Subordinated {
         }
         let mut jump = 0;
         while !self.run_on(&mut jump, runs, task)? {
-            if jump >= MOST_JUMPS {
+            if jump >= MAX_JUMPS {
                 let message = format!(
-                    "more than {MOST_JUMPS} exponential firings can fall within one delay of `{}`, too many to follow",
+                    "more than {MAX_JUMPS} exponential firings can fall within one delay of `{}`, too many to follow",
                     law.dist
                 );
                 return Err(Fault::limit(None, message));

@@ -4,14 +4,18 @@ use super::diagram::{Node, Operation};
 use super::{Effort, Product};
 use crate::runtime::fault::Fault;
 use crate::solve::budget::Budget;
-use crate::solve::space::{Bound, Class, SHOWN, Shape, Survey};
+use crate::solve::space::{Bound, Class, ReachabilityReport, SHOWN, Shape};
 use crate::solve::{Storage, Subject};
 
 /// What `auto` spends before it lists the states after all.
 const EFFORT: Effort = Effort { local_states: 1_000_000, work: 100_000_000 };
 
 /// Without the descriptions of the dead states. Nothing if the states are to be listed.
-pub fn census<'a>(subject: Subject<'a>, storage: Storage, budget: &'a Budget<'a>) -> Result<Option<Survey>, Fault> {
+pub fn census<'a>(
+    subject: Subject<'a>,
+    storage: Storage,
+    budget: &'a Budget<'a>,
+) -> Result<Option<ReachabilityReport>, Fault> {
     let shape = Shape::new(subject.net, &[]);
     let survey = Product::new(subject, &shape, EFFORT.of(storage, budget), budget)
         .and_then(|product| product.map(|mut product| product.survey()).transpose());
@@ -19,7 +23,7 @@ pub fn census<'a>(subject: Subject<'a>, storage: Storage, budget: &'a Budget<'a>
 }
 
 impl Product<'_> {
-    fn survey(&mut self) -> Result<Survey, Fault> {
+    fn survey(&mut self) -> Result<ReachabilityReport, Fault> {
         let (net, states) = (self.subject.net, self.diagram.count(self.reachable));
         let edges = self.edges();
         if edges == u128::MAX || states == u128::MAX {
@@ -46,7 +50,7 @@ impl Product<'_> {
             place: net.place_name(place),
             tokens: peaks[self.cut.cells[net.places[place].place.cell as usize] as usize][place],
         };
-        Ok(Survey {
+        Ok(ReachabilityReport {
             states,
             edges,
             lumped: Vec::new(),

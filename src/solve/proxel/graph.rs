@@ -17,9 +17,9 @@ use crate::solve::space::{Clock, Explorer, Store};
 type Masses = Vec<(u32, f64)>;
 
 const STAGES: usize = 9;
-const MOST_HALVINGS: Word = 8;
+const MAX_HALVINGS: Word = 8;
 /// Of clocks that may or may not run out at one instant, each choice is followed.
-const MOST_UNCERTAIN: usize = 16;
+const MAX_UNCERTAIN: usize = 16;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Stage {
@@ -256,10 +256,10 @@ impl<'g, 'a> Graph<'g, 'a> {
         }
         *phase = hazards.iter().map(|&(clock, _)| ages[clock].phase).min().unwrap_or(0);
         hazards.retain(|&(clock, _)| ages[clock].phase == *phase);
-        if hazards.iter().filter(|(_, hazard)| hazard.lasts > 0.0).count() > MOST_UNCERTAIN {
+        if hazards.iter().filter(|(_, hazard)| hazard.lasts > 0.0).count() > MAX_UNCERTAIN {
             return Err(Fault::limit(
                 None,
-                format!("over {MOST_UNCERTAIN} delays may or may not end at one instant, too many for proxels"),
+                format!("over {MAX_UNCERTAIN} delays may or may not end at one instant, too many for proxels"),
             ));
         }
         let mut sets = vec![(Vec::new(), 1.0)];
@@ -402,7 +402,7 @@ fn ages_after(
         match (ran, !own.is_suspended) {
             (false, true) => (age.side, age.turn) = ((age.side + side).clamp(-2, 2), first_turn),
             (true, false) => (age.side, age.turn) = ((age.side - side).clamp(-2, 2), 0),
-            _ if age.turn > 0 && matches!(stage, Stage::Densities(_)) => age.turn = (age.turn + 1).min(MOST_HALVINGS),
+            _ if age.turn > 0 && matches!(stage, Stage::Densities(_)) => age.turn = (age.turn + 1).min(MAX_HALVINGS),
             _ => {}
         }
         age.steps += unaged * (Word::from(ran) - Word::from(!own.is_suspended));

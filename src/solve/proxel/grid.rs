@@ -13,7 +13,7 @@ use std::rc::Rc;
 /// Times and levels that differ by less than this share of a step or a cell are equal.
 const ROUNDING: f64 = 1e-9;
 /// The cells of all places together may be divided so many times, to have the levels that occur on the grid.
-const MOST_PARTS: f64 = 64.0;
+const MAX_PARTS: f64 = 64.0;
 
 #[derive(Default)]
 pub struct Grid {
@@ -97,7 +97,7 @@ impl States {
     fn move_levels(&mut self, explorer: &mut Explorer, left: f64) -> Result<Option<Stretch>, Fault> {
         let course = explorer.stepper.course(&self.gauges()).map_err(|fault| explorer.stepper.locate(fault))?;
         let (now, instant, places) = (explorer.stepper.machine.context.now, ROUNDING * self.grid.step, &course.places);
-        let parts = MOST_PARTS.powf(1.0 / places.len() as f64).max(8.0);
+        let parts = MAX_PARTS.powf(1.0 / places.len() as f64).max(8.0);
         for (position, place) in places.iter().enumerate().filter(|(_, place)| place.drift != 0.0) {
             self.grid.cells.entry(position).or_insert((place.drift.abs(), place.drift.abs() / parts));
             self.grid.has_thresholds |= place.departs || ![0.0, place.capacity].contains(&place.target);

@@ -15,7 +15,7 @@ use crate::solve::value::{ROUNDING, Value};
 use std::rc::Rc;
 
 /// The jumps that half a step of exponential firings may take.
-const MOST_JUMPS: f64 = 1e8;
+const MAX_JUMPS: f64 = 1e8;
 
 #[derive(Clone, Copy)]
 pub struct Limits<'a> {
@@ -256,7 +256,7 @@ impl<'g, 'a, 'b> Run<'g, 'a, 'b> {
             self.rate = 1.25 * exit;
             self.next.take();
             self.sum.take();
-            if self.rate * self.step > MOST_JUMPS {
+            if self.rate * self.step > MAX_JUMPS {
                 return Err(Halt::Exhausted);
             }
         }

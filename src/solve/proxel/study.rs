@@ -21,7 +21,7 @@ use crate::solve::value::Value;
 const AS_GOOD_AS_ZERO: f64 = 1e-6;
 /// Visits to proxels.
 const CHEAP: usize = 200_000;
-const MOST_DIVISIONS: u32 = 1 << 16;
+const MAX_DIVISIONS: u32 = 1 << 16;
 /// How much extrapolation can magnify the errors of its inputs.
 const MAGNIFICATION: f64 = 8.0;
 /// The chain of one step keeps far smaller probabilities than a run, since they add up over endless steps.
@@ -141,7 +141,7 @@ impl Study {
             level => (3 - level % 2) << ((level - 1) / 2),
         };
         let started = budget.seconds_used();
-        if divisions > MOST_DIVISIONS || self.levels.len() > 2 && started + self.seconds * self.growth > deadline {
+        if divisions > MAX_DIVISIONS || self.levels.len() > 2 && started + self.seconds * self.growth > deadline {
             self.is_over = true;
             return Ok(());
         }

@@ -6,7 +6,7 @@ use crate::runtime::blueprint::Order;
 use crate::runtime::fault::Fault;
 use crate::runtime::output::significant;
 
-const MOST_CHARACTERS: usize = 300;
+const MAX_CHARACTERS: usize = 300;
 
 /// A place, a variable, or the activities of a transition that has named tokens.
 pub struct Part {
@@ -69,7 +69,7 @@ impl Stepper<'_> {
     #[cold]
     pub fn locate(&self, mut fault: Fault) -> Fault {
         let mut state = self.summary();
-        if let Some((end, _)) = state.char_indices().nth(MOST_CHARACTERS) {
+        if let Some((end, _)) = state.char_indices().nth(MAX_CHARACTERS) {
             state.replace_range(end.., " ...");
         }
         let subject = fault.0.subject.take().map(|subject| subject + ", in ").unwrap_or_default();

@@ -24,7 +24,7 @@ pub use graph::{StateGraph, state_graph};
 pub use levels::Course;
 pub use shape::{Indicator, Shape, variables};
 pub use store::Store;
-pub use survey::{Bound, Class, SHOWN, Survey, survey};
+pub use survey::{Bound, Class, ReachabilityReport, SHOWN, survey};
 
 use super::Subject;
 use super::budget::{Budget, Progress};

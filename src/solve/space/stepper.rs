@@ -13,8 +13,8 @@ use std::cmp::Reverse;
 use std::ops::Range;
 
 /// The ways in which one firing may turn out, and the words that the successors of one state may take together.
-const MOST_OUTCOMES: usize = 2_000_000;
-const MOST_WORDS: usize = 1 << 26;
+const MAX_OUTCOMES: usize = 2_000_000;
+const MAX_WORDS: usize = 1 << 26;
 
 pub struct Stepper<'a> {
     pub machine: Machine<'a>,
@@ -276,7 +276,7 @@ impl<'a> Stepper<'a> {
             Move::Finish(activity) => self.activities[activity].transition,
             Move::Start => NONE,
         };
-        for _ in 0..MOST_OUTCOMES {
+        for _ in 0..MAX_OUTCOMES {
             let starts = (outcomes.flat.words.len(), outcomes.flat.origins.len(), outcomes.observed.len());
             let is_tangible = self.play(step, transition, &mut outcomes.observed);
             if is_tangible.is_ok() {
@@ -303,7 +303,7 @@ impl<'a> Stepper<'a> {
             if !script.advance() {
                 return Ok(());
             }
-            if outcomes.flat.words.len() > MOST_WORDS {
+            if outcomes.flat.words.len() > MAX_WORDS {
                 break;
             }
         }

@@ -18,7 +18,7 @@ const FEW_STATES: usize = 200_000;
 const SEARCH_BYTES: usize = 128 << 20;
 
 #[derive(Debug, Serialize)]
-pub struct Survey {
+pub struct ReachabilityReport {
     /// Tangible ones.
     pub states: u128,
     pub edges: u128,
@@ -56,7 +56,7 @@ pub struct Bound {
     pub tokens: u64,
 }
 
-pub fn survey(subject: Subject, options: &Options, observer: Observer) -> Result<Survey, Fault> {
+pub fn survey(subject: Subject, options: &Options, observer: Observer) -> Result<ReachabilityReport, Fault> {
     let (net, budget) = (subject.net, Budget::new(options, observer));
     let groups = inspect(subject, options)?;
     let explore = |max_states| {
@@ -87,7 +87,7 @@ pub fn survey(subject: Subject, options: &Options, observer: Observer) -> Result
 }
 
 /// Without the descriptions of the dead states.
-fn describe(mut space: Space, groups: &[Vec<u32>]) -> Result<Survey, Fault> {
+fn describe(mut space: Space, groups: &[Vec<u32>]) -> Result<ReachabilityReport, Fault> {
     let net = space.explorer.stepper.machine.net;
     let classes = Classes::new(&space.chain);
     let recurrent = classes.recurrent();
@@ -104,7 +104,7 @@ fn describe(mut space: Space, groups: &[Vec<u32>]) -> Result<Survey, Fault> {
         .collect();
     lumped.sort();
     lumped.dedup();
-    Ok(Survey {
+    Ok(ReachabilityReport {
         states: space.chain.len() as u128,
         edges: space.chain.edge_count() as u128,
         lumped,

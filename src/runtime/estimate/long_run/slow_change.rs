@@ -13,7 +13,7 @@ use crate::runtime::word::NONE;
 /// Replications aim for so many steps of a clock, and settle for half: the most that fit into `CLOCK_FIRINGS`, within
 /// these limits. A week has 168 hours.
 const MAX_TICKS: f64 = 512.0;
-const LEAST_TICKS: f64 = 32.0;
+const MIN_TICKS: f64 = 32.0;
 const CLOCK_FIRINGS: f64 = 5e6;
 
 /// They aim for so many periods of a cycle, and settle for a quarter of that.
@@ -102,7 +102,7 @@ fn clock_change(net: &Net, tally: &Tally, waits: &[(usize, f64)], length: f64) -
     let equals = sorted.chunk_by(|a, b| a.0 == b.0 && b.1 - a.1 <= 1e-9 * b.1);
     let clocks = equals.filter(|equal| 8 * equal.len() > waits.len().max(8) && is_clock(equal[0].0));
     let (transition, tick) = clocks.map(|equal| equal[0]).max_by(|a, b| a.1.total_cmp(&b.1))?;
-    let wanted = (length * CLOCK_FIRINGS / tally.firings_each()).min(MAX_TICKS * tick).max(LEAST_TICKS * tick);
+    let wanted = (length * CLOCK_FIRINGS / tally.firings_each()).min(MAX_TICKS * tick).max(MIN_TICKS * tick);
     // Replications grow to four times the time of a slow change.
     (length < wanted / 2.0).then_some(SlowChange { cause: Cause::Clock(transition), time: wanted / 4.0 })
 }

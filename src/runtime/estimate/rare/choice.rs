@@ -2,7 +2,7 @@
 
 use super::advice::Advice;
 use super::derive::derive;
-use super::forcing::{Survey, build, survey};
+use super::forcing::{PlainPaths, build, survey};
 use super::importance::{Distance, Guide, Importance};
 use super::pilot::{climb, unsplit};
 use super::pilot_run::pilot_run;
@@ -42,7 +42,7 @@ pub fn advise(measure: MeasureId, runner: &mut Runner) -> Result<Advice, Halt> {
 }
 
 /// Levels alone are quicker, but cannot make an unlikely outcome likelier, and know neither ages nor the time left.
-fn by_either(scheme: Scheme, target: Target, survey: Option<&Survey>, runner: &mut Runner) -> Result<Advice, Halt> {
+fn by_either(scheme: Scheme, target: Target, survey: Option<&PlainPaths>, runner: &mut Runner) -> Result<Advice, Halt> {
     let misleads = survey.is_some_and(|survey| survey.has_unlikely_choices || survey.has_long_delays);
     let mut levels = Advice::Stuck;
     if !misleads && survey.is_some_and(|survey| !survey.has_slow_transitions) {
@@ -75,6 +75,6 @@ fn by_levels(scheme: Scheme, target: Target, is_patient: bool, runner: &mut Runn
     Ok(advice)
 }
 
-fn by_table(scheme: &Scheme, target: Target, survey: Option<&Survey>, runner: &mut Runner) -> Result<Advice, Halt> {
+fn by_table(scheme: &Scheme, target: Target, survey: Option<&PlainPaths>, runner: &mut Runner) -> Result<Advice, Halt> {
     survey.map_or(Ok(Advice::Stuck), |survey| build(scheme.clone(), target, survey, runner))
 }

@@ -13,7 +13,7 @@ mod survey;
 mod walk;
 
 pub use pilot::build;
-pub use survey::{Survey, survey};
+pub use survey::{PlainPaths, survey};
 
 use crate::runtime::state::Outcome;
 use classes::Classes;

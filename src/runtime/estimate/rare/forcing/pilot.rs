@@ -6,7 +6,7 @@
 
 use super::classes::Classes;
 use super::log::{Log, Node};
-use super::{Doubt, Entry, Survey, Table};
+use super::{Doubt, Entry, PlainPaths, Table};
 use crate::runtime::estimate::rare::{Advice, Plan, Scheme, Target};
 use crate::runtime::estimate::round::Halt;
 use crate::runtime::estimate::runner::Runner;
@@ -16,7 +16,7 @@ use rustc_hash::FxHashMap;
 const PURPOSE: u64 = 6;
 const JOBS: u64 = 8;
 /// The least steps of a round, and the most of one job and of the whole pilot.
-const LEAST_WORK: f64 = 2e4;
+const MIN_WORK: f64 = 2e4;
 const MAX_JOB_WORK: f64 = 3e6;
 const MAX_WORK: f64 = 1.5e7;
 const MAX_NODES: usize = 8000;
@@ -37,7 +37,7 @@ const MAX_BALANCINGS: u32 = 4;
 const MAX_LENGTHENINGS: u32 = 2;
 
 /// For a scheme that does not split yet.
-pub fn build(mut scheme: Scheme, target: Target, survey: &Survey, runner: &mut Runner) -> Result<Advice, Halt> {
+pub fn build(mut scheme: Scheme, target: Target, survey: &PlainPaths, runner: &mut Runner) -> Result<Advice, Halt> {
     let (net, began, plan) = (runner.net, runner.firings, scheme.plan.clone());
     let cuts = plan.as_ref().map(Plan::cuts).unwrap_or_default();
     let mut classes = Classes::new(net, &survey.usual, scheme.usual_level, cuts, survey.has_long_delays);
@@ -127,7 +127,7 @@ impl Pilot {
         let (mut trials, mut first, mut calm, mut idle) = (TRIALS[0], 0, 0, 0);
         while *work < MAX_WORK && self.size() <= MAX_NODES {
             let (table, units, each) = self.table(true);
-            let paths = if first == 0 { JOBS as f64 } else { (trials / units).max(LEAST_WORK / each).max(2.0) };
+            let paths = if first == 0 { JOBS as f64 } else { (trials / units).max(MIN_WORK / each).max(2.0) };
             let (jobs, share) = (JOBS.min(paths as u64), (paths as u64).div_ceil(JOBS));
             let path = &*plan;
             let logs = runner.gather(jobs as usize, &|worker, job| {

@@ -26,7 +26,7 @@ const USUAL: f64 = 0.75;
 const MAX_SIZE: u64 = 5000;
 
 #[derive(Default)]
-pub struct Survey {
+pub struct PlainPaths {
     /// The marks that mostly have one value.
     pub usual: Vec<(Mark, Word)>,
     /// All marks at the start, if they are always the same and say all about it.
@@ -49,7 +49,7 @@ struct Seen {
 }
 
 /// Nothing for a net that is too large.
-pub fn survey(length: f64, runner: &mut Runner) -> Result<Option<Survey>, Halt> {
+pub fn survey(length: f64, runner: &mut Runner) -> Result<Option<PlainPaths>, Halt> {
     let net = runner.net;
     if size(net) > MAX_SIZE {
         return Ok(None);
@@ -75,7 +75,7 @@ pub fn survey(length: f64, runner: &mut Runner) -> Result<Option<Survey>, Halt> 
         let sum = steps.entry(class).or_default();
         *sum = [sum[0] + own[0], sum[1] + own[1]];
     }
-    Ok(Some(Survey {
+    Ok(Some(PlainPaths {
         usual: marks.iter().enumerate().filter_map(usual).collect(),
         start: is_fixed.then(|| marks.iter().copied().zip(start.iter().copied()).collect()),
         // Paths in which hardly anything fires show nothing of what follows a firing.
