@@ -80,7 +80,16 @@ fn pasted_values_work_or_are_named() {
 /// These files stay as they are. If a change cannot read them, it needs a migration and not new files.
 #[test]
 fn stored_shards_still_merge() {
-    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/stored");
+    assert_shards_merge("tests/stored");
+}
+
+#[test]
+fn stored_shards_of_version_0_2_still_merge() {
+    assert_shards_merge("tests/stored/0.2.0");
+}
+
+fn assert_shards_merge(folder: &str) {
+    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join(folder);
     for kind in ["run", "rare", "sweep"] {
         let merged = sdes(&folder, &format!("merge {kind}-0.json {kind}-1.json --format csv"));
         assert_eq!(merged.code, Some(0), "{}", merged.err);
