@@ -80,7 +80,7 @@ pub struct SimulationArgs {
     /// The start of each replication that long-run measures leave out [default: automatic]
     #[arg(long, value_name = "T")]
     pub warmup: Option<f64>,
-    /// Reach rare events by RESTART splitting
+    /// Reach rare events by splitting and importance sampling
     #[arg(long)]
     pub rare: bool,
     /// Give each transition random streams of its own, so that designs with one seed see the same arrivals

@@ -60,7 +60,7 @@ impl Dist {
     }
 
     /// The inverse of [`Dist::cumulative_hazard`], where there is a formula for it.
-    fn with_hazard(&self, hazard: f64) -> Option<f64> {
+    pub fn with_hazard(&self, hazard: f64) -> Option<f64> {
         Some(match *self {
             Dist::Weibull { shape, scale } => scale * libm::pow(hazard, 1.0 / shape),
             Dist::Pareto { shape, scale } => scale * libm::exp(hazard / shape),

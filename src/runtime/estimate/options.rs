@@ -24,7 +24,7 @@ pub struct Options {
     pub replications: Option<u64>,
     /// The start of each replication that long-run measures leave out.
     pub warmup: Option<f64>,
-    /// Whether to use RESTART splitting.
+    /// Whether to use splitting and importance sampling.
     pub rare: bool,
     /// Whether each transition has random streams of its own, so that designs with one seed see the same arrivals.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]

@@ -17,7 +17,7 @@ const PURPOSE: u64 = 4;
 /// The firings of a round, which double while the rounds get no further, and of the whole pilot.
 const ROUND_WORK: f64 = 1e5;
 const MAX_ROUND_WORK: f64 = 1.5e7;
-const HASTY_ROUND_WORK: f64 = 5e5;
+const HASTY_ROUND_WORK: f64 = 4e6;
 const MAX_WORK: u64 = 200_000_000;
 const BLOCKS: u64 = 8;
 /// The hits in one round that end the pilot.
@@ -32,7 +32,8 @@ const LEAD_TIME: usize = 1;
 const OVERRUN: usize = 2;
 const HEADER: usize = 3;
 
-/// For a scheme that does not split yet. Unless it is patient, it is soon stuck at a step that is very unlikely.
+/// For a scheme that does not split yet. Unless it is patient or has a given importance, it is soon stuck
+/// at a step that is very unlikely.
 pub fn climb(mut scheme: Scheme, target: Target, is_patient: bool, runner: &mut Runner) -> Result<Advice, Halt> {
     let (net, long_run) = (runner.net, scheme.plan.is_none());
     let mut levels = Levels::new(scheme.copies.len());
@@ -44,7 +45,7 @@ pub fn climb(mut scheme: Scheme, target: Target, is_patient: bool, runner: &mut 
         let sums = replication.round(first..first + paths, runner)?;
         first += paths;
         levels.add(&sums[HEADER..], paths as f64, sums[HIT_COUNT], &scheme.copies);
-        if sums[OVERRUN] > 0.0 || !is_patient && budget > HASTY_ROUND_WORK {
+        if sums[OVERRUN] > 0.0 || !is_patient && scheme.importance.is_derived() && budget > HASTY_ROUND_WORK {
             return Ok(Advice::Stuck);
         }
         let was_split = scheme.copies.last() > Some(&1.0);

@@ -43,7 +43,7 @@ pub struct Transient<'a> {
     first_end: Option<f64>,
     /// The round of a fixed effort has run to its end.
     finished: bool,
-    /// The firings at the latest audit, and what it found.
+    /// The work at the latest audit, and what it found.
     audited: Option<u64>,
     unlikely: Vec<Unlikely>,
 }
@@ -179,8 +179,10 @@ impl<'a> Transient<'a> {
 impl Study for Transient<'_> {
     fn extend(&mut self, need: Need, runner: &mut Runner, _: &mut Calculator) -> Result<bool, Halt> {
         let round = self.next_round(need);
-        if self.has_audits() && is_due(self.audited, self.tally.firings, round.is_none()) {
-            (self.unlikely, self.audited) = (runner.audit(|runner| self.audit(runner))?, Some(self.tally.firings));
+        // A replication takes time even if little fires in it.
+        let work = self.tally.firings.max(100 * self.tally.replications);
+        if self.has_audits() && is_due(self.audited, work, round.is_none()) {
+            (self.unlikely, self.audited) = (runner.audit(|runner| self.audit(runner))?, Some(work));
             self.summarise();
             return Ok(true);
         }

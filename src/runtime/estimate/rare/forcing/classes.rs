@@ -84,6 +84,17 @@ impl Classes {
         (passed, self.cuts.get(passed).copied().unwrap_or(f64::INFINITY))
     }
 
+    /// How long it takes until an activity has aged into the next class, if nothing fires.
+    pub fn time_in_class(&self, hazards: &[Hazard]) -> f64 {
+        let longest = hazards.iter().filter(|_| self.has_long_delays).map(length_class).max();
+        let Some(next) = longest.map(|class| (class as f64 + 1.0) * libm::log(AGE_STEP)) else { return f64::INFINITY };
+        let time = |hazard: &Hazard| match &hazard.law {
+            Law::Delay(dist) if dist.has_heavy_tail() => Some(dist.with_hazard(next)? * (1.0 + 1e-6) - hazard.age),
+            _ => None,
+        };
+        hazards.iter().filter_map(time).fold(f64::INFINITY, f64::min)
+    }
+
     pub fn of(&self, simulator: &Simulator, hazards: &[Hazard], level: usize, period: usize) -> StateClass {
         let mut state =
             level.saturating_sub(self.usual_level).div_ceil(if self.is_coarse { COARSE_LEVELS } else { 1 }) as u64;

@@ -114,8 +114,13 @@ impl<'a, C: Course> ForcedPath<'_, 'a, '_, C> {
     ) -> Result<bool, Halt> {
         let (classes, net) = (&self.table.classes, simulator.machine.net);
         let (period, cut) = classes.next_cut(simulator.now());
-        let (until, is_started) = (end.min(cut), simulator.progress.started);
-        let time = simulator.hazards(until, hazards);
+        let (mut until, is_started) = (end.min(cut), simulator.progress.started);
+        let mut time = simulator.hazards(until, hazards);
+        // A long activity is split as it ages, lest the few that are very long start most of the copies.
+        let aging = classes.time_in_class(hazards);
+        if aging < time && aging > 1e-9 * simulator.now() {
+            (until, time) = (until.min(simulator.now() + aging), aging);
+        }
         let level = if is_started { self.scheme.level(simulator) } else { 0 };
         let class = if is_started {
             classes.of(simulator, hazards, level, period)
