@@ -84,7 +84,8 @@ def cases() -> Iterator[tuple[str, str]]:
 
 def ask(binary: str, command: str, path: Path, *flags: str) -> Any:
     """The JSON output, or nothing after a refusal."""
-    done = subprocess.run([binary, command, str(path), "--format", "json", "-q", *flags], capture_output=True, check=False)
+    words = [binary, command, str(path), "--format", "json", "-q", *flags]
+    done = subprocess.run(words, capture_output=True, check=False)
     return json.loads(done.stdout) if done.stdout else None
 
 
@@ -96,7 +97,8 @@ def compare(binary: str, path: Path) -> str:
     flow = exact or ask(binary, "run", path, "--reward", "flow", "--precision", "0.002", "--max-time", "30")
     stock = exact or ask(binary, "run", path, "--reward", "stock", "--precision", "0.01", "--max-time", "30")
     references = [flow["rewards"][0]["value"], stock["rewards"][-1]["value"]]
-    errors = [f"{100 * (own['value'] / true - 1):+.1f}%" for own, true in zip(found["rewards"], references, strict=True)]
+    pairs = zip(found["rewards"], references, strict=True)
+    errors = [f"{100 * (own['value'] / true - 1):+.1f}%" for own, true in pairs]
     return f"{'exact' if exact else 'simulated'} | {' | '.join(errors)} | {found['seconds']:.2f} |"
 
 

@@ -2,8 +2,8 @@
 
 usage: compare.py SDES_BINARY [CASE]...
 
-A case is `sdes:N`, `fixed:N` or `storm:N`, for N cards. Storm needs the package `stormpy`. Each case is a process of
-its own, whose times and peak memory the operating system reports (so this runs on Unix only).
+A case is `sdes:N`, `sparse:N`, `fixed:N` or `storm:N`, for N cards. Storm needs the package `stormpy`. Each case is a
+process of its own, whose times and peak memory the operating system reports (so this runs on Unix only).
 """
 
 import importlib
@@ -15,7 +15,7 @@ import time
 from pathlib import Path
 
 HERE = Path(__file__).parent
-DEFAULT_CASES = ["storm:5", "sdes:5", "fixed:4", "sdes:6"]
+DEFAULT_CASES = ["storm:5", "sdes:5", "sparse:5", "fixed:4", "sdes:7"]
 
 
 def solve_with_storm(cards: str) -> None:
@@ -36,6 +36,7 @@ def measure(binary: str, case: str) -> str:
         command = [sys.executable, __file__, "--storm", cards]
     else:
         settings = ["--set", f"cards={cards}", "--set", f"fixed={json.dumps(tool == 'fixed')}"]
+        settings += ["--storage", "sparse"] if tool == "sparse" else []
         command = [binary, "solve", str(HERE / "kanban.sdes"), "--format", "json", *settings]
     started = time.monotonic()
     process = subprocess.Popen(command, stdout=subprocess.PIPE, text=True)
