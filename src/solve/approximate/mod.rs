@@ -58,6 +58,12 @@ pub fn solve<'a>(subject: Subject<'a>, options: &Options, budget: &'a Budget<'a>
     if net.blueprint.reads_dead {
         return Err(does_not_apply("the model uses `dead()`, which no part can tell by itself"));
     }
+    if !net.rewards.invariants.is_empty() {
+        let invariant = net.invariant(0).0;
+        let mut fault = does_not_apply(&format!("it cannot check the invariant `{}`", invariant.text));
+        fault.0.site = Some(invariant.site);
+        return Err(fault);
+    }
     measures::demand_long_run(net)?;
     let setting = Setting::new(subject, options, budget, &mut footprints)?;
     let (mut parts, mut notes, mut states, mut change) = (Vec::new(), Vec::new(), 0, 0.0f64);
@@ -85,11 +91,6 @@ pub fn solve<'a>(subject: Subject<'a>, options: &Options, budget: &'a Budget<'a>
         let cause = if budget.is_spent() { budget.ending() } else { format!("{MAX_ROUNDS} rounds have passed") };
         results.warnings.push(format!("the approximation has not settled, and {cause}. Simulate with `sdes run`"));
         results.fell_short = true;
-    }
-    if !net.rewards.invariants.is_empty() {
-        results
-            .warnings
-            .push("the invariants are not checked, because an approximation visits no state of the whole".into());
     }
     results.notes.extend(
         notes.into_iter().chain(["the error of an approximation is not known; `sdes run` can check it".into()]),

@@ -72,6 +72,6 @@ fn an_approximation_says_what_it_cannot_see() {
         instance queue[2] = Queue();";
     let approximate = |more: &str| sdes("solve --method approximate", &format!("{net} {more}"));
     approximate("invariant #queue[0].P < 3; reward r = mean(#queue[0].P);")
-        .says(0, &["the invariants are not checked"]);
+        .says(3, &["the invariant `#queue[0].P < 3`"]);
     approximate("reward r = prob(dead());").says(3, &["does not apply", "`dead()`"]);
 }
