@@ -30,10 +30,7 @@ pub fn answer(
 ) -> Result<(usize, Option<Vec<Wanted>>), Fault> {
     let solved = match solver.options.storage {
         Storage::Kronecker => on_demand(solver, wanted, answers, shortfall)?,
-        Storage::Auto if is_worth_trying(solver, wanted) => match where_it_gains(solver, wanted, answers, shortfall) {
-            Err(fault) if solver.budget.is_spent() => return Err(fault),
-            solved => solved.ok().flatten(),
-        },
+        Storage::Auto if is_worth_trying(solver, wanted) => where_it_gains(solver, wanted, answers, shortfall)?,
         _ => None,
     };
     Ok(solved.map_or((0, Some(wanted.to_vec())), |(states, rest)| (states, Some(rest).filter(|rest| !rest.is_empty()))))
@@ -88,7 +85,7 @@ fn where_it_gains(
     shortfall: Shortfall,
 ) -> Result<Solved, Fault> {
     let Solver { subject, budget, .. } = *solver;
-    let Some(mut product) = Product::new(subject, &solver.shape, EFFORT.of(Storage::Auto, budget), budget)? else {
+    let Ok(Some(mut product)) = Product::new(subject, &solver.shape, EFFORT.of(Storage::Auto, budget), budget) else {
         return Ok(None);
     };
     let states = product.diagram.count(product.reachable);
@@ -101,11 +98,18 @@ fn where_it_gains(
     if fits_sparse && !gains {
         return Ok(None);
     }
-    let plan = Plan::new(&mut product, &suited)?;
-    if fits_sparse && plan.is_far() {
-        return Ok(None);
+    // Listing the states would only run into the same limit, minutes later. Proxels may still do up to a time.
+    let is_hopeless =
+        !fits_sparse && !has_bindings(subject.net) && suited.iter().any(|own| own.horizon() == Horizon::LongRun);
+    let plan = match Plan::new(&mut product, &suited) {
+        Err(fault) if fault.0.limit && is_hopeless => return Err(fault),
+        Ok(plan) if !(fits_sparse && plan.is_far()) => plan,
+        _ => return Ok(None),
+    };
+    match plan.solve(&mut product, solver, answers, shortfall) {
+        Err(_) if fits_sparse && !budget.is_spent() => return Ok(None),
+        solved => solved?,
     }
-    plan.solve(&mut product, solver, answers, shortfall)?;
     // Sparse storage has methods for the stiff chains on which sweeps stall.
     let has_stalled = |own: &&Wanted| {
         solver.relative_error(&answers[own.id]) > solver.tolerance(Accuracy::Fine) && answers[own.id].is_stuck

@@ -63,7 +63,7 @@ fn lines_with_blocking_are_within_a_few_percent() {
 #[test]
 fn closed_nets_are_within_a_few_percent_and_keep_their_population() {
     assert_near_exact(&ring(MACHINE, 4, ""), 0.03, "as a closed net of 3 tokens");
-    assert_near_exact(&ring(HOLDER, 8, "capacity 1").replace("i == 0", "i % 2 == 0"), 0.03, "stage[1] + stage[7]");
+    assert_near_exact(&ring(HOLDER, 8, "capacity 1").replace("i == 0", "i % 2 == 0"), 0.03, "stage[7] + stage[1]");
     let all = ring(MACHINE, 6, "capacity 2") + "reward all = mean(sum(#b for b in Buffer));";
     assert!((values(&approximate(&all))[2] - 5.0).abs() < 1e-3);
 }
