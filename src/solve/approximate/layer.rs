@@ -20,8 +20,9 @@ pub type Side = usize;
 pub const LEFT: Side = 0;
 pub const RIGHT: Side = 1;
 
-/// A rate is slow if the highest constant one of its layer is so many times as high.
-const SLOW: f64 = 3.0;
+/// A rate is slow if the highest constant one of its layer is so many times as high. Marking shorter waits as
+/// stalls takes several times the states, and helps some lines as much as it harms others.
+const SLOW: f64 = 10.0;
 
 pub struct Layer<'a> {
     pub explorer: Explorer<'a>,
