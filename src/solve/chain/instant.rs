@@ -1,7 +1,7 @@
 //! The whole distribution of a Markov chain at one time.
 
+use super::jumps::Jumps;
 use super::squaring::{self, Passage};
-use super::transient::Jumps;
 use super::{Chain, Edge, Poisson, Span};
 use crate::runtime::fault::Fault;
 use crate::solve::budget::{Budget, Progress};

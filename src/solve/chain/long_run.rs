@@ -1,7 +1,7 @@
 //! Where any chain ends up, and what it does until it enters a set of states.
 
-use super::stationary::{Occupancy, stationary};
-use super::{Chain, Classes, Edge, Kind, Task};
+use super::stationary::{Occupancy, markov};
+use super::{Chain, Classes, Edge, Kind, Task, regenerative};
 use crate::runtime::fault::Fault;
 use crate::runtime::word::NONE;
 use crate::solve::value::normalise;
@@ -130,4 +130,9 @@ impl Occupancy {
         members.iter().zip(&part.expiries).for_each(|(&state, rate)| self.expiries[state as usize] = rate * scale);
         self.error = self.error.max(part.error);
     }
+}
+
+/// Per unit of time.
+pub fn stationary(chain: &Chain, task: Task) -> Result<Occupancy, Fault> {
+    if chain.clocks.is_empty() { Ok(markov(chain, task)) } else { regenerative::stationary(chain, task) }
 }

@@ -1,7 +1,7 @@
 //! Corrects an approximate distribution on ever coarser chains, which moves probability between distant or weakly
 //! coupled parts at once (Horton and Leutenegger, "A multi-level solution algorithm for steady-state Markov chains").
 
-use super::stationary::sweep;
+use super::stripes::sweep;
 use super::{Chain, Effort, eliminate};
 use crate::runtime::word::NONE;
 use crate::solve::budget::Budget;

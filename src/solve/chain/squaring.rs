@@ -1,6 +1,6 @@
 //! A small Markov chain over a very long time: the matrix of a short time, squared again and again.
 
-use super::transient::Jumps;
+use super::jumps::Jumps;
 use super::{Chain, Poisson, Span};
 use crate::runtime::fault::Fault;
 use crate::solve::budget::{Budget, Progress};

@@ -2,9 +2,8 @@
 
 use super::iteration::{approach, iterate};
 use super::multilevel::Hierarchy;
-use super::stripes::{Stripe, Stripes};
-use super::{Chain, Effort, Task, eliminate, frontal, regenerative};
-use crate::runtime::fault::Fault;
+use super::stripes::Stripes;
+use super::{Chain, Effort, Task, eliminate, frontal};
 use crate::solve::value::{ROUNDING, normalise};
 
 /// The share of the old vector that each step keeps, without which a periodic chain would never settle.
@@ -19,11 +18,6 @@ pub struct Occupancy {
     pub expiries: Vec<f64>,
     /// The relative error of each entry.
     pub error: f64,
-}
-
-/// Per unit of time.
-pub fn stationary(chain: &Chain, task: Task) -> Result<Occupancy, Fault> {
-    if chain.clocks.is_empty() { Ok(markov(chain, task)) } else { regenerative::stationary(chain, task) }
 }
 
 pub fn markov(chain: &Chain, task: Task) -> Occupancy {
@@ -90,7 +84,7 @@ struct Sweeps<'a> {
 }
 
 impl<'a> Sweeps<'a> {
-    fn new(chain: &'a Chain, stripes: Stripes<'a>) -> Self {
+    pub(super) fn new(chain: &'a Chain, stripes: Stripes<'a>) -> Self {
         Sweeps { chain, stripes, exits: chain.exit_rates(), kept: vec![0.0; chain.len()] }
     }
 
@@ -114,24 +108,5 @@ impl<'a> Sweeps<'a> {
             .concat();
         normalise(&mut times);
         times
-    }
-}
-
-/// A Gauss-Seidel sweep that needs the edges by source only. Each state in turn passes on the probability that is
-/// arriving at it, and tells the time that this spends there. What flows to earlier states waits for the next sweep.
-#[inline]
-pub fn sweep(chain: &Chain, exits: &[f64], arriving: &mut [f64], spend: impl FnMut(usize, f64)) {
-    Stripe::new(0, arriving).sweep(chain, exits, spend);
-}
-
-impl Stripe<'_> {
-    #[inline]
-    fn sweep(&mut self, chain: &Chain, exits: &[f64], mut spend: impl FnMut(usize, f64)) {
-        for (own, state) in (self.first..self.first + self.values.len()).enumerate() {
-            let time = self.values[own] / exits[state];
-            self.spread(chain, state, time);
-            self.values[own] = 0.0;
-            spend(state, time);
-        }
     }
 }

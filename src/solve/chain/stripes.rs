@@ -68,3 +68,22 @@ impl<'v> Stripe<'v> {
         }
     }
 }
+
+/// A Gauss-Seidel sweep that needs the edges by source only. Each state in turn passes on the probability that is
+/// arriving at it, and tells the time that this spends there. What flows to earlier states waits for the next sweep.
+#[inline]
+pub fn sweep(chain: &Chain, exits: &[f64], arriving: &mut [f64], spend: impl FnMut(usize, f64)) {
+    Stripe::new(0, arriving).sweep(chain, exits, spend);
+}
+
+impl Stripe<'_> {
+    #[inline]
+    pub(super) fn sweep(&mut self, chain: &Chain, exits: &[f64], mut spend: impl FnMut(usize, f64)) {
+        for (own, state) in (self.first..self.first + self.values.len()).enumerate() {
+            let time = self.values[own] / exits[state];
+            self.spread(chain, state, time);
+            self.values[own] = 0.0;
+            spend(state, time);
+        }
+    }
+}

@@ -3,14 +3,14 @@
 
 use super::decay::Decay;
 use super::inversion::Inversion;
+use super::jumps::Jumps;
+use super::query::{Aim, Query, Span, Yield};
 use super::squaring::{self, Passage};
 use super::stripes::Stripes;
 use super::{Chain, Edge, LongRun, Poisson, Task, long_run};
-use crate::runtime::dist::Rng;
 use crate::runtime::fault::Fault;
 use crate::solve::budget::Progress;
 use crate::solve::value::{NEGLIGIBLE, ROUNDING, Sum, Value};
-use rand::{RngExt, SeedableRng};
 use std::collections::BTreeSet;
 
 /// Beyond so many steps it pays to find the limit, and to stop when the distribution has come near it.
@@ -19,66 +19,6 @@ pub const MANY_STEPS: f64 = 5000.0;
 const PATIENCE: f64 = 1e8;
 /// The multiplications that the transform of a chain with clocks may take.
 const RENEWAL_WORK: f64 = 1e10;
-
-#[derive(Clone, Copy, Debug)]
-pub struct Query {
-    /// The function of the state whose expectation is wanted.
-    pub column: usize,
-    pub span: Span,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Span {
-    At(f64),
-    /// The integral from one time to another.
-    Over(f64, f64),
-}
-
-impl Span {
-    pub fn end(self) -> f64 {
-        match self {
-            Span::At(end) | Span::Over(_, end) => end,
-        }
-    }
-}
-
-/// What a measure gains in each state.
-#[derive(Clone, Debug, Default)]
-pub struct Yield {
-    pub per_time: Vec<f64>,
-    /// When the clock runs out. May be empty.
-    pub per_expiry: Vec<f64>,
-    pub(super) largest: f64,
-}
-
-impl Yield {
-    pub fn new(per_time: Vec<f64>, per_expiry: Vec<f64>) -> Self {
-        let largest = per_time.iter().chain(&per_expiry).fold(0.0, |largest, value| value.abs().max(largest));
-        Yield { per_time, per_expiry, largest }
-    }
-
-    /// Values without any pattern, in whose expectation every change of the distribution shows.
-    pub(super) fn scrambled(states: usize) -> Self {
-        let mut generator = Rng::seed_from_u64(0);
-        Yield::new((0..states).map(|_| generator.random()).collect(), Vec::new())
-    }
-
-    pub(super) fn of(&self, state: usize) -> [f64; 2] {
-        [self.per_time[state], self.per_expiry.get(state).copied().unwrap_or(0.0)]
-    }
-}
-
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Aim {
-    /// The columns are the indicators of absorbing states.
-    pub only_rises: bool,
-    /// With clocks, the relative error that will do if the task's tolerance is costly.
-    pub sufficient: f64,
-    /// The values are to be integrated, so their errors count relative to their average.
-    pub is_integrand: bool,
-    /// Proxels take over where the transform gives up.
-    pub has_fallback: bool,
-}
 
 pub fn transient(
     process: (&Chain, &[Edge]),
@@ -171,36 +111,6 @@ fn uniformise(
 impl Task<'_> {
     fn tightened(self, by: f64) -> Self {
         Task { tolerance: self.tolerance / by, ..self }
-    }
-}
-
-/// The chain seen at the events of a Poisson process that is faster than any state is left.
-pub struct Jumps<'a> {
-    chain: &'a Chain,
-    pub rate: f64,
-    stays: Vec<f64>,
-    stripes: Stripes<'a>,
-}
-
-impl<'a> Jumps<'a> {
-    pub fn new(chain: &'a Chain) -> Self {
-        let exits = chain.exit_rates();
-        // The margin makes the jumps aperiodic.
-        let rate = 1.02 * exits.iter().copied().fold(1e-100, f64::max);
-        Jumps { chain, rate, stripes: Stripes::WHOLE, stays: exits.into_iter().map(|exit| 1.0 - exit / rate).collect() }
-    }
-
-    pub fn step(&self, vector: &[f64], next: &mut [f64]) {
-        let interval = 1.0 / self.rate;
-        self.stripes.each(next, |stripe| {
-            stripe.values.fill(0.0);
-            let masses = vector[stripe.first..][..stripe.values.len()].iter().enumerate();
-            for (own, &mass) in masses.filter(|(_, mass)| **mass > 1e-300) {
-                let stayed = stripe.values[own] + mass * self.stays[stripe.first + own];
-                stripe.spread(self.chain, stripe.first + own, mass * interval);
-                stripe.values[own] = stayed;
-            }
-        });
     }
 }
 

@@ -1,10 +1,10 @@
 //! The states in which time passes, found on demand, and the steps between them.
 
 use super::growth::Growth;
+use super::instant::Instant;
 use super::shape::{Flat, Shape};
 use super::stepper::{Outcome, Outcomes, Stepper};
 use super::store::Store;
-use super::vanishing::Instant;
 use crate::runtime::fault::Fault;
 use crate::runtime::net::GaugeId;
 use crate::runtime::output::grouped;

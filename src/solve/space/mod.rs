@@ -6,7 +6,9 @@ mod describe;
 mod explorer;
 mod graph;
 mod growth;
+mod instant;
 mod levels;
+mod running;
 
 mod pieces;
 mod races;

@@ -1,7 +1,7 @@
 //! States that are put together from those of pieces of the net, for the methods that never list the whole.
 
 use super::Explorer;
-use super::activity::Laws;
+use super::running::Laws;
 use super::shape::{Flat, Reader, Shape};
 use super::stepper::Stepper;
 use crate::runtime::fault::Fault;

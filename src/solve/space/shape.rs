@@ -1,6 +1,6 @@
 //! A state as one sequence of words, in which the order of identical replicas and of unordered tokens does not show.
 
-use super::activity::{Activity, Laws};
+use super::running::{Activity, Laws};
 use crate::runtime::blueprint::{ItemKind, Order};
 use crate::runtime::engine::Machine;
 use crate::runtime::fault::Fault;
@@ -176,7 +176,7 @@ impl Shape {
             }
         }
         for &transition in &self.timed {
-            let own = &activities[super::activity::range_of(activities, transition)];
+            let own = &activities[super::running::range_of(activities, transition)];
             flat.words.push(own.len() as Word);
             for activity in own {
                 let flags = activity.is_suspended as Word | (activity.is_due as Word) << 1;

@@ -1,7 +1,7 @@
 //! Several servers on a `lifo` place. Elsewhere an activity names its tokens by value, but here it matters which of
 //! two equal tokens is held, since the next server takes the topmost free one (rules 3 and 5).
 
-use super::activity::range_of;
+use super::running::range_of;
 use super::stepper::Stepper;
 use crate::runtime::blueprint::Order;
 use crate::runtime::net::Mode;

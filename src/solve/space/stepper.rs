@@ -1,6 +1,6 @@
 //! Takes a state one firing further in every way that it can go. The rules on markings are the simulator's own.
 
-use super::activity::{Activity, FOLLOWS, Laws, Started};
+use super::running::{Activity, FOLLOWS, Laws, Started};
 use super::shape::{Flat, Reader, Shape};
 use crate::runtime::arithmetic::finite;
 use crate::runtime::code::Code;

@@ -1,6 +1,7 @@
 //! Follows the firings of one instant to the states in which time passes, so that the others need not be stored.
 
 use super::explorer::{Explorer, Step};
+use super::instant::{Instant, Link, Target};
 use super::stepper::{Outcome, Outcomes};
 use super::store::Store;
 use crate::runtime::fault::Fault;
@@ -10,34 +11,6 @@ use crate::solve::chain::{Chain, Classes, Effort, eliminate};
 use crate::solve::wording::listed;
 
 const MAX_STATES: usize = 5_000_000;
-
-/// The vanishing states that one firing can lead through. The first is where it starts.
-#[derive(Default)]
-pub struct Instant {
-    /// Each is a state, the origins of its clocks, and their number.
-    states: Store,
-    links: Vec<Link>,
-    /// The state in which a measure sees a firing, its channel and its probability.
-    seen: Vec<(u32, u32, f64)>,
-    /// Scratch: the expected visits to each state.
-    visits: Vec<f64>,
-    outcomes: Outcomes,
-    key: Vec<Word>,
-}
-
-struct Link {
-    source: u32,
-    target: Target,
-    probability: f64,
-    transition: u32,
-}
-
-#[derive(Clone, Copy)]
-enum Target {
-    Vanishing(u32),
-    /// With the origins of its clocks.
-    Tangible(u32, u32),
-}
 
 impl Explorer<'_> {
     /// Adds the steps that start with a vanishing outcome, and the firings on the way.
@@ -155,28 +128,4 @@ fn number(states: &mut Store, key: &mut Vec<Word>, outcomes: &Outcomes, outcome:
     key.extend(outcomes.flat.origins[outcome.origins.clone()].iter().map(|origin| origin.wrapping_add(1) as Word));
     key.push(outcome.origins.len() as Word);
     states.intern(key)
-}
-
-impl Instant {
-    /// Takes the states in topological order, and tells whether there is one.
-    fn count_visits_without_loops(&mut self) -> bool {
-        self.visits.clear();
-        self.visits.resize(self.states.len(), 0.0);
-        self.visits[0] = 1.0;
-        let inner =
-            |link: &Link| if let Target::Vanishing(target) = link.target { Some(target as usize) } else { None };
-        let mut waiting = vec![0; self.states.len()];
-        self.links.iter().filter_map(inner).for_each(|target| waiting[target] += 1);
-        let mut ready = Vec::from_iter((waiting[0] == 0).then_some(0));
-        while let Some(source) = ready.pop() {
-            let first = self.links.partition_point(|link| (link.source as usize) < source);
-            for link in self.links[first..].iter().take_while(|link| link.source as usize == source) {
-                let Some(target) = inner(link) else { continue };
-                self.visits[target] += self.visits[source] * link.probability;
-                waiting[target] -= 1;
-                ready.extend((waiting[target] == 0).then_some(target));
-            }
-        }
-        waiting.iter().all(|&links| links == 0)
-    }
 }
