@@ -98,7 +98,10 @@ fn assert_shards_merge(folder: &str) {
         assert_eq!(cells(&merged.out).len(), cells(&stored).len(), "{}", merged.out);
         for (found, stored) in cells(&merged.out).iter().zip(cells(&stored)) {
             match (found.parse::<f64>(), stored.parse::<f64>()) {
-                (Ok(found), Ok(stored)) => assert!((found - stored).abs() <= 1e-9 * stored.abs(), "{kind}: {found}"),
+                // None of these rewards can be negative, so their intervals end at zero.
+                (Ok(found), Ok(stored)) => {
+                    assert!((found - stored.max(0.0)).abs() <= 1e-9 * stored.abs(), "{kind}: {found}")
+                }
                 _ => assert_eq!(*found, stored),
             }
         }

@@ -152,7 +152,7 @@ mod tests {
 
     fn assert_speeds(tops: &[f64], priorities: &[i64], limits: &[&[(usize, f64)]], expected: &[f64]) {
         let mut speeds = tops.to_vec();
-        assert!(share_out(&mut speeds, priorities, &limits.iter().map(|limit| limit.to_vec()).collect::<Vec<_>>()));
+        share_out(&mut speeds, priorities, &limits.iter().map(|limit| limit.to_vec()).collect::<Vec<_>>()).unwrap();
         assert!(speeds.iter().zip(expected).all(|(speed, expected)| (speed - expected).abs() < 1e-13), "{speeds:?}");
     }
 

@@ -260,7 +260,7 @@ impl RewardAssessor<'_, '_, '_> {
                 *grown = grown.max(factor);
             }
         }
-        if self.is_wild && precise || self.is_wild && self.options.replications.is_some() {
+        if self.is_wild && (precise || self.options.replications.is_some()) {
             // A few large events look the same until there are more of them.
             self.persevere(1.0);
             let effort = if self.options.replications.is_some() { CURSORY } else { 1.0 };

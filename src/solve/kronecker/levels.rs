@@ -47,10 +47,12 @@ pub enum Trouble {
     Fault,
 }
 
+type Evaluation = Box<dyn Fn(&[Word]) -> Vec<f64>>;
+
 /// A command's share in one level.
 struct Action {
     /// Gives the new values of the cells, and then the factors.
-    evaluate: Box<dyn Fn(&[Word]) -> Vec<f64>>,
+    evaluate: Evaluation,
     /// Each with whether it holds a real.
     cells: Vec<(u32, bool)>,
     /// Those that count the command's transition, in its top level.

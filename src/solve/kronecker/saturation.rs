@@ -141,7 +141,10 @@ impl Search<'_, '_> {
         if let Some(matrix) = &mut self.own.events[event].matrices[position] {
             match matrix.row(state) {
                 Row::Unknown if self.rows.allows(event, level, state) => matrix.set(state, Row::Allowed),
-                Row::Unknown => return Ok(matrix.fill(state, [])),
+                Row::Unknown => {
+                    matrix.fill(state, []);
+                    return Ok(());
+                }
                 Row::Known { start, end } if start == end => return Ok(()),
                 Row::Known { .. } | Row::Allowed => {}
             }
