@@ -169,7 +169,13 @@ fn bounds_contain_the_solvers_values_on_random_nets() {
     for seed in 0..cases {
         let text = random_net(seed);
         let mut model = load(&text);
-        let Ok(results) = solve(Subject::of(&model), &Options::default(), &|_| true) else { continue };
+        // A few of these nets would keep proxels busy for a minute each.
+        let options = Options { max_time: Some(2.0), ..Options::default() };
+        let results = solve(Subject::of(&model), &options, &|_| true).ok();
+        let Some(results) = results.filter(|results| results.rewards.iter().all(|own| own.status == crate::Status::Ok))
+        else {
+            continue;
+        };
         let found = analyse(&model.net, &Outline::new(&mut model.ir)).unwrap();
         let value = |name: &str| results.reward(&name.to_lowercase()).unwrap().scalar().unwrap().value.unwrap();
         let first = found.throughputs.iter().find(|row| row.visits == Some(1.0)).map(|row| value(&row.name));

@@ -54,7 +54,7 @@ impl Net {
             cells.get(cells.partition_point(|&cell| cell < first)).is_some_and(|&cell| cell < first + width as u32)
         };
         let places = self.places.iter().filter(|own| is_read(own.place.cell, 1));
-        let places = places.map(|own| format!("#{} = {}", self.name(own.origin), context.marking.count(own.place)));
+        let places = places.map(|own| format!("#{} = {}", self.name(own.origin), context.content(own.place)));
         let variables = self.variables().filter_map(|(origin, cell)| {
             let (layout, words) = (&self.item(origin).layout, &context.marking.cells[cell as usize..]);
             let width = self.blueprint.width(layout);

@@ -67,13 +67,14 @@ fn what_cannot_be_done_is_said() {
     let tank = "place Tank: fluid; transition Drain { in Tank; flow 1; }";
     let chatter = "transition Fill { guard #Tank < 5; flow 2; out Tank; } reward r = mean(#Tank, at: 9);";
     let burst = "transition Fill { flow 2; out Tank; } invariant #Tank < 3; reward r = mean(#Tank, at: 9);";
-    let growing = "transition Pour { rate 1; out 1.2 * Tank; } reward r = mean(#Tank);";
-    let cases: [(&str, &str, i32, &[&str]); 13] = [
+    let growing = "transition Pour { flow 1.5; out Tank; } reward r = mean(#Tank);";
+    let cases: [(&str, &str, i32, &[&str]); 14] = [
         ("run", chatter, 3, &["`Fill`", "two different thresholds", "at time 5"]),
         ("solve", chatter, 3, &["`Tank`", "two different thresholds"]),
-        ("run", burst, 3, &["invariant", "at time 3"]),
+        ("run", burst, 3, &["invariant", "at time 3, with #Tank = 3"]),
         ("solve", burst, 3, &["invariant", "Tank = 3"]),
-        ("run", growing, 4, &["unstable", "Tank"]),
+        ("run", growing, 4, &["unstable"]),
+        ("run", "transition Drip { flow 0.5; out Tank; } reward r = throughput(Drain);", 0, &["0.5"]),
         ("run", "transition Fill { flow -1 + #Up; out Tank; } place Up; reward r = mean(#Tank);", 3, &["`Fill`", "-1"]),
         ("states", growing, 3, &["`Tank` is a fluid place"]),
         ("structure", growing, 3, &["`Tank` is a fluid place"]),

@@ -55,7 +55,12 @@ fn a_built_simulator_takes_other_numbers_of_replicas() {
         let flags = ["--replications", "2", "--horizon", "50", "--set", replicas];
         let built = std::process::Command::new(&simulator).args(flags).args(["--format", "json"]).output().unwrap();
         let built: serde_json::Value = serde_json::from_slice(&built.stdout).unwrap();
-        assert_eq!(built["rewards"], outcome(&model, "interpret", "1", &flags).1["rewards"], "{replicas}");
+        // The statuses may differ, since only `sdes` has a solver to hold the intervals against.
+        let digits = |results: &serde_json::Value| {
+            let rewards = results["rewards"].as_array().unwrap().iter();
+            rewards.map(|reward| ["value", "low", "high"].map(|key| reward[key].clone())).collect::<Vec<_>>()
+        };
+        assert_eq!(digits(&built), digits(&outcome(&model, "interpret", "1", &flags).1), "{replicas}");
     }
 }
 

@@ -63,7 +63,7 @@ fn a_late_change_is_waited_for() {
 fn a_change_too_late_to_wait_for_is_named() {
     let results = with_a_late_change("1e12");
     assert_eq!(status(&results, "ticks"), Status::Imprecise);
-    assert!(warns(&results, "`Switch` has a lasting effect, which takes about 1e12"), "{:?}", results.warnings);
+    assert!(warns(&results, "the early time: `Switch`") && warns(&results, "about 1e12"), "{:?}", results.warnings);
 }
 
 #[test]

@@ -232,8 +232,9 @@ impl View<'_> {
                 let bound =
                     rewards.counters[counter].plain.then(|| -((1.0 - self.columns.confidence) / 2.0).ln() / self.time);
                 let mut slot = ratio(column + 1, TIME, false, bound);
-                // With splitting, a firing counts only with its weight.
-                if slot.value != 0.0 && firings > 0.0 && self.columns.scheme.is_none() {
+                // With splitting, a firing counts only with its weight. A flow is counted up to the very edge.
+                let flows = self.columns.net.tables.fluid.counted.get(counter).is_some_and(|flows| !flows.is_empty());
+                if slot.value != 0.0 && firings > 0.0 && self.columns.scheme.is_none() && !flows {
                     (slot.slack, slot.doubt) = ([slot.value.abs() * paths / firings; 2], Doubt::Edges);
                 }
                 vec![slot]

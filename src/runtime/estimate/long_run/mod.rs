@@ -80,7 +80,10 @@ impl<'a> LongRun<'a> {
             stage: None,
             findings: Findings { sample, trends: vec![Default::default(); rewards], ..Findings::default() },
             unstable: vec![false; rewards],
-            ceiling: options.horizon.map_or(1e300, |horizon| horizon - options.warmup.unwrap_or(0.0)),
+            // A level can grow without a firing, and the integral of its cube must stay finite.
+            ceiling: options.horizon.map_or(if net.initial.fluid.is_some() { 1e60 } else { 1e300 }, |horizon| {
+                horizon - options.warmup.unwrap_or(0.0)
+            }),
             finished: false,
             shortened: false,
             is_periodic: options.pairing.is_some_and(|effort| effort.staggered),
