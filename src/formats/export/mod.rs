@@ -36,7 +36,7 @@ type Result<T> = std::result::Result<T, String>;
 
 /// Wants a large stack.
 pub fn export_net(model: &Elaborated, name: &str, format: NetFormat) -> Result<Exported> {
-    model.net.refuse_fluid("which cannot be exported").map_err(|fault| fault.0.message)?;
+    model.net.refuse_fluid("which no format holds").map_err(|fault| format!("the net: {}", fault.0.message))?;
     let mut unfolding = unfold::unfold(model)?;
     rivals::settle(&mut unfolding.flat, &model.net)?;
     let (measures, mut left_out) = measures::translate(&mut unfolding);
