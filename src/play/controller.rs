@@ -117,8 +117,11 @@ impl<'a> Controller<'a> {
         self.simulator.next_time()
     }
 
-    /// Makes one firing that is due by `until`. If there is none, lets the time pass and returns false.
+    /// Makes one firing or event of fluid that is due by `until`. If there is none, lets the time pass and returns false.
     pub fn fire_next(&mut self, until: f64) -> Result<bool, Fault> {
+        if self.simulator.move_fluid_by(until)? {
+            return self.follow_change(None).map(|()| true);
+        }
         let Some(fired) = self.simulator.fire_next(until)? else { return Ok(false) };
         if self.reports_firings {
             let name = json!(self.net.transition_name(fired.transition as usize));

@@ -122,17 +122,24 @@ impl Simulator<'_> {
         if self.has_turn_at_this_instant() { self.now } else { self.next_due().min(self.fluid_due()) }
     }
 
+    /// Takes the next event of fluid if it is due by `until` and before any firing, and tells whether it was.
+    pub fn move_fluid_by(&mut self, until: f64) -> Result<bool, Fault> {
+        let is_next = self.fluid_due() <= self.horizon(until.max(self.now))
+            && !self.has_turn_at_this_instant()
+            && self.next_due() > self.fluid_horizon();
+        if is_next { self.move_fluid().map(|()| true) } else { Ok(false) }
+    }
+
     /// Makes the next firing if it is due by `until`, and otherwise lets the time pass.
     pub fn fire_next(&mut self, until: f64) -> Result<Option<Fired>, Fault> {
         let until = until.max(self.now);
         self.progress.set_real(control::HORIZON, self.horizon(until));
         for _ in 0..PATIENCE {
-            let is_now = self.has_turn_at_this_instant();
-            if !is_now && self.fluid_due() <= self.horizon(until) && self.next_due() > self.fluid_horizon() {
-                self.move_fluid()?;
+            if self.move_fluid_by(until)? {
                 self.settle()?;
                 continue;
             }
+            let is_now = self.has_turn_at_this_instant();
             let Ok(transition) = u32::try_from(self.select(is_now)?) else {
                 if until.is_finite() {
                     self.now = until;
